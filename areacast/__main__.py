@@ -1,0 +1,3 @@
+from areacast.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""The `areacast` command."""
+
+import importlib
+import sys
+from typing import NoReturn
+
+import click
+
+from areacast.parallel.launcher import current_launch, limit_threads
+from cases.errors import InputError, RunError
+
+COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compare", "bench", "doctor")
+
+
+class Commands(click.Group):
+    """Each command is the `command` of its module in `areacast.commands`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"areacast.commands.{cmd_name}").command
+        return command
+
+
+@click.group(
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="\b\nExample:\n  areacast run case14 --hours 2016 --out results/case14",
+)
+@click.version_option(package_name="areacast")
+def areacast() -> None:
+    """Forecast the voltage and load at every bus of a power grid, one area on each MPI rank."""
+
+
+def _refuse(message: str) -> NoReturn:
+    """Rank 0 speaks for all. The others leave quietly, or the launcher could kill it before it has."""
+    if current_launch().rank > 0:
+        sys.exit(0)
+    click.echo(message, err=True)
+    sys.exit(2)
+
+
+def main() -> None:
+    limit_threads()
+    try:
+        sys.exit(areacast(prog_name="areacast", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        _refuse(error.format_message())
+    except click.ClickException as error:
+        _refuse(f"areacast: {error.format_message()}")
+    except InputError as error:
+        _refuse(f"areacast: {error}")
+    except RunError as error:
+        sys.exit(f"areacast: {error}")
+    except click.Abort:
+        sys.exit(130)

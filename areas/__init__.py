@@ -1,0 +1,1 @@
+"""What one area does: Newton, state estimation and prediction."""

@@ -1,0 +1,1 @@
+"""Learning machines, shared by the grid run and the load forecast."""

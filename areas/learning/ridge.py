@@ -1,0 +1,39 @@
+"""Recursive ridge regression, for many models at once."""
+
+import numpy as np
+
+from cases.arrays import Floats
+
+
+class Ridge:
+    """Keeps the normal equations, so that learning more samples gives the fit to all samples so far.
+
+    There is no intercept: add a constant input for one. With a `half_life`, a sample's weight halves
+    each time that many more samples have been learnt.
+    """
+
+    remembers = ("gram", "moment", "coefficients")
+
+    def __init__(
+        self, models: int, inputs: int, outputs: int, penalty: float | Floats, half_life: float = np.inf
+    ) -> None:
+        self.penalty = np.eye(inputs) * penalty
+        self.half_life = half_life
+        self.gram = np.zeros((models, inputs, inputs))
+        self.moment = np.zeros((models, inputs, outputs))
+        self.coefficients = np.zeros((models, inputs, outputs))
+
+    def learn(self, x: Floats, y: Floats) -> None:
+        """x: (models, samples, inputs). y: (models, samples, outputs), or (samples, outputs) for all."""
+        kept = 0.5 ** (x.shape[1] / self.half_life)
+        transposed = x.transpose(0, 2, 1)
+        self.gram *= kept
+        self.gram += transposed @ x
+        self.moment *= kept
+        self.moment += transposed @ y
+        self.coefficients = np.linalg.solve(self.gram + self.penalty, self.moment)
+
+    def predict(self, x: Floats) -> Floats:
+        """(models, samples, inputs) to (models, samples, outputs)."""
+        predicted: Floats = x @ self.coefficients
+        return predicted

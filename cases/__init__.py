@@ -1,0 +1,1 @@
+"""What is studied: the grid model, readers for grids and series, and the bundled data."""

@@ -1,0 +1,9 @@
+"""The errors that reach users as one message, without a traceback."""
+
+
+class InputError(ValueError):
+    """A file, option or argument cannot be used. The message names the cause; commands exit with 2."""
+
+
+class RunError(RuntimeError):
+    """Sound input could not be carried through, as on a full disk. Commands exit with 1."""

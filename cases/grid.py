@@ -1,0 +1,84 @@
+"""A grid as its user knows it: buses with ids, loads, generators and limits, on top of a network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from cases.arrays import Bools, Complexes, Floats, Ints
+from cases.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Arrays over buses follow the order of the user's file.
+
+    Buses and nodes differ: closed switches fuse several buses into one node, open switches and
+    three-winding transformers add nodes that are no bus, and a bus without supply has no node.
+
+    Attributes:
+        bus_ids: (buses,) the file's integer ids.
+        node: (buses,) each bus's node in `network`, or −1 for a bus without supply.
+        load_p_mw, load_q_mvar: (buses,) the case's load.
+        gen_p_mw, gen_q_mvar: (buses,) the case's generation, summed over the generators in service.
+        has_generator: (buses,) whether a generator or an external grid is in service there.
+        q_min_mvar, q_max_mvar: (buses,) summed reactive limits of voltage-controlling generators; may be
+            infinite, and are 0 at other buses.
+        vm_min_pu, vm_max_pu: (buses,) voltage limits, NaN where there are none.
+        area_ids: (buses,) the file's own area column.
+        branch_ids: (branches,) text: the row in a MATPOWER file, from 1, or "line 3" and the like.
+        rating_mva: (branches,) NaN where there is none.
+        notes: what the reader dropped or assumed, in sentences for the user.
+    """
+
+    name: str
+    base_mva: float
+    network: Network
+    bus_ids: Ints
+    node: Ints
+    load_p_mw: Floats
+    load_q_mvar: Floats
+    gen_p_mw: Floats
+    gen_q_mvar: Floats
+    has_generator: Bools
+    q_min_mvar: Floats
+    q_max_mvar: Floats
+    vm_min_pu: Floats
+    vm_max_pu: Floats
+    area_ids: Ints
+    branch_ids: tuple[str, ...]
+    rating_mva: Floats
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.name}: {len(self.bus_ids)} buses, {self.network.branches} branches>"
+
+    @property
+    def supplied_buses(self) -> Ints:
+        """Positions of the buses that have a node."""
+        return np.flatnonzero(self.node >= 0)
+
+    @property
+    def load_buses(self) -> Ints:
+        """Positions of the supplied buses with load."""
+        return np.flatnonzero(((self.load_p_mw != 0) | (self.load_q_mvar != 0)) & (self.node >= 0))
+
+    @property
+    def generator_buses(self) -> Ints:
+        """Positions of the supplied buses with a generator."""
+        return np.flatnonzero(self.has_generator & (self.node >= 0))
+
+    @property
+    def node_bus(self) -> Ints:
+        """(nodes,) the position of the first bus on each node, or −1 for a node that is no bus."""
+        first = np.full(self.network.nodes, -1)
+        buses = self.supplied_buses[::-1]
+        first[self.node[buses]] = buses
+        return first
+
+    def to_nodes(self, power: Complexes) -> Complexes:
+        """Sum (snapshots, buses) in MW or MVA into (snapshots, nodes) in per unit."""
+        buses = self.supplied_buses
+        entries = (np.full(len(buses), 1 / self.base_mva), (self.node[buses], buses))
+        summing = sparse.csr_array(entries, shape=(self.network.nodes, len(self.node)))
+        return np.ascontiguousarray((summing @ power.T).T)

@@ -1,0 +1,21 @@
+"""Public holidays by country."""
+
+import pandas as pd
+
+from cases.arrays import Bools
+from cases.errors import InputError
+
+
+def is_holiday(clock: pd.DatetimeIndex, country: str) -> Bools:
+    """Whether each local time falls on a public holiday of a country ("US") or a region ("GB-ENG")."""
+    import holidays
+
+    code, _, region = country.upper().partition("-")
+    try:
+        days = holidays.country_holidays(code, subdiv=region or None, years=set(clock.year))
+    except NotImplementedError:
+        raise InputError(
+            f"no holidays are known for {country!r}; give an ISO code such as US, DE or GB-ENG"
+        ) from None
+    found: Bools = clock.normalize().isin(pd.to_datetime(list(days)))
+    return found

@@ -1,0 +1,1 @@
+"""What sees the whole grid: partition, PMU placement, weights, reconciliation and loads."""
