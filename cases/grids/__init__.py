@@ -1,0 +1,1 @@
+"""Readers of grids: the bundled cases, MATPOWER and pandapower."""
