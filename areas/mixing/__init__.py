@@ -1,0 +1,1 @@
+"""Combining experts online, and intervals around the result."""
