@@ -1,0 +1,308 @@
+"""The dual of ε-SVR, kept optimal as samples come and go (Ma, Theiler and Perkins, 2003).
+
+The model is f(x) = Σ θ_j K(x_j, x) + b with Σ θ_j = 0, and h_i = f(x_i) − y_i. At the optimum a sample is
+
+    inside the tube   θ = 0           |h| ≤ ε
+    on the margin     0 < |θ| < C     h = −ε sign θ
+    outside           |θ| = C         h sign θ ≤ −ε
+
+To add or remove a sample, its θ is moved while b and the margin's θ follow so that these stay true. The
+path is straight until some sample changes set. Where the paper updates the inverse of the margin's kernel
+matrix, we update its Cholesky factor, which stays accurate when that matrix is nearly singular.
+"""
+
+import math
+
+import numpy as np
+
+from areas.kernel import kernel
+from cases.arrays import Floats, Ints
+
+# Rows of `table`. LOW and HIGH bound h off the margin; SIDE is the sign of θ on it.
+Y, THETA, H, LOW, HIGH, SIDE = range(6)
+# Entries of `scalars`.
+BIAS, MARGIN_SIZE = range(2)
+
+# Relative additions to the diagonal. The first tells duplicates apart; a refit goes on to the others.
+JITTERS = (1e-11, 1e-9, 1e-7, 1e-5, 1e-3, 1e-1)
+TOLERANCE = 1e-7
+
+
+class Dual:
+    """The solution for up to `size` samples in numbered slots, of which the first `used` are filled.
+
+    The kernel matrix is stored with 1 added. As Σ θ = 0 that changes no result, and the margin's part is
+    then singular only if the margin's equations are.
+    """
+
+    remembers = ("used", "refits", "gram", "factor", "margin", "table", "scalars")
+
+    def __init__(self, size: int, c: float, tube: float) -> None:
+        self.c, self.tube = float(c), float(tube)
+        self.used = 0
+        self.refits = 0
+        self.gram = np.zeros((size, size))
+        self.factor = np.zeros((size + 1, size + 1))
+        self.margin = np.zeros(size, np.int64)
+        self.table = np.zeros((6, size))
+        self.scalars = np.zeros(2)
+
+    @property
+    def theta(self) -> Floats:
+        return self.table[THETA, : self.used]
+
+    @property
+    def bias(self) -> float:
+        return float(self.scalars[BIAS])
+
+    def put(self, slot: int, row: Floats, y: float) -> None:
+        """Fill the next slot, or replace a filled one. `row` is K between the sample and every slot."""
+        removed = slot == self.used or self._move(slot, slot + 1, adding=False)
+        self.used = max(self.used, slot + 1)
+        self.gram[slot] = self.gram[:, slot] = row + 1
+        self.gram[slot, slot] *= 1 + JITTERS[0]
+        self.table[Y, slot] = y
+        if not (removed and self._move(slot, slot + 1, adding=True)):
+            self.refit()
+
+    def fit(self, gram: Floats, y: Floats) -> None:
+        """Fill all slots at once. gram: (size, size). y: (size,)."""
+        self.used = len(y)
+        np.add(gram, 1, out=self.gram)
+        self.table[Y] = y
+        self._solve(JITTERS)
+
+    def refit(self) -> None:
+        """Start again on the same samples, with ties between them broken more firmly."""
+        self.refits += 1
+        self._solve(JITTERS[1:])
+
+    def is_optimal(self) -> bool:
+        """Check the conditions above from the kernel matrix, free of the updates' rounding errors."""
+        gram, theta, y = self.gram[: self.used, : self.used], self.theta, self.table[Y, : self.used]
+        h = gram @ theta + self.bias - y
+        low = np.where(theta >= self.c, -np.inf, np.where(theta < 0, self.tube, -self.tube))
+        high = np.where(theta <= -self.c, np.inf, np.where(theta > 0, -self.tube, self.tube))
+        norms = np.sqrt(gram.diagonal())
+        slack = TOLERANCE * (1 + np.abs(y)) + 1e-13 * norms * (norms @ np.abs(theta))
+        balanced = abs(theta.sum()) <= TOLERANCE * self.c
+        return bool(balanced and np.all((low - slack <= h) & (h <= high + slack)))
+
+    def _solve(self, jitters: tuple[float, ...]) -> None:
+        diagonal = self.gram.diagonal().copy()
+        for jitter in jitters:
+            np.fill_diagonal(self.gram, diagonal * (1 + jitter))
+            self._clear()
+            if self._move(0, self.used, adding=True) and self.is_optimal():
+                return
+        # Beyond floating point, as with inputs of 1e50: a constant stands in until the next refit.
+        self._clear()
+        self.scalars[BIAS] = np.median(self.table[Y, : self.used])
+
+    def _clear(self) -> None:
+        self.table[THETA:] = self.scalars[:] = 0
+        self.table[LOW], self.table[HIGH] = -np.inf, np.inf
+
+    def _move(self, first: int, last: int, adding: bool) -> bool:
+        arrays = self.gram, self.factor, self.margin, self.table, self.scalars
+        return _move(*arrays, first, last, self.used if last - first == 1 else 0, adding, self.c, self.tube)
+
+
+@kernel
+def _forward(factor: Floats, m: int, v: Floats) -> None:
+    """v ← L⁻¹ v."""
+    for j in range(m):
+        rest = v[j]
+        for k in range(j):
+            rest -= factor[j, k] * v[k]
+        v[j] = rest / factor[j, j]
+
+
+@kernel
+def _join(gram: Floats, factor: Floats, margin: Ints, table: Floats, m: int, i: int, side: float) -> bool:
+    """Put sample i on the margin, as its member m. False if that makes the margin singular."""
+    row = factor[m]
+    for j in range(m):
+        row[j] = gram[i, margin[j]]
+    _forward(factor, m, row)
+    pivot = gram[i, i]
+    for j in range(m):
+        pivot -= row[j] ** 2
+    row[m] = math.sqrt(pivot)
+    margin[m] = i
+    table[LOW, i], table[HIGH, i], table[SIDE, i] = -np.inf, np.inf, side
+    return bool(pivot > 1e-14 * gram[i, i])
+
+
+@kernel
+def _leave(factor: Floats, margin: Ints, m: int, member: int) -> None:
+    """Delete a member's row of the factor, and rotate what remains back to a triangle."""
+    for j in range(member, m - 1):
+        margin[j] = margin[j + 1]
+        for k in range(j + 2):
+            factor[j, k] = factor[j + 1, k]
+    for k in range(member, m - 1):
+        length = math.sqrt(factor[k, k] ** 2 + factor[k, k + 1] ** 2)
+        cos, sin = factor[k, k] / length, factor[k, k + 1] / length
+        for j in range(k, m - 1):
+            left, right = factor[j, k], factor[j, k + 1]
+            factor[j, k], factor[j, k + 1] = cos * left + sin * right, cos * right - sin * left
+
+
+@kernel
+def _rest(table: Floats, i: int, c: float, tube: float) -> None:
+    """Put sample i, whose θ has reached 0 or ±C, inside or outside the tube."""
+    if abs(table[THETA, i]) < c / 2:
+        table[THETA, i], table[LOW, i], table[HIGH, i] = 0.0, -tube, tube
+    elif table[THETA, i] > 0:
+        table[THETA, i], table[LOW, i], table[HIGH, i] = c, -np.inf, -tube
+    else:
+        table[THETA, i], table[LOW, i], table[HIGH, i] = -c, tube, np.inf
+
+
+@kernel
+def _sensitivities(
+    gram: Floats, factor: Floats, margin: Ints, m: int, n: int, moved: int, q: float, work: Floats
+) -> float:
+    """As θ of `moved` changes by q: the changes β of the margin's θ and γ of all h, and that of b."""
+    beta, gamma, ones = work[0], work[1], work[2]
+    if m == 0:  # Σ θ = 0 lets no θ move alone, so b moves until a sample reaches the margin
+        for i in range(n):
+            gamma[i] = q
+        return q
+    for j in range(m):
+        beta[j], ones[j] = gram[moved, margin[j]], 1.0
+    _forward(factor, m, beta)
+    _forward(factor, m, ones)
+    overlap, square = 0.0, 0.0
+    for j in range(m):
+        overlap += ones[j] * beta[j]
+        square += ones[j] ** 2
+    bias = q * (1 - overlap) / square
+    for j in range(m):
+        beta[j] = -q * beta[j] - bias * ones[j]
+    for i in range(n):
+        gamma[i] = q * gram[moved, i] + bias
+    for j in range(m - 1, -1, -1):
+        beta[j] /= factor[j, j]
+        change, row = beta[j], margin[j]
+        for k in range(j):
+            beta[k] -= change * factor[j, k]
+        for i in range(n):
+            gamma[i] += change * gram[row, i]
+    return float(bias)
+
+
+@kernel
+def _first_change(
+    table: Floats, margin: Ints, m: int, n: int, work: Floats, c: float, step: float
+) -> tuple[float, int, int]:
+    """Shorten `step` to where a member leaves the margin or a sample joins it; −1 for none."""
+    leaving, joining = -1, -1
+    for j in range(m):
+        side = table[SIDE, margin[j]]
+        size, growth = side * table[THETA, margin[j]], side * work[0, j]
+        room = c - size if growth > 0 else size
+        if abs(growth) > 1e-13 and room < step * abs(growth):
+            step, leaving = max(room, 0.0) / abs(growth), j
+    for i in range(n):
+        gamma = work[1, i]
+        reached = table[H, i] + step * gamma
+        # The allowance keeps a tie from joining and leaving for ever.
+        if (reached > table[HIGH, i] + 1e-12) | (reached < table[LOW, i] - 1e-12):
+            room = table[HIGH, i] - table[H, i] if gamma > 0 else table[H, i] - table[LOW, i]
+            if room < step * abs(gamma) and abs(gamma) > 1e-14:
+                step, leaving, joining = max(room, 0.0) / abs(gamma), -1, i
+    return step, leaving, joining
+
+
+@kernel
+def _centre(table: Floats, n: int) -> float:
+    """With an empty margin b has a range of optima. Move to its middle, as LIBSVM does."""
+    down, up = -np.inf, np.inf
+    for i in range(n):
+        down, up = max(down, table[LOW, i] - table[H, i]), min(up, table[HIGH, i] - table[H, i])
+    shift = (down + up) / 2 if up - down < np.inf else 0.0
+    for i in range(n):
+        table[H, i] += shift
+    return shift
+
+
+@kernel
+def _move(
+    gram: Floats,
+    factor: Floats,
+    margin: Ints,
+    table: Floats,
+    scalars: Floats,
+    first: int,
+    last: int,
+    used: int,
+    adding: bool,
+    c: float,
+    tube: float,
+) -> bool:
+    """Add or remove the samples in slots `first` to `last`. False on meeting a degenerate case."""
+    m = int(scalars[MARGIN_SIZE])
+    work = np.empty((3, len(gram)))
+    for moved in range(first, last):
+        n = max(used, moved + 1)
+        table[LOW, moved], table[HIGH, moved] = -np.inf, np.inf
+        if adding:
+            h = scalars[BIAS] - table[Y, moved]
+            for i in range(n):
+                h += gram[moved, i] * table[THETA, i]
+            table[H, moved] = h
+            q = 1.0 if h < 0 else -1.0
+            goal = q * c if abs(h) > tube + 1e-12 else 0.0
+        else:
+            q, goal = (1.0 if table[THETA, moved] < 0 else -1.0), 0.0
+            for j in range(m):
+                if margin[j] == moved:
+                    _leave(factor, margin, m, j)
+                    m -= 1
+                    break
+
+        on_margin, turns = False, 0
+        while not on_margin and q * (goal - table[THETA, moved]) > 1e-14 * c:
+            bias = _sensitivities(gram, factor, margin, m, n, moved, q, work)
+            step = q * (goal - table[THETA, moved]) if m else np.inf
+            gap, closing = -q * table[H, moved] - tube, q * work[1, moved]
+            on_margin = adding and closing > 0 and gap < step * closing
+            if on_margin:
+                step = max(gap, 0.0) / closing
+            step, leaving, joining = _first_change(table, margin, m, n, work, c, step)
+            turns += 1
+            if not step < np.inf or turns > 100 + 10 * n:
+                return False
+
+            scalars[BIAS] += step * bias
+            table[THETA, moved] += step * q if m else 0.0
+            for j in range(m):
+                table[THETA, margin[j]] += step * work[0, j]
+            for i in range(n):
+                table[H, i] += step * work[1, i]
+
+            on_margin = on_margin and leaving < 0 and joining < 0
+            if leaving >= 0:
+                _rest(table, margin[leaving], c, tube)
+                _leave(factor, margin, m, leaving)
+                m -= 1
+            elif on_margin or joining >= 0:
+                i = moved if on_margin else joining
+                side = q if on_margin else table[THETA, i] or -work[1, i]
+                if not _join(gram, factor, margin, table, m, i, math.copysign(1.0, side)):
+                    return False
+                m += 1
+
+        if not adding:
+            table[THETA, moved] = 0.0
+        elif not on_margin:
+            _rest(table, moved, c, tube)
+        if adding and m == 1:  # Σ θ = 0 holds a lone member at 0 or ±C
+            _rest(table, margin[0], c, tube)
+            m = 0
+        if adding and m == 0:
+            scalars[BIAS] += _centre(table, n)
+    scalars[MARGIN_SIZE] = m
+    return True
