@@ -1,61 +1,141 @@
 """From whatever names a case to its grid."""
 
+import codecs
+import difflib
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from cases import bundled
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.network import Network
+from cases.grids.limits import MAX_BYTES, check_limit
+from cases.grids.matpower_files import tables_from_mat, tables_from_script
+from cases.grids.matpower_tables import grid_from_tables
+
+Case = str | os.PathLike[str] | Grid | Mapping[str, Any]
+
+FORMATS = "MATPOWER .m and .mat, and pandapower .json and .xlsx"
+ADVICE = {
+    ".py": "Areacast runs no code from files; in Python, pass the case's dict to areacast.load_case",
+    ".xls": "save the workbook as .xlsx",
+    ".raw": "convert a PSS/E case with MATPOWER's psse2mpc",
+    **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; save the network with to_json"),
+}
 
 
-def load_case(case: Any) -> Grid:
-    """Read a grid."""
+def load_case(case: Case) -> Grid:
+    """Read a grid. Its `notes` say what was dropped or assumed.
+
+    Args:
+        case: "case14", "case118" or "case300"; the name of another network in `pandapower.networks`; a
+            MATPOWER `.m` or `.mat` file; a pandapower `.json` or `.xlsx` file; a pandapower network; a
+            PYPOWER dict; or a `Grid`, which is returned as it is.
+    """
     if isinstance(case, Grid):
         return case
-    if case not in bundled.CASES:
-        raise InputError(f"unknown case {case!r}; try case14, case118 or case300")
-    t = bundled.case_tables(case)
-    base, bus, gen, br = float(t["baseMVA"]), t["bus"], t["gen"], t["branch"]
-    ids = bus[:, 0].astype(int)
-    n = len(ids)
-    at, ends = np.searchsorted(ids, gen[:, 0]), np.searchsorted(ids, br[:, :2])
-    vm = bus[:, 7].copy()
-    vm[at] = gen[:, 5]
-    y, ratio, shift = (
-        1 / (br[:, 2] + 1j * br[:, 3]),
-        np.where(br[:, 8] == 0, 1, br[:, 8]),
-        np.radians(br[:, 9]),
-    )
-    tap, own = ratio * np.exp(1j * shift), y + 0.5j * br[:, 4]
-    admittance = np.stack([own / ratio**2, -y / tap.conj(), -y / tap, own], axis=1).reshape(-1, 2, 2)
-    network = Network(
-        bus[:, 1].astype(int),
-        vm * np.exp(1j * np.radians(bus[:, 8])),
-        (bus[:, 4] + 1j * bus[:, 5]) / base,
-        ends,
-        admittance,
-        1 / (br[:, 3] * ratio),
-        shift,
-    )
-    p, q, q_max, q_min = (np.bincount(at, gen[:, c], n) for c in (1, 2, 3, 4))
-    return Grid(
-        case,
-        base,
-        network,
-        ids,
-        np.arange(n),
-        bus[:, 2].copy(),
-        bus[:, 3].copy(),
-        p,
-        q,
-        np.bincount(at, minlength=n) > 0,
-        q_min,
-        q_max,
-        bus[:, 12].copy(),
-        bus[:, 11].copy(),
-        bus[:, 6].astype(int),
-        tuple(str(i + 1) for i in range(len(br))),
-        np.where(br[:, 5] > 0, br[:, 5], np.nan),
-    )
+    if isinstance(case, Mapping):
+        return _from_memory(case)
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(
+            f"a case is a name, a path, a pandapower network or a PYPOWER dict, not a {type(case).__name__}"
+        )
+    name = os.fspath(case)
+    if name in bundled.CASES:
+        return grid_from_tables(bundled.case_tables(name), name)
+    if re.fullmatch(r"[\w -]*", name) and not os.path.isfile(name):  # noqa: PTH113, as Path raises on long names
+        return _from_name(name)
+    with _blaming(name):
+        return _from_file(Path(name))
+
+
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _from_memory(case: Mapping[str, Any]) -> Grid:
+    if "ext_grid" not in case:
+        with _blaming("the PYPOWER case"):
+            return grid_from_tables(case, "case")
+    from cases.grids.pandapower_net import grid_from_net
+
+    with _blaming("the pandapower network"):
+        return grid_from_net(case, str(case.get("name") or "network"))
+
+
+def _from_name(name: str) -> Grid:
+    from cases.grids.pandapower_net import grid_from_net, named_net, network_makers
+
+    known = [*bundled.CASES, *network_makers()]
+    if name not in known:
+        wanted = re.sub(r"^(ieee|case)?[_ -]?(?=\d)", "case", name.lower())
+        close = [
+            other for other in known if wanted and wanted in other.replace("create_cigre_network", "cigre")
+        ]
+        close = (
+            [wanted] if wanted in known else close[:3] or difflib.get_close_matches(wanted, known, cutoff=0.7)
+        )
+        suggestion = f"Did you mean {' or '.join(close)}? " if close else ""
+        raise InputError(
+            f"there is no case or file called {name!r}. {suggestion}"
+            f"Give {', '.join(bundled.CASES)}, a network name from pandapower, or a file ({FORMATS})"
+        )
+    with _blaming(name):
+        return grid_from_net(named_net(name), name)
+
+
+def _from_file(path: Path) -> Grid:
+    content = _content(path)
+    suffix = path.suffix.lower()
+    if suffix in ADVICE:
+        raise InputError(f"{suffix} files are not read: {ADVICE[suffix]}")
+    if suffix == ".mat" or content.startswith(b"MATLAB 5.0 MAT"):
+        return grid_from_tables(tables_from_mat(content), path.stem)
+    is_workbook = suffix in (".xlsx", ".xlsm")
+    text = "" if is_workbook else _decoded(content)
+    if not (is_workbook or suffix == ".json" or text.lstrip().startswith("{")):
+        if suffix != ".m" and not re.search(r"\bbaseMVA\s*=", text):
+            raise InputError(f"this is no grid file that Areacast knows; it reads {FORMATS}")
+        return grid_from_tables(tables_from_script(text), path.stem)
+
+    from cases.grids.pandapower_files import tables_from_excel, tables_from_json
+
+    tables = tables_from_excel(content) if is_workbook else tables_from_json(text)
+
+    from cases.grids.pandapower_net import grid_from_net, net_from_tables
+
+    return grid_from_net(net_from_tables(tables), path.stem)
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with Path(os.path.expanduser(path)).open("rb") as file:  # noqa: PTH111, as Path raises on "~name"
+            check_limit(os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes")
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        hint = f"; for the bundled case, write {path.stem}" if path.stem in bundled.CASES else ""
+        raise InputError(f"cannot read this file ({error.strerror}){hint}") from None
+    check_limit(len(content), MAX_BYTES, "bytes")
+    if not content.strip():
+        raise InputError("the file is empty")
+    return content
+
+
+def _decoded(content: bytes) -> str:
+    """Numbers and keywords are ASCII, so the code page of the names and comments does not matter."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    return content.decode(encoding, errors="replace").rstrip("\x1a")

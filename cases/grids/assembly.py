@@ -1,0 +1,87 @@
+"""The steps that all grid readers share."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from cases.arrays import Complexes, Floats, Ints
+from cases.errors import InputError
+from cases.grid import Grid
+from cases.grids.columns import Branch
+from cases.grids.start import best_start
+from cases.network import SLACK, Network
+
+
+def listing(items: Iterable[object], shown: int = 8) -> str:
+    """The first few, for a message."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:shown]) + (f" and {len(words) - shown:,} more" if len(words) > shown else "")
+
+
+def tap_ratios(branch: Floats) -> Floats:
+    """(branches,) from a MATPOWER table, where 0 marks a line."""
+    return np.where(branch[:, Branch.TAP] == 0, 1.0, branch[:, Branch.TAP])
+
+
+def dc_susceptances(branch: Floats) -> Floats:
+    """(branches,) from a MATPOWER table. A branch without reactance couples its ends by its resistance."""
+    reactance = np.where(branch[:, Branch.BR_X] == 0, branch[:, Branch.BR_R], branch[:, Branch.BR_X])
+    return 1 / (reactance * tap_ratios(branch))
+
+
+def islands(nodes: int, ends: Ints) -> Ints:
+    """(nodes,) each node's island, from 0."""
+    links = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(nodes, nodes))
+    island: Ints = connected_components(links, directed=False)[1]
+    return island
+
+
+def finish(draft: Grid) -> Grid:
+    """Drop what no slack supplies, turn loops into shunts, and choose Newton's start."""
+    whole, notes = draft.network, list(draft.notes)
+    island = islands(whole.nodes, whole.ends)
+    supplied = np.isin(island, island[whole.kind == SLACK])
+    if not supplied.any():
+        raise InputError("no slack bus with a generator or an external grid is in service")
+    loop = whole.ends[:, 0] == whole.ends[:, 1]
+    kept = np.flatnonzero(supplied[whole.ends[:, 0]] & ~loop)
+    network = replace(whole, shunt=_shunts_with_loops(whole)).part(np.flatnonzero(supplied), kept)
+    node = np.where((draft.node >= 0) & supplied[draft.node], np.cumsum(supplied)[draft.node] - 1, -1)
+    if loop.any():
+        notes.append(
+            f"Branches from a node to itself count as shunts: {listing(np.array(draft.branch_ids)[loop])}."
+        )
+    if (node < 0).any():
+        notes.append(
+            f"Buses without supply are left out, with {draft.load_p_mw[node < 0].sum():g} MW of load: "
+            f"{listing(draft.bus_ids[node < 0])}."
+        )
+    if (count := len(np.unique(island[supplied]))) > 1:
+        notes.append(f"The grid has {count} islands, each with its own slack.")
+    grid = replace(
+        draft,
+        network=network,
+        node=node,
+        branch_ids=tuple(draft.branch_ids[branch] for branch in kept),
+        rating_mva=draft.rating_mva[kept],
+        notes=tuple(notes),
+    )
+    start = best_start(network, case_injection(grid), island[supplied])
+    return replace(grid, network=replace(network, voltage=start))
+
+
+def case_injection(grid: Grid) -> Complexes:
+    """(nodes,) the case's generation less its load, per unit."""
+    power = grid.gen_p_mw - grid.load_p_mw + 1j * (grid.gen_q_mvar - grid.load_q_mvar)
+    injection: Complexes = grid.to_nodes(power[None])[0]
+    return injection
+
+
+def _shunts_with_loops(network: Network) -> Complexes:
+    loop = network.ends[:, 0] == network.ends[:, 1]
+    shunt = network.shunt.copy()
+    np.add.at(shunt, network.ends[loop, 0], network.admittance[loop].sum(axis=(1, 2)))
+    return shunt

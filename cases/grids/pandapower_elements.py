@@ -1,0 +1,152 @@
+"""What a pandapower network's element tables say, bus by bus. This needs no pandapower."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Complexes, Floats, Ints
+from cases.errors import InputError
+from cases.grids.assembly import listing
+from cases.grids.limits import MAX_BRANCHES, MAX_BUSES, check_limit
+
+Net = Any
+LOADS = ("load", "motor", "ward", "xward", "asymmetric_load")
+FIXED_GENERATORS = ("sgen", "storage", "asymmetric_sgen")
+REGULATORS = ("gen", "ext_grid")
+BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
+MODELLED = (*LOADS, *FIXED_GENERATORS, *REGULATORS, *BRANCHES, "shunt")
+NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc")
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+
+
+def in_service(net: Net, name: str) -> pd.DataFrame:
+    """The rows of a table that are in service, if the network has it."""
+    table = net.get(name)
+    return table[table["in_service"].astype(bool)] if table is not None and len(table) else pd.DataFrame()
+
+
+def check_elements(net: Net) -> None:
+    """Refuse by name what is not modelled."""
+    check_limit(len(net.bus), MAX_BUSES, "buses")
+    check_limit(sum(len(net[name]) for name in BRANCHES), MAX_BRANCHES, "branches")
+    for name in NOT_MODELLED:
+        if len(used := in_service(net, name)):
+            raise InputError(
+                f"{name} {listing(used.index)} is in service, and Areacast does not model a {name}"
+            )
+    options = net.get("user_pf_options", {})
+    shares = in_service(net, "load").filter(regex="^const_[zi]").astype(float).fillna(0)
+    if options.get("voltage_depend_loads", True) and (dependent := shares.any(axis=1)).any():
+        raise InputError(
+            f"load {listing(shares.index[dependent])} depends on voltage, which Areacast does not model; "
+            "set its const_z and const_i percentages to 0"
+        )
+    for option in ("distributed_slack", "tdpf"):
+        if options.get(option):
+            raise InputError(f"its user_pf_options ask for {option}, which Areacast does not model")
+    for name in ("trafo", "trafo3w"):
+        if in_service(net, name).filter(["tap_dependent_impedance"]).eq(True).any(axis=None):
+            raise InputError(
+                f"a {name} has a tap_dependent_impedance; give it a tap_dependency_table instead"
+            )
+
+
+def number_buses_by_position(net: Net) -> Ints:
+    """Renumber the buses from 0, in place, and return their ids. pandapower's arrays grow with an id."""
+    ids = net.bus.index
+    if not len(ids) or not pd.api.types.is_integer_dtype(ids) or not ids.is_unique:
+        raise InputError("the bus table needs rows, each with a whole number of its own as its index")
+    for name in MODELLED:
+        for column in net[name].columns.intersection(BUS_COLUMNS):
+            net[name][column] = _positions(ids, name, net[name][column])
+    to_bus = (net.switch["et"] == "b").to_numpy()
+    element = net.switch["element"].to_numpy(np.int64, copy=True)
+    element[to_bus] = _positions(ids, "switch", net.switch["element"][to_bus])
+    net.switch["element"] = element
+    net.bus.index = np.arange(len(ids))
+    bus_ids: Ints = ids.to_numpy(np.int64)
+    return bus_ids
+
+
+def _positions(ids: pd.Index, name: str, buses: pd.Series) -> Ints:
+    positions: Ints = ids.get_indexer(buses)
+    if (positions < 0).any():
+        row = int(np.argmin(positions))
+        raise InputError(
+            f"{name} {buses.index[row]} is on bus {buses.iloc[row]}, which is not in the bus table"
+        )
+    return positions
+
+
+def bus_power(net: Net, names: tuple[str, ...]) -> Complexes:
+    """(buses,) the summed MVA of these kinds of element: drawn by loads, or fed in by generators."""
+    total = np.zeros(len(net.bus), complex)
+    for name in names:
+        if len(table := in_service(net, name)):
+            power = np.asarray(_element_power(name, table), complex)
+            if not np.isfinite(power).all():
+                raise InputError(
+                    f"the power of {name} {listing(table.index[~np.isfinite(power)])} is no number"
+                )
+            np.add.at(total, table["bus"].to_numpy(int), power)
+    return total
+
+
+def _element_power(name: str, table: pd.DataFrame) -> Any:
+    if name in ("ward", "xward"):
+        return table.ps_mw + 1j * table.qs_mvar
+    if name == "motor":
+        p_mw = table.pn_mech_mw * table.loading_percent / table.efficiency_percent
+        power = p_mw * (1 + 1j * np.tan(np.arccos(table.cos_phi)))
+    elif name.startswith("asymmetric"):
+        power = sum(table[f"p_{phase}_mw"] + 1j * table[f"q_{phase}_mvar"] for phase in "abc")
+    else:
+        power = table.p_mw + (0 if name == "gen" else 1j * table.q_mvar)
+    return power * table.scaling * (-1 if name == "storage" else 1)
+
+
+def bus_count(net: Net, names: tuple[str, ...]) -> Ints:
+    """(buses,) how many of these kinds of element are in service."""
+    buses = [column(in_service(net, name), "bus") for name in names]
+    return np.bincount(np.concatenate(buses).astype(int), minlength=len(net.bus))
+
+
+def reactive_limit(net: Net, name: str, missing: float) -> Floats:
+    """(buses,) the summed column `name` of the generators that hold a voltage."""
+    total = np.zeros(len(net.bus))
+    for table in (in_service(net, kind) for kind in REGULATORS):
+        np.add.at(total, column(table, "bus").astype(int), column(table, name, missing))
+    return total
+
+
+def column(table: pd.DataFrame, name: str, missing: float = np.nan) -> Floats:
+    """(rows,) an optional column of numbers."""
+    values: Floats = table.reindex(columns=[name])[name].astype(float).fillna(missing).to_numpy()
+    return values
+
+
+def zone_ids(net: Net) -> Ints:
+    """(buses,) the zones, if all are whole numbers. Otherwise they are numbered from 1 as they appear."""
+    zones = net.bus.reindex(columns=["zone"])["zone"]
+    numbers = pd.to_numeric(zones, errors="coerce")
+    ids: Ints = numbers.to_numpy(np.int64) if (numbers % 1 == 0).all() else pd.factorize(zones)[0] + 1
+    return ids
+
+
+def branch_labels(net: Net, name: str) -> Iterator[tuple[str, float]]:
+    """The id and the rating in MVA of each branch that pandapower makes of a table, in its order."""
+    table = net[name]
+    if name == "trafo3w":
+        for side in ("hv", "mv", "lv"):
+            yield from zip([f"{name} {i} {side}" for i in table.index], table[f"sn_{side}_mva"], strict=True)
+        return
+    rating = column(table, "sn_mva") if name == "trafo" else np.full(len(table), np.nan)
+    if name == "line":
+        rating = (
+            np.sqrt(3) * column(table, "max_i_ka") * column(net.bus, "vn_kv")[table["from_bus"].to_numpy(int)]
+        )
+    rating = rating * column(table, "df", 1) * column(table, "parallel", 1)
+    kept = net["_impedance_bb_switches"] if name == "switch" else np.ones(len(table), bool)
+    yield from zip([f"{name} {i}" for i in table.index[kept]], rating[kept], strict=True)

@@ -1,0 +1,252 @@
+"""Builds a grid from pandapower's own admittances. No other module imports pandapower."""
+
+import copy
+import inspect
+import logging
+import random
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandapower
+import pandas as pd
+from pandapower.auxiliary import _add_dcline_gens, _init_runpp_options
+from pandapower.convert_format import convert_format
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower.makeYbus import branch_vectors
+
+from cases.errors import InputError
+from cases.grid import Grid
+from cases.grids import pandapower_elements as elements
+from cases.grids.assembly import dc_susceptances, finish, listing
+from cases.grids.columns import Branch, Bus, Gen
+from cases.grids.pandapower_elements import Net
+from cases.network import Network
+
+# The options of `runpp` that shape the model, with its defaults. A network's user_pf_options overrule them.
+MODEL_OPTIONS = {
+    "calculate_voltage_angles": True,
+    "trafo_model": "t",
+    "trafo3w_losses": "hv",
+    "switch_rx_ratio": 2,
+    "neglect_open_switch_branches": False,
+    "consider_line_temperature": False,
+    "enforce_p_lims": False,
+}
+SOLVER_OPTIONS = {
+    "algorithm": "nr",
+    "init": "flat",
+    "max_iteration": 1,
+    "tolerance_mva": 1e-8,
+    "trafo_loading": "current",
+    "enforce_q_lims": False,
+    "check_connectivity": True,
+    "voltage_depend_loads": False,
+    "numba": False,
+    "lightsim2grid": False,
+}
+
+
+def network_makers() -> dict[str, Callable[[], Net]]:
+    """pandapower's networks that need no argument, by name."""
+    import pandapower.networks
+
+    return {
+        name: maker
+        for name, maker in inspect.getmembers(pandapower.networks, inspect.isfunction)
+        if maker.__module__.startswith("pandapower.networks")
+        and not name.startswith(("_", "get_"))
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(maker).parameters.values()
+        )
+    }
+
+
+def named_net(name: str) -> Net:
+    """One of `network_makers`. Kerber's networks draw their cables at random, so the draw is fixed."""
+    state = random.getstate()
+    random.seed(0)
+    try:
+        with _pandapower_at_work():
+            return network_makers()[name]()
+    finally:
+        random.setstate(state)
+
+
+def net_from_tables(tables: dict[str, Any]) -> Net:
+    """A network of the current format from a file's tables and settings."""
+    with _pandapower_at_work():
+        net = pandapower.create_empty_network(add_stdtypes=False)
+        net.format_version = tables.get("version", net.format_version)
+        for name, value in tables.items():
+            if name == "controller":
+                net["controllers_in_service"] = len(elements.in_service(tables, name))
+            elif not isinstance(value, pd.DataFrame):
+                net[name] = value
+            elif len(value) and _is_electrical(name):
+                net[name] = _typed(name, value, net.get(name, value))
+        convert_format(net, donot_open_newer=False)
+    return net
+
+
+def _is_electrical(name: str) -> bool:
+    lookups = ("trafo_characteristic_table", "shunt_characteristic_table")
+    return name in ("bus", *elements.MODELLED, *elements.NOT_MODELLED, *lookups)
+
+
+def _typed(name: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
+    """Give the columns pandapower's types. As it stands, a text such as "False" would count as true."""
+    table = table.drop(columns="geo", errors="ignore").infer_objects()
+    for column in table:
+        kind = template[column].dtype.kind if column in template else "O"
+        values = table[column]
+        if kind == "b" and values.dtype != bool:
+            words = values.astype(str).str.strip().str.lower()
+            table[column] = words.isin(("true", "1", "1.0"))
+            faulty = ~(table[column] | words.isin(("false", "0", "0.0")))
+            faulty &= values.notna() | (column in ("in_service", "closed"))
+        elif kind in "fiu":
+            table[column] = pd.to_numeric(values, errors="coerce")
+            faulty = table[column].isna() & values.notna()
+        else:
+            continue
+        if faulty.any():
+            needed = "True or False" if kind == "b" else "a number"
+            raise InputError(
+                f"{column} of {name} {table.index[faulty][0]} is {values[faulty].iloc[0]!r}, not {needed}"
+            )
+    return table
+
+
+def grid_from_net(original: Net, name: str) -> Grid:
+    """The grid that `runpp` would solve. The network is left as it is."""
+    with _pandapower_at_work():
+        net = copy.copy(original)
+        net.update({key: original[key].copy() for key in original if isinstance(original[key], pd.DataFrame)})
+        elements.check_elements(net)
+        bus_ids = elements.number_buses_by_position(net)
+        notes = _notes(net)
+        _add_dcline_gens(net)
+        load = elements.bus_power(net, elements.LOADS)
+        generation = elements.bus_power(net, (*elements.FIXED_GENERATORS, "gen"))
+        model = _internal_model(net)
+        node = net._pd2ppc_lookups["bus"][: len(bus_ids)]
+        labels = [
+            label for kind in net._pd2ppc_lookups["branch"] for label in elements.branch_labels(net, kind)
+        ]
+        labels = [label for label, used in zip(labels, model["internal"]["branch_is"], strict=True) if used]
+        branch_ids = tuple(branch_id for branch_id, _ in labels)
+        draft = Grid(
+            name=name,
+            base_mva=float(model["baseMVA"]),
+            network=_network(model, branch_ids),
+            bus_ids=bus_ids,
+            node=np.where((node >= 0) & (node < len(model["bus"])), node, -1),
+            load_p_mw=load.real.copy(),
+            load_q_mvar=load.imag.copy(),
+            gen_p_mw=generation.real.copy(),
+            gen_q_mvar=generation.imag.copy(),
+            has_generator=elements.bus_count(net, elements.FIXED_GENERATORS + elements.REGULATORS) > 0,
+            q_min_mvar=elements.reactive_limit(net, "min_q_mvar", -np.inf),
+            q_max_mvar=elements.reactive_limit(net, "max_q_mvar", np.inf),
+            vm_min_pu=elements.column(net.bus, "min_vm_pu"),
+            vm_max_pu=elements.column(net.bus, "max_vm_pu"),
+            area_ids=elements.zone_ids(net),
+            branch_ids=branch_ids,
+            rating_mva=np.array([rating if rating > 0 else np.nan for _, rating in labels]),
+            notes=notes,
+        )
+    return finish(draft)
+
+
+def _notes(net: Net) -> tuple[str, ...]:
+    notes = []
+    counts = {
+        name: len(net[name]) - len(elements.in_service(net, name))
+        for name in elements.MODELLED
+        if name != "switch"
+    }
+    if any(counts.values()):
+        notes.append(
+            f"Out of service: {', '.join(f'{count} {name}' for name, count in counts.items() if count)}."
+        )
+    if net.get("controllers_in_service") or len(elements.in_service(net, "controller")):
+        notes.append("Controllers do not run: taps and set points stay as they are, as in runpp.")
+    if len(elements.in_service(net, "dcline")):
+        notes.append("Each DC line counts as a generator at either end, as in runpp.")
+    if any(len(elements.in_service(net, name)) for name in ("asymmetric_load", "asymmetric_sgen")):
+        notes.append("Asymmetric elements count with the sum of their phases, as in runpp.")
+    if net.get("user_pf_options", {}).get("enforce_q_lims"):
+        notes.append("The option enforce_q_lims in user_pf_options is not applied.")
+    return tuple(notes)
+
+
+def _internal_model(net: Net) -> dict[str, Any]:
+    """The tables that `runpp` hands to its solver. `to_ppc` would move some terms out of them."""
+    if (
+        not len(elements.in_service(net, "ext_grid"))
+        and not elements.column(elements.in_service(net, "gen"), "slack").any()
+    ):
+        raise InputError("no external grid or slack generator is in service")
+    chosen = net.get("user_pf_options", {})
+    if chosen.get("enforce_p_lims"):
+        raise InputError("its user_pf_options ask for enforce_p_lims, which Areacast does not model")
+    for name in elements.REGULATORS:
+        net[name].index = np.arange(len(net[name]))
+    options = {option: chosen.get(option, default) for option, default in MODEL_OPTIONS.items()}
+    _init_runpp_options(net, **SOLVER_OPTIONS, **options)
+    net._pd2ppc_lookups = {
+        kind: np.array([], int) for kind in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
+    }
+    model: dict[str, Any] = _pd2ppc(net)[1]
+    return model
+
+
+def _network(model: dict[str, Any], branch_ids: tuple[str, ...]) -> Network:
+    bus, gen, branch = model["bus"], model["gen"], model["branch"].real
+    impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
+    faulty = (impedance == 0) | ~np.isfinite(
+        impedance + branch[:, [Branch.BR_B, Branch.TAP, Branch.SHIFT]].sum(axis=1)
+    )
+    if faulty.any():
+        raise InputError(
+            f"the impedance of {listing(np.array(branch_ids)[faulty])} is zero, or a value is missing"
+        )
+    to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
+    vm = bus[:, Bus.VM].copy()
+    vm[gen[:, Gen.GEN_BUS].astype(int)] = gen[:, Gen.VG]
+    network = Network(
+        kind=bus[:, Bus.BUS_TYPE].astype(np.int64),
+        voltage=vm * np.exp(1j * np.radians(bus[:, Bus.VA])),
+        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / model["baseMVA"],
+        ends=branch[:, [Branch.F_BUS, Branch.T_BUS]].astype(np.int64),
+        admittance=np.stack([from_from, from_to, to_from, to_to], axis=1).reshape(-1, 2, 2),
+        susceptance=dc_susceptances(branch),
+        shift=np.radians(branch[:, Branch.SHIFT]),
+    )
+    if not (
+        (vm > 0).all()
+        and all(np.isfinite(part).all() for part in (network.voltage, network.shunt, network.admittance))
+    ):
+        raise InputError("a voltage set point, a shunt or a branch lacks a value")
+    return network
+
+
+@contextmanager
+def _pandapower_at_work() -> Iterator[None]:
+    """Keep pandapower's chatter off the terminal, and pass on its complaints as one message."""
+    logger = logging.getLogger("pandapower")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # pandapower reports a faulty network by whatever fails first
+        raise InputError(f"pandapower cannot build this network ({type(error).__name__}: {error})") from None
+    finally:
+        logger.setLevel(level)
