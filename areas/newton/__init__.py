@@ -1,0 +1,1 @@
+"""Power flow on a fixed topology, for many snapshots at once."""

@@ -1,0 +1,117 @@
+"""A number type for kernels that holds one value for each of eight snapshots.
+
+Snapshots share a sparsity pattern, so one pass over it serves eight of them in a vector register. LLVM
+splits the vector on processors whose registers are narrower. No operation mixes lanes.
+"""
+
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from cases.arrays import Floats
+
+LANES = 8
+CACHE_LINE_BYTES = 64
+
+Lanes: TypeAlias = Any
+Pair: TypeAlias = tuple[Lanes, Lanes]  # a complex number, (P, Q), or a step in (angle, relative magnitude)
+Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]  # a 2×2 matrix, by rows
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    """The type as numba knows it."""
+
+
+_LANES = _LanesType("Lanes")
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def lane_array(rows: int, width: int) -> Floats:
+    """(rows, width, LANES) zeros, placed so that no vector straddles two cache lines."""
+    size = rows * width * LANES
+    spare = np.zeros(size + CACHE_LINE_BYTES // 8)
+    skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
+    return spare[skip : skip + size].reshape(rows, width, LANES)
+
+
+def _vector(builder: Any, value: Any) -> Any:
+    """The value itself, or a plain number in every lane."""
+    if value.type == _VECTOR:
+        return value
+    first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+def _define_operator(operation: Any, instruction: str) -> None:
+    operands = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*(_vector(builder, v) for v in values), flags=["contract"])
+
+    type_callable(operation)(lambda context: lambda a, b: _LANES if (a, b) in operands else None)
+    for kinds in operands:
+        lower_builtin(operation, *kinds)(emit)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+
+def _addresses(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
+    """Where the vectors in one row of a lane array lie. The array and the row are the first arguments."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    first = builder.gep(
+        builder.bitcast(array.data, _VECTOR.as_pointer()), [builder.mul(row, row.type(width))]
+    )
+    return [builder.gep(first, [row.type(column)]) for column in range(width)]
+
+
+def _reader(width: int) -> Any:
+    def read(typing: Any, array: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            addresses = _addresses(context, builder, signature, values, width)
+            vectors = [builder.load(address, align=8, typ=_VECTOR) for address in addresses]
+            return context.make_tuple(builder, signature.return_type, vectors)
+
+        return types.UniTuple(_LANES, width)(array, row), emit
+
+    return intrinsic(read)
+
+
+def _put(typing: Any, array: Any, row: Any, vectors: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for column, address in enumerate(_addresses(context, builder, signature, values, vectors.count)):
+            builder.store(builder.extract_value(values[2], column), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, row, vectors), emit
+
+
+def _spread(typing: Any, number: Any) -> Any:
+    return _LANES(types.float64), lambda context, builder, signature, values: _vector(builder, values[0])
+
+
+def _widest(typing: Any, so_far: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Without its sign, a float's bits order as an integer's do, and NaN comes last.
+        bits = ir.VectorType(ir.IntType(64), LANES)
+        old, new = (builder.bitcast(value, bits) for value in values)
+        new = builder.and_(new, bits([2**63 - 1] * LANES))
+        return builder.bitcast(builder.select(builder.icmp_signed(">", new, old), new, old), _VECTOR)
+
+    return _LANES(_LANES, _LANES), emit
+
+
+pair_at = _reader(2)  # pair_at(array, row): a row of a lane array of width 2
+block_at = _reader(4)  # block_at(array, row): a row of a lane array of width 4
+put = intrinsic(_put)  # put(array, row, pair or block)
+spread = intrinsic(_spread)  # spread(number): that number in every lane
+widest = intrinsic(_widest)  # widest(so_far, value): max(so_far, |value|), or NaN once either is
