@@ -8,6 +8,7 @@ from typing import Any
 
 # A home module never shares its export's name: importing it would replace the export.
 _HOMES = {
+    "AreaPlan": "areacast.planning",
     "Grid": "cases.grid",
     "InputError": "cases.errors",
     "RunError": "cases.errors",

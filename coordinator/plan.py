@@ -1,13 +1,20 @@
 """A grid's areas, and the PMUs that make their boundaries observable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 
 from cases.arrays import Ints
 from cases.errors import InputError
 from cases.grid import Grid
+from cases.grids.bus_values import BusValues
 from cases.network import Network
+from coordinator.partition import given
+from coordinator.partition.split import METHODS, split
+from coordinator.pmu import PmuRules, place_pmus
+
+PARTITIONERS = (*METHODS, "case")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,31 +57,30 @@ class Plan:
 
 
 def make_plan(
-    grid: Grid, areas: int | None = None, *, partitioner: str = "fewest-pmus", max_size: int | None = None
+    grid: Grid,
+    areas: int | None = None,
+    *,
+    partitioner: str = "fewest-pmus",
+    max_size: int | None = None,
+    bus_areas: BusValues | None = None,
+    pmu_rules: PmuRules | None = None,
 ) -> Plan:
-    """Split a grid into areas and place its PMUs."""
-    import pymetis
-    from scipy import optimize, sparse
-
-    network = grid.network
-    n = network.nodes
-    if areas is None:
-        areas = {14: 4, 118: 8, 300: 16}.get(n, 4)
-    if not 1 <= areas <= n:
-        raise InputError(f"{grid.name} has {n} buses, so it cannot have {areas} areas")
-    links = sparse.csr_array((np.ones(network.branches), network.ends.T), shape=(n, n))
-    links = (links + links.T).sign()
-    if n == 14 and areas == 4:
-        area = np.array([0, 0, 1, 1, 0, 2, 1, 1, 3, 3, 2, 2, 2, 3])
+    """Split a grid into areas and place its PMUs. `areacast.plan` describes the arguments."""
+    if partitioner not in PARTITIONERS:
+        raise InputError(f"there is no partitioner {partitioner!r}; choose from {', '.join(PARTITIONERS)}")
+    for option, count in (("--areas", areas), ("--max-size", max_size)):
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise InputError(f"{option} must be a whole number of at least 1, not {count!r}")
+    if bus_areas is not None and partitioner != PARTITIONERS[0]:
+        raise InputError("give either --bus-areas or --partitioner, not both")
+    rules = pmu_rules or PmuRules.for_buses(grid)
+    if bus_areas is not None or partitioner == "case":
+        node_area = given.listed_areas(grid, bus_areas, areas, max_size)
+    elif (
+        partitioner == PARTITIONERS[0] and areas in (None, 4) and max_size is None and given.is_ieee_14(grid)
+    ):
+        node_area = given.listed_areas(grid, given.PAPER_AREAS)
     else:
-        area = np.array(
-            pymetis.part_graph(areas, pymetis.CSRAdjacency(links.indptr, links.indices)).vertex_part
-        )
-    boundary = Plan(network, area, area[:0]).boundary_nodes
-    if not len(boundary):
-        return Plan(network, area, boundary)
-    sees = sparse.csr_array(links + sparse.eye_array(n))[boundary]
-    found = optimize.milp(
-        np.ones(n), constraints=optimize.LinearConstraint(sees, lb=1), integrality=np.ones(n)
-    )
-    return Plan(network, area, np.flatnonzero(found.x > 0.5))
+        node_area = split(grid, areas, partitioner, max_size, rules)
+    plan = Plan(grid.network, node_area, np.empty(0, np.int64))
+    return replace(plan, pmu_nodes=place_pmus(grid, plan.boundary_nodes, rules))

@@ -29,7 +29,8 @@ def tap_ratios(branch: Floats) -> Floats:
 def dc_susceptances(branch: Floats) -> Floats:
     """(branches,) from a MATPOWER table. A branch without reactance couples its ends by its resistance."""
     reactance = np.where(branch[:, Branch.BR_X] == 0, branch[:, Branch.BR_R], branch[:, Branch.BR_X])
-    return 1 / (reactance * tap_ratios(branch))
+    susceptance: Floats = 1 / (reactance * tap_ratios(branch))
+    return susceptance
 
 
 def islands(nodes: int, ends: Ints) -> Ints:

@@ -73,7 +73,7 @@ def _from_memory(case: Mapping[str, Any]) -> Grid:
 def _from_name(name: str) -> Grid:
     from cases.grids.pandapower_net import grid_from_net, named_net, network_makers
 
-    known = [*bundled.CASES, *network_makers()]
+    known = list(dict.fromkeys([*bundled.CASES, *network_makers()]))
     if name not in known:
         wanted = re.sub(r"^(ieee|case)?[_ -]?(?=\d)", "case", name.lower())
         close = [

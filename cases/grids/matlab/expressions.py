@@ -128,7 +128,7 @@ class Expression:
             picked = np.flatnonzero(picked) + 1
         if ((picked < 1) | (picked > length) | (picked != np.round(picked))).any():
             raise self._refusal(f"a subscript is not a whole number from 1 to {length}")
-        return picked.astype(int) - 1
+        return np.asarray(picked - 1, int)
 
     def _enclosed(self, *, in_matrix: bool = False) -> Floats:
         outer, self._in_matrix = self._in_matrix, in_matrix
