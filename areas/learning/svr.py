@@ -18,6 +18,7 @@ KERNELS = ("poly", "rbf")
 RBF = -1  # in place of a degree
 LARGEST = 1e12  # a sample with a larger number in it counts as missing
 CHECK_EVERY_SAMPLES = 64
+WILD_KERNEL = 1e8  # a sample this large swamps the others' digits, so every update is checked while it stays
 
 Shape = tuple[int, float, float]  # of a kernel: degree, γ, coef0
 
@@ -25,7 +26,7 @@ Shape = tuple[int, float, float]  # of a kernel: degree, γ, coef0
 class OnlineSvr:
     """The exact SVR of the last `window` samples, updated one sample at a time."""
 
-    remembers = ("learnt", "points", "dual")
+    remembers = ("learnt", "wary_until", "points", "dual")
 
     def __init__(
         self,
@@ -44,6 +45,7 @@ class OnlineSvr:
         self.shape = _checked_shape(inputs, kernel, degree, gamma, coef0, c, tube)
         self.window = window
         self.learnt = 0
+        self.wary_until = 0
         self.points = np.zeros((inputs, window))
         self.dual = Dual(window, c, tube)
 
@@ -59,7 +61,10 @@ class OnlineSvr:
             _gram(point[None], self.points, self.shape, row)
             self.dual.put(slot, row[0], target)
             self.learnt += 1
-            if self.learnt % CHECK_EVERY_SAMPLES == 0 and not self.dual.is_optimal():
+            if row[0, slot] > WILD_KERNEL:
+                self.wary_until = self.learnt + self.window
+            due = self.learnt <= self.wary_until or self.learnt % CHECK_EVERY_SAMPLES == 0
+            if due and not self.dual.is_optimal():
                 self.dual.refit()
 
     def predict(self, x: Floats) -> Floats:

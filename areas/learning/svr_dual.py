@@ -81,8 +81,9 @@ class Dual:
         """Check the conditions above from the kernel matrix, free of the updates' rounding errors."""
         gram, theta, y = self.gram[: self.used, : self.used], self.theta, self.table[Y, : self.used]
         h = gram @ theta + self.bias - y
-        low = np.where(theta >= self.c, -np.inf, np.where(theta < 0, self.tube, -self.tube))
-        high = np.where(theta <= -self.c, np.inf, np.where(theta > 0, -self.tube, self.tube))
+        tiny = 1e-12 * self.c
+        low = np.where(theta > self.c - tiny, -np.inf, np.where(theta < -tiny, self.tube, -self.tube))
+        high = np.where(theta < tiny - self.c, np.inf, np.where(theta > tiny, -self.tube, self.tube))
         norms = np.sqrt(gram.diagonal())
         slack = TOLERANCE * (1 + np.abs(y)) + 1e-13 * norms * (norms @ np.abs(theta))
         balanced = abs(theta.sum()) <= TOLERANCE * self.c
@@ -109,26 +110,16 @@ class Dual:
 
 
 @kernel
-def _forward(factor: Floats, m: int, v: Floats) -> None:
-    """v ← L⁻¹ v."""
-    for j in range(m):
-        rest = v[j]
-        for k in range(j):
-            rest -= factor[j, k] * v[k]
-        v[j] = rest / factor[j, j]
-
-
-@kernel
 def _join(gram: Floats, factor: Floats, margin: Ints, table: Floats, m: int, i: int, side: float) -> bool:
     """Put sample i on the margin, as its member m. False if that makes the margin singular."""
-    row = factor[m]
-    for j in range(m):
-        row[j] = gram[i, margin[j]]
-    _forward(factor, m, row)
     pivot = gram[i, i]
     for j in range(m):
-        pivot -= row[j] ** 2
-    row[m] = math.sqrt(pivot)
+        rest = gram[i, margin[j]]
+        for k in range(j):
+            rest -= factor[j, k] * factor[m, k]
+        factor[m, j] = rest / factor[j, j]
+        pivot -= factor[m, j] ** 2
+    factor[m, m] = math.sqrt(pivot)
     margin[m] = i
     table[LOW, i], table[HIGH, i], table[SIDE, i] = -np.inf, np.inf, side
     return bool(pivot > 1e-14 * gram[i, i])
@@ -170,12 +161,13 @@ def _sensitivities(
         for i in range(n):
             gamma[i] = q
         return q
-    for j in range(m):
-        beta[j], ones[j] = gram[moved, margin[j]], 1.0
-    _forward(factor, m, beta)
-    _forward(factor, m, ones)
     overlap, square = 0.0, 0.0
-    for j in range(m):
+    for j in range(m):  # L⁻¹ times the moved sample's column of K, and times a column of ones
+        column, one = gram[moved, margin[j]], 1.0
+        for k in range(j):
+            column -= factor[j, k] * beta[k]
+            one -= factor[j, k] * ones[k]
+        beta[j], ones[j] = column / factor[j, j], one / factor[j, j]
         overlap += ones[j] * beta[j]
         square += ones[j] ** 2
     bias = q * (1 - overlap) / square
@@ -185,11 +177,18 @@ def _sensitivities(
         gamma[i] = q * gram[moved, i] + bias
     for j in range(m - 1, -1, -1):
         beta[j] /= factor[j, j]
-        change, row = beta[j], margin[j]
+        change = beta[j]
         for k in range(j):
             beta[k] -= change * factor[j, k]
+    for j in range(m % 4):
+        change, row = beta[j], margin[j]
         for i in range(n):
             gamma[i] += change * gram[row, i]
+    for j in range(m % 4, m, 4):  # most of the time goes here, and four rows at once spare memory traffic
+        b0, b1, b2, b3 = beta[j], beta[j + 1], beta[j + 2], beta[j + 3]
+        r0, r1, r2, r3 = margin[j], margin[j + 1], margin[j + 2], margin[j + 3]
+        for i in range(n):
+            gamma[i] += b0 * gram[r0, i] + b1 * gram[r1, i] + b2 * gram[r2, i] + b3 * gram[r3, i]
     return float(bias)
 
 
@@ -205,14 +204,14 @@ def _first_change(
         room = c - size if growth > 0 else size
         if abs(growth) > 1e-13 and room < step * abs(growth):
             step, leaving = max(room, 0.0) / abs(growth), j
+    for i in range(n):  # free of branches, so that it vectorises
+        gamma, h, low, high = work[1, i], table[H, i], table[LOW, i], table[HIGH, i]
+        room = max(high - h if gamma > 0 else h - low, 0.0)
+        # A tie moves by rounding error alone. Passing over it keeps it from joining and leaving for ever.
+        work[2, i] = room / abs(gamma) if abs(gamma) * min(step, c) > 1e-13 else np.inf
     for i in range(n):
-        gamma = work[1, i]
-        reached = table[H, i] + step * gamma
-        # The allowance keeps a tie from joining and leaving for ever.
-        if (reached > table[HIGH, i] + 1e-12) | (reached < table[LOW, i] - 1e-12):
-            room = table[HIGH, i] - table[H, i] if gamma > 0 else table[H, i] - table[LOW, i]
-            if room < step * abs(gamma) and abs(gamma) > 1e-14:
-                step, leaving, joining = max(room, 0.0) / abs(gamma), -1, i
+        if work[2, i] < step:
+            step, leaving, joining = work[2, i], -1, i
     return step, leaving, joining
 
 

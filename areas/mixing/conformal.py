@@ -19,7 +19,7 @@ from areas.kernel import kernel
 from cases.arrays import Floats
 from cases.errors import InputError
 
-COUNT, MEAN_SQUARE, NOISE, QUANTILE, SURPRISES, SIGNAL = range(6)
+COUNT, MEAN_SQUARE, NOISE, QUANTILE, SURPRISES, SIGNAL, DOUBT = range(7)
 
 SCALE_GAIN = 0.01
 QUANTILE_GAIN = 0.04
@@ -53,8 +53,8 @@ class Conformal:
         self.coverage = float(coverage)
         self.z = NormalDist().inv_cdf((1 + coverage) / 2)
         self.step = 0
-        self.pending = np.full((delay, series, 2), np.nan)  # forecast, half width
-        self.state = np.zeros((series, 6))
+        self.pending = np.full((delay, series, 2), np.nan)  # forecast, q σ
+        self.state = np.zeros((series, 7))
         self.state[:, QUANTILE] = self.z
         self.state[:, [MEAN_SQUARE, SIGNAL]] = np.nan
 
@@ -66,8 +66,8 @@ class Conformal:
             observed: (steps, series). NaN here or in the forecast that it scores is skipped.
             noise_variance: (steps, series), of `observed` about the truth. NaN counts as zero.
         """
-        forecast = np.require(forecast, float, "CW")
-        observed = np.require(observed, float, "CW")
+        forecast = np.require(forecast, float, ["C", "W"])
+        observed = np.require(observed, float, ["C", "W"])
         if not forecast.shape == observed.shape == (len(observed), len(self.state)):
             raise ValueError(f"expected {len(self.state)} series: {forecast.shape}, {observed.shape}")
         noise = np.empty(observed.shape)
@@ -95,8 +95,10 @@ def _track_scale(state: Floats, i: int, square: float, noise: float, least_gain:
     state[i, MEAN_SQUARE] += gain * (square - state[i, MEAN_SQUARE])
     state[i, NOISE] += gain * (noise - state[i, NOISE])
     # A difference smaller than its own standard error cannot be told from that error.
-    resolution = state[i, MEAN_SQUARE] * math.sqrt(gain)
-    state[i, SIGNAL] = max(state[i, MEAN_SQUARE] - state[i, NOISE], resolution)
+    signal = max(state[i, MEAN_SQUARE] - state[i, NOISE], state[i, MEAN_SQUARE] * math.sqrt(gain))
+    state[i, SIGNAL] = signal
+    # The noise makes σ uncertain, which costs coverage that no miss reveals. Widen as Student's t does.
+    state[i, DOUBT] = 2 * gain * (state[i, MEAN_SQUARE] ** 2 / signal - signal) if signal > 0 else 0.0
 
 
 @kernel
@@ -109,8 +111,8 @@ def _advance(
         slot = (first_step + t) % len(pending)
         for i in range(len(state)):
             square = (observed[t, i] - pending[slot, i, 0]) ** 2
-            if square < 1e200:
-                noise = noise_variance[t, i] if 0 < noise_variance[t, i] < 1e200 else 0.0
+            if square < 1e100:
+                noise = noise_variance[t, i] if 0 < noise_variance[t, i] < 1e100 else 0.0
                 issued = pending[slot, i, 1]
                 if issued > 0 and state[i, MEAN_SQUARE] > 0:
                     missed = square > issued**2 + z**2 * noise
@@ -118,7 +120,7 @@ def _advance(
                     quantile = state[i, QUANTILE] + gain * (missed - (1 - coverage))
                     state[i, QUANTILE] = min(max(quantile, z / 4), 4 * z)
                 _track_scale(state, i, square, noise, SCALE_GAIN * slowing)
-            half_width[t, i] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL])
+            half_width[t, i] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL] + state[i, DOUBT])
             variance[t, i] = state[i, MEAN_SQUARE]
             pending[slot, i, 0] = forecast[t, i]
-            pending[slot, i, 1] = half_width[t, i]
+            pending[slot, i, 1] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL])

@@ -36,8 +36,8 @@ class Rule(NamedTuple):
 
 
 RULES = {
-    "exponential": Rule(EXPONENTIAL, rate=0.02),
-    "fixed-share": Rule(FIXED_SHARE, gradient=True, rate=0.05),
+    "exponential": Rule(EXPONENTIAL, rate=0.004),
+    "fixed-share": Rule(FIXED_SHARE, gradient=True, rate=0.015),
     "mlpol": Rule(MLPOL, gradient=True),
     "uniform": Rule(UNIFORM),
 }
@@ -55,11 +55,11 @@ class Mixer:
     """Mixes the experts of each series, with weights that learn from errors `delay` steps old.
 
     Args:
-        rule: a key of `RULES`.
+        rule: a key of `RULES`. "mlpol" needs no rate, and suits experts of nearly equal skill.
         rate: η times the series' typical loss, which is tracked. The default falls with the delay.
         eta: a fixed η instead, in the inverse square of the series' unit.
         gradient: use the gradient trick. By default "exponential" does not, as in Tajer's paper.
-        share: the part of the weight that "fixed-share" spreads evenly in each step.
+        share: the part of the weight that "fixed-share" spreads evenly in each step; 0.001 / delay.
         score_from: the first step whose observed value counts in the sums below.
 
     Attributes:
@@ -79,7 +79,7 @@ class Mixer:
         rate: float | None = None,
         eta: float | None = None,
         gradient: bool | None = None,
-        share: float = 0.001,
+        share: float | None = None,
         score_from: int = 0,
     ) -> None:
         if rule not in RULES:
@@ -89,6 +89,7 @@ class Mixer:
         for name, value in (("rate", rate), ("eta", eta)):
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, not {value}")
+        share = 0.001 / delay if share is None else share
         if not 0 <= share <= 1:
             raise InputError(f"share must be between 0 and 1, not {share}")
         self.rule = RULES[rule]
@@ -133,9 +134,9 @@ class Mixer:
             observed: (steps, series). NaN leaves the weights as they are.
             frozen: (steps, series). True leaves the weights as they are: Tajer's gate (28).
         """
-        predictions = np.require(predictions, float, "CW")
-        observed = np.require(observed, float, "CW")
-        frozen = np.zeros(observed.shape, bool) if frozen is None else np.require(frozen, bool, "CW")
+        predictions = np.require(predictions, float, ["C", "W"])
+        observed = np.require(observed, float, ["C", "W"])
+        frozen = np.zeros(observed.shape, bool) if frozen is None else np.require(frozen, bool, ["C", "W"])
         expected = (len(observed), *self.pending.shape[1:])
         if predictions.shape != expected or not observed.shape == frozen.shape == expected[:2]:
             raise ValueError(f"expected {expected}: {predictions.shape}, {observed.shape}, {frozen.shape}")
