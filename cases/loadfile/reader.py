@@ -1,26 +1,55 @@
 """Read load files into series on a regular time grid."""
 
-import difflib
 from collections.abc import Sequence
-from os import PathLike
-from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from cases.errors import InputError
+from cases.loadfile.days import unfold_days
+from cases.loadfile.layout import find_layout
+from cases.loadfile.roles import find_totals
 from cases.series import SeriesTable
+from cases.tabular.cells import Cells
+from cases.tabular.names import listing, resolve
+from cases.tabular.options import Options
+from cases.tabular.regular import Gridded, join_grids, put_on_grid
+from cases.tabular.sources import Source, read_cells
+from cases.tabular.time_columns import find_time_columns
+from cases.tabular.timeline import read_timeline
 
-Source: TypeAlias = "str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame | pd.Series"
+__all__ = ["Source", "pick", "read_loads"]
 
 
 def pick(table: SeriesTable, name: str) -> str:
-    """The column that a user means by this name."""
-    names: list[str] = list(table.values.columns)
-    for column in sorted(names, key=lambda column: column != name):
-        if column.casefold() == name.strip().casefold():
-            return column
-    close = difflib.get_close_matches(name, names) or names[:10]
-    raise InputError(f"there is no series {name!r}; try {', '.join(close)}")
+    """The column that a user means by this name, in any letter case."""
+    return resolve(name, list(table.values.columns), "series")
+
+
+def _read_one(
+    cells: Cells, series: Sequence[str], value: str | None, options: Options, notes: list[str]
+) -> tuple[Gridded, list[str]]:
+    """The grid, with one key for each series, and the names of the series."""
+    cells, columns = unfold_days(cells, find_time_columns(cells, options.time_column), options.decimal, notes)
+    timeline = read_timeline(cells, columns, options, notes)
+    free = [name for name in cells.columns if name not in columns.used + columns.spare]
+    keys, values, names = find_layout(timeline, free, series, value, options.decimal, notes)
+    grid = put_on_grid(timeline, keys, values, options, notes)
+    return grid._replace(values=grid.values.reshape(len(grid.times), -1, 1)), names
+
+
+def _read_all(
+    tables: list[Cells], series: Sequence[str], value: str | None, options: Options, notes: list[str]
+) -> tuple[Gridded, list[str]]:
+    parts = [_read_one(cells, series, value, options, notes) for cells in tables]
+    if len(parts) == 1:
+        return parts[0]
+    joint: dict[str, tuple[int, str]] = {}
+    keyed = []
+    for cells, (grid, names) in zip(tables, parts, strict=True):
+        keys = [joint.setdefault(name.casefold(), (len(joint), name))[0] for name in names]
+        keyed.append((cells.name, grid, np.array(keys)))
+    return join_grids(keyed, options.repeats, notes), [name for _, name in joint.values()]
 
 
 def read_loads(
@@ -35,21 +64,35 @@ def read_loads(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    repeats: str | None = None,
 ) -> SeriesTable:
-    """Read the series of a file, of several files that continue each other, or of a pandas object."""
-    if isinstance(source, pd.DataFrame | pd.Series):
-        frame = pd.DataFrame(source)
-        frame = frame.reset_index() if isinstance(frame.index, pd.DatetimeIndex) else frame
-    else:
-        paths = [source] if isinstance(source, str | PathLike) else source
-        frame = pd.concat([pd.read_csv(path, encoding=encoding) for path in paths])
-    times = pd.DatetimeIndex(pd.to_datetime(frame.iloc[:, 0]))
-    if times.tz is None and timezone:
-        times = times.tz_localize(timezone, ambiguous=False, nonexistent="NaT")
-    if times.tz is not None:
-        times = times.tz_convert("UTC")
-    values = frame.iloc[:, 1:].select_dtypes(["number", "bool"]).astype(float).rename(columns=str)
-    values = values.set_axis(times)[times.notna()].sort_index()
-    values = values.asfreq(values.index.diff().median()).rename_axis("time")
-    table = SeriesTable(values, timezone)
-    return SeriesTable(values[[pick(table, name) for name in series]], timezone) if series else table
+    """Read series as they are written, without cleaning them.
+
+    Args:
+        source: a file, a folder, several files that continue each other, or a pandas object.
+        series: columns of a wide table or names in a long one; by default every series of numbers or flags.
+        timezone: the local zone, which is also that of times that name none.
+        value: the column of numbers in a long table.
+        time_column: the column of times, if there are several.
+        stamps: "start" or "end", the end of its interval that a time marks.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: "." or ",".
+        encoding: of a text file without a byte-order mark.
+        sheet: of a workbook.
+        repeats: "first", "last" or "mean", for rows that give different values for one time.
+    """
+    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, repeats)
+    wanted = [series] if isinstance(series, str) else [str(name) for name in series or ()]
+    notes: list[str] = []
+    tables = read_cells(source, options, notes)
+    grid, names = _read_all(tables, wanted, value, options, notes)
+    values = pd.DataFrame(grid.values[:, :, 0], grid.times, names)
+    if wanted:
+        values = values[list(dict.fromkeys(resolve(name, names, "series") for name in wanted))]
+    if values.isna().all(axis=None):
+        raise InputError(f"{tables[0].name} has no numbers in {listing(values.columns)}")
+    if totals := find_totals(values):
+        notes.append(
+            f"Noticed that {listing(totals)} {'adds' if len(totals) == 1 else 'add'} up other columns."
+        )
+    return SeriesTable(values, grid.timezone, totals, tuple(dict.fromkeys(notes)))

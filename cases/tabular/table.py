@@ -2,9 +2,17 @@
 
 from os import PathLike
 
+import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
+from cases.errors import InputError
+from cases.tabular.cells import Cells, distinct, filled
+from cases.tabular.numbers import parse_numbers
+from cases.tabular.options import Options
+from cases.tabular.sources import read_cells
+from cases.tabular.stamps import only_order, parse_stamps, possible_orders
+from cases.tabular.workbook import column_of
 
 
 def read_table(path: str | PathLike[str]) -> pd.DataFrame:
@@ -12,16 +20,34 @@ def read_table(path: str | PathLike[str]) -> pd.DataFrame:
 
     A file without a header gets the columns "column 1", "column 2" and so on.
     """
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    return table.set_axis(table.index + 2)
+    cells, *others = read_cells(path, Options(), [])
+    if others or len(cells.sources) > 1:
+        raise InputError(f"{path} holds several tables; give a file with one")
+    coded = {name: distinct(column) for name, column in cells.columns.items()}
+    table = pd.DataFrame(
+        {name: np.array(texts, object)[codes] for name, (codes, texts) in coded.items()}, cells.places
+    )
+    table.attrs.update(source=cells.name, separator=cells.separator)
+    return table
+
+
+def _cells(table: pd.DataFrame, name: str) -> Cells:
+    source, separator = table.attrs.get("source", "the table"), table.attrs.get("separator", "")
+    return Cells({name: column_of(table[name].tolist())}, (source,), table.index.to_numpy(), separator)
 
 
 def number_column(table: pd.DataFrame, name: str) -> Floats:
     """(rows,) NaN where empty. A cell that is no number is refused with its line."""
-    numbers: Floats = pd.to_numeric(table[name]).to_numpy(float)
-    return numbers
+    return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
 
 
 def date_column(table: pd.DataFrame, name: str, *, date_order: str | None = None) -> pd.DatetimeIndex:
     """Naive dates, NaT where empty. A cell that is no date is refused with its line."""
-    return pd.DatetimeIndex(pd.to_datetime(table[name], dayfirst=date_order == "dmy"))
+    cells = _cells(table, name)
+    stamps = parse_stamps(cells.columns[name])
+    if (unread := filled(cells.columns[name]) & ~stamps.dated[stamps.codes]).any():
+        raise InputError(
+            f"{cells.where(unread.argmax())}: {cells.text(name, unread.argmax())!r} is not a date"
+        )
+    orders = possible_orders(cells, name, stamps, Options(date_order=date_order).date_order)
+    return pd.to_datetime(orders[only_order(cells, name, stamps, orders)][stamps.codes], unit="D")

@@ -1,0 +1,77 @@
+"""Files with one row a day and a column for each hour or period."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from cases.errors import InputError
+from cases.tabular.cells import Cells, filled
+from cases.tabular.names import fold, listing, says
+from cases.tabular.numbers import parse_numbers
+from cases.tabular.spelling import parse_stamp
+from cases.tabular.time_columns import TimeColumns
+
+_NUMBERED = re.compile(r"([^\d]*?)(\d{1,4})(?:\.0|h)?( ?[*xab]| dst| \(2\))?(?: ?[(\[]?[km]wh?[)\]]?)?")
+_DAILY = r"\w*totals?|sum|summe|average|avg|mean|max|maximum|min|minimum|peak"
+
+
+def _clock_labels(names: list[str]) -> dict[str, str]:
+    """Headings such as "00:30", "1 AM" or "00:00-01:00", as times of day."""
+    labels = {}
+    for name in names:
+        label = re.sub(r"^[^\d]*| \(2\)$", "", name)
+        label = re.sub(r"^(?:1899-12-3.|1900-01-01) 00:00.*", "24:00", label)
+        if (
+            re.search(r"(?i)\d[:-]\d|\d ?[ap]m|\d - \d", label)
+            and (stamp := parse_stamp(label))
+            and stamp.days is None
+        ):
+            labels[name] = label
+    return labels
+
+
+def _number_labels(names: list[str]) -> dict[str, str]:
+    """Headings such as "1", "H01" or "Hour 2*", as numbers: the largest family with one prefix."""
+    families: dict[str, dict[str, str]] = {}
+    for name in names:
+        if match := _NUMBERED.fullmatch(fold(name)):
+            families.setdefault(match[1], {})[name] = match[2]
+    labels = max(families.values(), key=len, default={})
+    numbers = sorted(set(map(int, labels.values())))
+    is_day = any(count <= len(numbers) <= count * 25 / 24 for count in (24, 48, 96, 144, 288))
+    return (
+        labels
+        if is_day and numbers[0] <= 100 and numbers[-1] - numbers[0] in (len(numbers) - 1, 2300, 2330, 2345)
+        else {}
+    )
+
+
+def unfold_days(
+    cells: Cells, columns: TimeColumns, decimal: str | None, notes: list[str]
+) -> tuple[Cells, TimeColumns]:
+    """Give each hour its own row, with its value under "load". Other tables are returned as they are."""
+    if columns.clock or columns.count or columns.is_stamp:
+        return cells, columns
+    free = [name for name in cells.columns if name not in columns.used]
+    clocks = _clock_labels(free)
+    labels = clocks if len(clocks) >= 23 else _number_labels(free)
+    date = cells.columns[columns.date[0]]
+    if not labels:
+        return cells, columns
+    notes.append(f"One row a day, with the times of day in the columns {listing(labels, 2)}.")
+    values = parse_numbers(cells, list(labels), decimal, notes)
+    rows, periods = np.nonzero(~np.isnan(values) & filled(date)[:, None])
+    if not len(rows):
+        raise InputError(f"{cells.name} has no numbers under {listing(labels, 2)}")
+    kept = {
+        name: column
+        for name, column in cells.columns.items()
+        if name in columns.used or (name not in labels and not says(name, _DAILY))
+    }
+    unfolded = replace(cells, columns=kept).take(rows)
+    heading = "hour ending" if any(says(name, "he|ending") for name in labels) else "time of day"
+    unfolded.columns[heading] = pa.chunked_array([pa.array(list(labels.values())).take(periods)])
+    unfolded.columns["load (2)" if "load" in kept else "load"] = pa.chunked_array([values[rows, periods]])
+    return unfolded, replace(columns, clock=heading) if labels is clocks else replace(columns, count=heading)

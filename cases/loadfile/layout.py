@@ -1,0 +1,201 @@
+"""Tell wide files, with a column for each series, from long ones, with a column of names."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints
+from cases.errors import InputError
+from cases.loadfile.roles import other_role
+from cases.tabular.cells import Cells, distinct, filled, sample
+from cases.tabular.names import listing, matches, resolve, says
+from cases.tabular.numbers import holds_numbers, parse_numbers
+from cases.tabular.stamps import DAY_S
+from cases.tabular.timeline import Timeline
+
+_ID = (
+    r"\w*id|bus|node|zone|area|region|meter|name|series|station|feeder|site|customer|code|mpan|nmi|number|no"
+)
+
+
+class Layout(NamedTuple):
+    """Attributes:
+    keys: (rows,) which name each row has; all 0 in a wide file.
+    values: (rows, columns).
+    names: of each key's series for each column, key by key.
+    """
+
+    keys: Ints
+    values: Floats
+    names: list[str]
+
+
+def _pair_codes(first: Ints, second: Ints) -> Ints:
+    return np.asarray(pd.factorize(first * (int(second.max()) + 1) + second)[0])
+
+
+def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> list[str]:
+    """The fewest columns that tell apart the rows of one time. Text comes before ids, and ids before the rest."""
+    cells = timeline.cells
+    groups = pd.factorize(timeline.days * DAY_S + timeline.clock_s)[0]
+    most_rows = np.bincount(groups).max()
+    whole = (
+        [
+            name
+            for name in numeric[:20]
+            if all(re.fullmatch(r"\d+(\.0)?", text) for text in sample(cells.columns[name]))
+        ]
+        if groups.max() + 1 < 0.8 * len(cells)
+        else []
+    )
+    coded = (
+        {name: distinct(cells.columns[name])[0] for name in texts[:20] + whole}
+        if groups.max() + 1 < 0.8 * len(cells)
+        else {}
+    )
+    coded = {
+        name: codes
+        for name, codes in coded.items()
+        if name in texts or says(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows)
+    }
+    chosen: list[str] = []
+    while coded and groups.max() + 1 < 0.8 * len(cells):
+        split = {name: _pair_codes(groups, codes) for name, codes in coded.items()}
+        best = max(
+            split, key=lambda name: (split[name].max(), -coded[name].max(), name in texts, says(name, _ID))
+        )
+        if split[best].max() + 1 < 1.2 * (groups.max() + 1) or coded[best].max() + 1 > len(cells) / 2:
+            break
+        chosen.append(best)
+        groups = split[best]
+    return sorted(chosen, key=list(cells.columns).index)
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    return [
+        (int(part), "") if part.isdecimal() and len(part) < 19 else (-1, part.casefold())
+        for part in re.split(r"(\d+)", name)
+    ]
+
+
+def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Ints, list[str]]:
+    """Names keep the file's order, unless its rows are shuffled. Letter case makes no new name."""
+    cells = timeline.cells
+    keys = np.zeros(len(cells), int)
+    for name in columns:
+        if not (named := filled(cells.columns[name])).all():
+            raise InputError(f"{cells.where(named.argmin())}: the name in column {name!r} is missing")
+        keys = _pair_codes(keys, distinct(cells.columns[name])[0])
+    first_rows = np.unique(keys, return_index=True)[1]
+    spelled = [
+        " ".join(re.sub(r"^(\d+)\.0+$", r"\1", cells.text(name, row)) for name in columns)
+        for row in first_rows
+    ]
+    spellings: dict[str, str] = {}
+    for text in spelled:
+        spellings.setdefault(text.casefold(), text)
+    names = list(spellings.values())
+    moves = np.diff(timeline.days * DAY_S + timeline.clock_s)
+    if min(np.mean(moves < 0), np.mean(moves > 0)) > 0.3 and np.mean(np.diff(keys) != 0) > 0.3:
+        names.sort(key=_natural)
+    notes.append(f"A long table: {listing(columns)} names the series.")
+    positions = {name.casefold(): position for position, name in enumerate(names)}
+    return np.array([positions[text.casefold()] for text in spelled])[keys], names
+
+
+def _long(
+    timeline: Timeline,
+    columns: list[str],
+    numeric: list[str],
+    value: str | None,
+    decimal: str | None,
+    notes: list[str],
+) -> Layout:
+    cells = timeline.cells
+    keys, names = _keys(timeline, columns, notes)
+    numeric = (
+        [value]
+        if value
+        else [name for name in numeric if name not in columns and filled(cells.columns[name]).any()]
+    )
+    values = parse_numbers(cells, numeric, decimal, notes)
+    if len(numeric) > 1:
+        groups = pd.DataFrame(values).groupby(keys)
+        varying = np.flatnonzero(
+            (groups.max() > groups.min()).any()
+        )  # the others describe the series, as ids do
+        roles = {i: other_role(numeric[i], values[:, i]) for i in varying}
+        loads = [i for i, role in roles.items() if role is None and not says(numeric[i], "^q|q$")]
+        if len(loads) != 1:
+            raise InputError(
+                f"{cells.name} has several columns of numbers, {listing(numeric)}; choose one with --value"
+            )
+        beside = [
+            i
+            for i, role in roles.items()
+            if i != loads[0]
+            and (role in (None, "weather", "reactive power") or says(numeric[i], "holidays?"))
+        ]
+        numeric, values = [numeric[i] for i in loads + beside], values[:, loads + beside]
+    if not numeric:
+        raise InputError(f"{cells.name} has no column of numbers beside the names in {listing(columns)}")
+    notes.append(f"Values come from {listing(numeric)}.")
+    return Layout(
+        keys,
+        values,
+        [f"{name} {column}" if i else name for name in names for i, column in enumerate(numeric)],
+    )
+
+
+def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> list[str]:
+    """The column in which the user's names stand."""
+    for name in candidates:
+        texts = distinct(cells.columns[name])[1]
+        if all(matches(wanted, texts) for wanted in series):
+            return [name]
+    return []
+
+
+def find_layout(
+    timeline: Timeline,
+    free: list[str],
+    series: Sequence[str],
+    value: str | None,
+    decimal: str | None,
+    notes: list[str],
+) -> Layout:
+    """`free` are the columns that do not tell the time. Of a wide file, only `series` are parsed."""
+    cells = timeline.cells
+    value = resolve(value, free, "column") if value else None
+    numeric = [name for name in free if name == value or holds_numbers(cells.columns[name])]
+    texts = sorted(set(free) - set(numeric), key=free.index)
+    named = [match for wanted in series for match in matches(wanted, free)]
+    columns = _name_columns(timeline, texts, [name for name in numeric if name != value])
+    if series and not named and len(columns) < 2:
+        ids = [name for name in numeric[:20] if says(name, _ID)]
+        columns = _column_with(cells, columns + texts + ids, series) or columns
+    if columns:
+        return _long(timeline, columns, numeric, value, decimal, notes)
+    counters = [
+        name for name in numeric[:1] if re.fullmatch(r"column 1|Unnamed: 0", name) and len(numeric) > 1
+    ]
+    counters = [name for name in counters if other_role("", parse_numbers(cells, [name], ".", [])[:, 0])]
+    chosen = list(dict.fromkeys([value] * bool(value) + named)) or [
+        name for name in numeric if name not in counters
+    ]
+    if series and len(named) < len(series):
+        chosen = numeric  # the caller has more files to look in, or suggestions to make
+    if not chosen:
+        raise InputError(
+            f"{cells.name} has no column of numbers" + (f"; {listing(texts)} hold text" if texts else "")
+        )
+    for name in set(chosen) & set(texts):
+        raise InputError(
+            f"{cells.name}: column {name!r} holds text, such as {cells.text(name, 0)!r}, not numbers"
+        )
+    if texts and not series:
+        notes.append(f"Passed over the text in {listing(texts)}.")
+    return Layout(np.zeros(len(cells), int), parse_numbers(cells, chosen, decimal, notes), chosen)

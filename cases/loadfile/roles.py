@@ -1,0 +1,95 @@
+"""What a series is, going by its name and its numbers: a load, a total of loads, or something else."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats
+from cases.tabular.names import says, words
+from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
+
+TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
+_POWER = "load|demand|consumption|[kmg]wh?"
+_NOT_LOAD = {
+    "weather": r"temp|temperat\w+|t(?:min|max|avg|mean)|deg ?[cf]|celsius|fahrenheit|(?:dry|wet) ?bulb|dew ?(?:point|pnt)"
+    r"|humid\w*|rh|wind ?speed|cloud\w*|irradiance|ghi|precip\w*|rain|rainfall|pressure",
+    "a flag": r"holidays?|feiertag|ferie|festivo|weekend|work(?:ing)? ?day|flag|status|quality|verified",
+    "a price": r"prices?|preis|prix|lmp|rrp|cost|eur|usd|gbp|tariff|co 2",
+    "reactive power": r"[km]varh?|reactive|blind\w+",
+    "a forecast": r"forecasts?|fcst|prevision|prognose|predicted",
+    "another electrical quantity": r"voltage|hz|frequency|power factor|amps?",
+}
+_CALENDAR = rf"(?:(?:{YEAR}|{MONTH}|{DAY}|{HOUR}|{MINUTE}|{PERIOD}|week|weekday|dow|doy|season|of|number|ending|settlement) ?)+"
+_COUNTER = r"unnamed \d+|index|idx|row(?: number| id)?|id|ptid|no|nr|n|"
+_ROWS_COMPARED = 2000
+
+
+def other_role(name: str, values: Floats) -> str | None:
+    """What the series is if it is plainly not active load, such as "weather"; otherwise None."""
+    plain = " ".join(words(name))
+    if "°" in name:
+        return "weather"
+    for role, pattern in _NOT_LOAD.items():
+        if re.search(rf"\b(?:{pattern})\b", plain) and (
+            role not in ("weather", "a flag") or not says(name, _POWER)
+        ):
+            return role
+    known = values[~np.isnan(values)]
+    if says(name, _POWER) or not len(known) or (known % 1).any():
+        return None
+    if len(plain) > 2 and re.fullmatch(_CALENDAR, plain):
+        return "part of the calendar"
+    if re.fullmatch(_COUNTER, plain) or (
+        known[0] in (0, 1) and len(known) > 5 and (np.diff(known) == 1).all()
+    ):
+        return "a row number or id"
+    return "a flag" if known.min() == 0 and known.max() == 1 else None
+
+
+def _adds_up(total: Floats, sums: Floats, parts: int, share: float) -> bool:
+    """Whether `total` (rows,) nearly always equals one column of `sums`, within a share and rounding."""
+    rounding = 0 if (total % 1).any() else min(0.5 * parts, 0.01 * np.abs(total).mean())
+    close = np.abs(sums - total[:, None]) <= share * np.abs(total[:, None]) + rounding
+    return bool(total.any() and (close.mean(axis=0) >= 0.95).any())
+
+
+def _neighbouring_sums(values: Floats, column: int, others: Sequence[int]) -> Floats:
+    """Sums over two or more columns that directly precede the column, or directly follow it."""
+    before, after = [i for i in others if i < column][::-1], [i for i in others if i > column]
+    return np.hstack([values[:, side].cumsum(axis=1)[:, 1:] for side in (before, after)])
+
+
+def find_totals(table: pd.DataFrame) -> tuple[str, ...]:
+    """The columns that sum all other loads, or a run of their neighbours.
+
+    A name such as "total" earns 5% of slack, for losses. Any other column must match to 0.1%.
+    """
+    rows = table.iloc[:: len(table) // _ROWS_COMPARED + 1].dropna(how="all")
+    names = [
+        name
+        for name, column in rows.items()
+        if column.notna().any() and not other_role(name, column.to_numpy())
+    ]
+    values = rows[names].to_numpy(float)
+    complete = ~np.isnan(values).any(axis=1)
+    values = values[complete] if complete.sum() >= 10 else np.nan_to_num(values)
+    if len(names) < 3 or not len(values):
+        return ()
+    sizes = np.abs(values).mean(axis=0)
+    named = [i for i, name in enumerate(names) if says(name, TOTAL)][:50]
+    totals: list[int] = []
+    for column in sorted({*named, *np.argsort(sizes)[-10:].tolist()}, key=lambda i: sizes[i]):
+        others = [i for i in range(len(names)) if i != column and i not in totals]
+        total, rest = values[:, column], values[:, others].sum(axis=1, keepdims=True)
+        is_total = len(others) > 1 and _adds_up(total, rest, len(others), 0.05 if column in named else 1e-3)
+        if is_total or (
+            np.ptp(total) > 0
+            and _adds_up(
+                total, _neighbouring_sums(values, column, others), 4, 1e-3 if column in named else 1e-5
+            )
+            and (column in named or len(names) > 4)
+        ):
+            totals.append(column)
+    return tuple(names[i] for i in sorted(totals))

@@ -1,0 +1,132 @@
+"""Find the header among the first rows of a table: below any title, above any units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cases.tabular.names import counted
+from cases.tabular.numbers import MISSING, is_number
+from cases.tabular.spelling import is_date
+
+ROWS_SEARCHED = 200
+_COLUMNS_SEARCHED = 60
+_UNIT = re.compile(
+    r"(?i)[(\[]?(?:[kmg]?(?:wh?|varh?|va)|k?v|a|p\.?u\.?|(?:°|deg) ?[cf]?|%|-|units?)[)\]]?|[(\[].*[)\]]"
+)
+
+
+class Header(NamedTuple):
+    """Attributes:
+    names: one for each column, "" where the header has none; empty if there is no header.
+    start: the first row of data.
+    dated: whether some column holds dates.
+    """
+
+    names: list[str]
+    start: int
+    dated: bool = False
+
+
+def kind_of(cell: str) -> str:
+    """One letter: d for a date, n for a number, t for other text; none for an empty cell."""
+    if MISSING.fullmatch(cell):
+        return ""
+    return "n" if is_number(cell) else "d" if is_date(cell) else "t"
+
+
+def _first_data_row(kinds: list[list[str]]) -> tuple[int, bool]:
+    """The first row that looks like the bulk of the rows, and whether these have dates."""
+    counts = [sum(map(bool, row)) for row in kinds]
+    valued = [row for row in kinds if "d" in row or "n" in row]
+    dated = [row for row in valued if "d" in row]
+    body = dated if 2 * len(dated) >= len(valued) else valued
+    body = body[len(body) // 2 :]
+    usual = [Counter(filter(None, column)).most_common(1) for column in zip(*body, strict=True)]
+    dates, numbers = ([i for i, top in enumerate(usual) if top and top[0][0] == kind] for kind in "dn")
+    least = min([3, *(sum(map(bool, row)) for row in body)])
+    for position, row in enumerate(kinds):
+        if dates:
+            is_data = row[dates[0]] == "d" and (counts[position] >= least or dates[0] == 0)
+            is_data &= not numbers or any(row[i] != "t" and row[i] != "d" for i in numbers)
+        else:
+            is_data = bool(numbers) and row[numbers[0]] == "n" and counts[position] >= least
+        if is_data:
+            return position, bool(dates)
+    return counts.index(max(counts)) + 1, False
+
+
+def _spread(row: Sequence[str]) -> list[str]:
+    """A merged cell stands for the empty ones to its right."""
+    spread = list(row)
+    for i in range(1, len(spread)):
+        spread[i] = spread[i] or spread[i - 1]
+    return spread
+
+
+def _merge(block: list[list[str]], main: int) -> list[str]:
+    """The main row's names. Where one is missing or repeated, the other header rows complete it."""
+    repeated = {name for name, count in Counter(block[main]).items() if count > 1 or not name}
+    rows = [
+        _spread(row) if i < main else row
+        for i, row in enumerate(block)
+        if i >= main or sum(map(bool, row)) > 1
+    ]
+    return [
+        " ".join(
+            dict.fromkeys(row[i] for row in (rows if name else block[main:] + block[:main][-1:]) if row[i])
+        )
+        if name in repeated
+        else name
+        for i, name in enumerate(block[main])
+    ]
+
+
+def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
+    """`rows` are the first rows of the table as trimmed text, of any lengths and not all blank."""
+    width = max(map(len, rows))
+    table = [[*row, *[""] * (width - len(row))] for row in rows]
+    searched = [i for i in range(width) if i < _COLUMNS_SEARCHED or i >= width - 3]
+    kinds = [[kind_of(row[i]) for i in searched] for row in table]
+    start, dated = _first_data_row(kinds)
+    above = [i for i in range(start) if any(table[i])]
+    widest = max((sum(map(bool, row)) for row in table[start : start + 5]), default=0)
+    if not above or max(sum(map(bool, table[i])) for i in above) < min(widest - 1, 2):
+        return Header([], start, dated)
+
+    def merit(i: int) -> tuple[bool, bool, int, int, int]:
+        cells = [cell for cell in table[i] if cell]
+        is_units = 2 * sum(_UNIT.fullmatch(cell) is not None and len(cell) > 1 for cell in cells) >= len(
+            cells
+        )
+        is_full = len(cells) >= max(widest - 1, min(widest, 2))
+        return is_full, not is_units and "n" not in kinds[i], len(cells) * (not is_units), len(set(cells)), i
+
+    first = above[-1]
+    while first - 1 in above and above[-1] - first < 3:
+        first -= 1
+    main = max(range(first, above[-1] + 1), key=merit)
+    # A row of numbers under the names is damaged data, which must not vanish into the header.
+    last = next((i for i in range(main + 1, start) if "n" in kinds[i]), start)
+    names = _merge(table[first:last], main - first)
+    if skipped := sum(i < last for i in above) - 1:
+        notes.append(
+            f"The header is on line {main + 1}; {counted(skipped, 'line')} of titles or units passed over."
+        )
+    return Header(names, last, dated)
+
+
+def unique_names(names: Sequence[str], width: int, notes: list[str]) -> list[str]:
+    """A name for each of `width` columns: "column 3" for a nameless one, "load (2)" for a repeated one."""
+    unique: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
+    for position in range(width):
+        given = " ".join(names[position].split()) if position < len(names) else ""
+        name = given = given or f"column {position + 1}"
+        while name in unique:
+            repeats[given] += 1
+            name = f"{given} ({repeats[given] + 1})"
+        if name != given:
+            notes.append(f"Another column is named {given!r} too; it is called {name!r} here.")
+        unique[name] = None
+    return list(unique)

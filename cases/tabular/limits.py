@@ -1,0 +1,14 @@
+"""Limits of size, each well above real use. Past one, a file is refused before the work is done."""
+
+from cases.errors import InputError
+
+BYTES = 4_000_000_000
+CELLS = 500_000_000
+WORKBOOK_CELLS = 50_000_000
+COLUMNS = 100_000
+STEPS = 10_000_000
+
+
+def check_size(source: str, count: float, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(f"{source} is too large: {count:,.0f} {things}, where the limit is {limit:,}")

@@ -1,0 +1,58 @@
+"""Names of columns and series: their words, and what a user means by one."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from cases.errors import InputError
+
+
+def fold(text: str) -> str:
+    """Without letter case, accents and doubled spaces."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join("".join(letters).casefold().split())
+
+
+def words(name: str) -> list[str]:
+    """The folded words and numbers of a name.
+
+    >>> words("HourEnding_2 (Période)")
+    ['hour', 'ending', '2', 'periode']
+    """
+    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
+
+
+def says(name: str, pattern: str) -> bool:
+    """Whether some whole words of the name match this regular expression."""
+    return re.search(rf"\b(?:{pattern})\b", " ".join(words(name))) is not None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    shown = [repr(str(name)[:80]) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def matches(name: str, names: Sequence[str]) -> list[str]:
+    """The name itself, or failing that those that differ from it only in case, accents and spaces."""
+    if name in names:
+        return [name]
+    folded = fold(name)
+    return [other for other in names if fold(other) == folded]
+
+
+def resolve(name: str, names: Sequence[str], thing: str) -> str:
+    """The one of `names` that the user means, or an error with the nearest ones."""
+    found = matches(str(name), names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f"the {thing} {name!r} could be {listing(found)}: give its exact spelling")
+    folded, wanted = {fold(other): other for other in names}, fold(str(name))
+    near = [key for key in folded if wanted in key] or difflib.get_close_matches(wanted, folded)
+    hint = f"did you mean {listing(folded[key] for key in near)}?" if near else f"there are {listing(names)}"
+    raise InputError(f"there is no {thing} {name!r}; {hint}")

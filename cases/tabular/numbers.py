@@ -1,0 +1,186 @@
+"""Columns of numbers, whatever their decimal and thousands marks."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cases.arrays import Floats
+from cases.errors import InputError
+from cases.tabular.cells import Cells, Column, distinct, filled, is_text, sample
+from cases.tabular.names import counted, listing
+
+FLAGS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "si", "sí"), 1.0)
+FLAGS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0)
+MISSING = re.compile(
+    r"(?i)[-–—?.*]*|n/?[ade]|n\.[ade]\.?|nan|null|none|nil|missing|\\n|#.*|<na>|[+-]?inf(inity)?"
+)
+
+_UNIT = r"(?i:[kmg]?(?:wh?|varh?|va)|k?v|pu|°[cf]?|%)"
+_SHAPE = re.compile(rf"[-+−–(']? ?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?{_UNIT}?")
+_DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d")
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_EXPONENT = r"^[-+]?\d*[.,]?\d*[eE][-+]?\d+$"
+_SPACES = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_VALID = {
+    mark: rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d\d)*(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)$"
+    for mark, other in (".,", ",.")
+}
+
+
+def is_number(text: str) -> bool:
+    return _SHAPE.fullmatch(text) is not None and not _DOTTED_DATE.match(text)
+
+
+def holds_numbers(column: Column) -> bool:
+    """Whether the column is one of numbers or flags, perhaps with some words among them, or empty."""
+    if not is_text(column):
+        return not pa.types.is_temporal(column.type)
+    texts = [text for text in sample(column) if not MISSING.fullmatch(text)]
+    numbers = sum(map(is_number, texts))
+    wordy = sum(not is_number(text) and any(map(str.isdigit, text)) for text in texts)
+    return numbers > max(wordy, len(texts) // 5) or all(text.lower() in FLAGS for text in texts)
+
+
+def _has(column: Column, pattern: str) -> Column:
+    return pc.fill_null(pc.match_substring_regex(column, pattern), False)
+
+
+def _floats(column: Column) -> Floats | None:
+    try:
+        return np.asarray(column.cast(pa.float64(), safe=False))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _plain_spelling(column: Column) -> Column:
+    """Digits, a leading sign, points and commas; cells that are no numbers stay as they are."""
+    if not pc.any(_has(column, r"[^-\d.,]|\d-")).as_py():
+        return column
+    codes, texts = distinct(column)
+    units = {
+        match[0].lower() for text in texts if is_number(text) and (match := re.search(f"{_UNIT}$", text))
+    }
+    texts = [unicodedata.normalize("NFKC", text) or None for text in texts]  # type: ignore[misc]
+    spelled = pa.array(texts, pa.string())
+    rewrites = [
+        (rf"(\d) ?{_UNIT}$", r"\1"),
+        (r"^'", ""),
+        (r"^[-−–] ?(\d)", r"-\1"),
+        (rf"(\d){_SPACES}(\d\d\d)", r"\1\2"),
+        (rf"(\d){_SPACES}(\d\d\d)", r"\1\2"),
+        (r"^\(([\d.,]+)\)$", r"-\1"),
+        (r"^([\d.,]+)-$", r"-\1"),
+    ]
+    for pattern, replacement in rewrites[len(units) > 1 :]:  # kW among MW must not pass
+        spelled = pc.replace_substring_regex(spelled, pattern, replacement)
+    return pa.chunked_array([spelled.take(codes)])
+
+
+def _marks_shown(column: Column) -> set[str]:
+    """The decimal marks that some cell proves: 1.5 and 1,234,567 prove a point, and 1.234 nothing."""
+    for part in (column[:50], column):
+        point, comma = _has(part, _VALID["."]), _has(part, _VALID[","])
+        proofs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
+        if marks := {mark for mark, proof in proofs.items() if pc.any(proof).as_py()}:
+            break
+    return marks
+
+
+def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -> str:
+    """The decimal mark where no cell proves one: that which goes with the separator, if any does."""
+    row = pc.index(_has(column, _EITHER), True).as_py()
+    if row < 0:
+        return "."
+    text = column[row].as_py()
+    seen = text[-4]
+    mark = {",.": ".", ",,": ".", ";,": ",", "\t.": ".", "|.": ".", " .": ".", ".": "."}.get(
+        cells.separator + seen
+    )
+    beside_hundreds = (
+        pc.any(_has(column, r"^-?[5-9]\d\d$")).as_py() and pc.any(_has(column, r"^-?1[.,]")).as_py()
+    )
+    if mark is None or (mark == seen and beside_hundreds):
+        raise InputError(
+            f"{cells.where(row)}: {text!r} in column {name!r} may be {text.replace(seen, '')} or "
+            f"{text.replace(seen, '.')}, and no other number settles it; give the decimal mark with "
+            "--decimal . or --decimal ,"
+        )
+    if cells.separator + seen not in (",.", "."):
+        meaning = text.replace(seen, "." if mark == seen else "")
+        notes.append(f"Numbers such as {text} are read as {meaning}; --decimal changes that.")
+    return mark
+
+
+def _convert(cells: Cells, name: str, column: Column, mark: str, notes: list[str] | None) -> Floats:
+    other = "," if mark == "." else "."
+    if not pc.any(pc.match_substring(column, other)).as_py():
+        quick = _floats(pc.replace_substring(column, ",", ".") if mark == "," else column)
+        if quick is not None:
+            return quick
+    valid, exponent = _has(column, _VALID[mark]), _has(column, r"\d[.,]?[eE]")
+    exponent = pc.and_(exponent, _has(column, _EXPONENT))
+    digits = pc.if_else(exponent, column, pc.if_else(valid, pc.replace_substring(column, other, ""), None))
+    numbers = np.array(pc.replace_substring(digits, ",", ".").cast(pa.float64()))
+    rows = np.flatnonzero(filled(column) & np.isnan(numbers))
+    codes, texts = distinct(column.take(rows))
+    words = [
+        code for code, text in enumerate(texts) if text.lower() not in FLAGS and not MISSING.fullmatch(text)
+    ]
+    for code in words:
+        if notes is None or any(map(str.isdigit, texts[code])):
+            row = rows[np.argmax(codes == code)]
+            cause = f" with {mark!r} as the decimal mark (see --decimal)" if is_number(texts[code]) else ""
+            raise InputError(
+                f"{cells.where(row)}: {cells.text(name, row)!r} in column {name!r} is not a number{cause}"
+            )
+    if len(rows) == len(column) - column.null_count or np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
+        numbers[rows] = np.array([FLAGS.get(text.lower(), np.nan) for text in texts])[codes]
+    if notes is not None and (gaps := np.isnan(numbers[rows])).any():
+        shown = listing((texts[code] for code in np.unique(codes[gaps])), 3)
+        notes.append(f"Column {name!r} has {counted(gaps.sum(), 'cell')} with {shown}, read as empty.")
+    return numbers
+
+
+def parse_numbers(
+    cells: Cells, names: Sequence[str], decimal: str | None, notes: list[str], *, words_are_gaps: bool = True
+) -> Floats:
+    """(rows, names) NaN where a cell is empty or not finite. Flags such as yes and no are 1 and 0.
+
+    A column's own cells settle its decimal mark; failing that the other columns do, then the separator.
+    """
+    numbers = np.empty((len(cells), len(names)), order="F")
+    open_columns, file_marks = {}, set()
+    for position, name in enumerate(names):
+        column = cells.columns[name]
+        if not is_text(column):
+            numbers[:, position] = np.asarray(column.cast(pa.float64(), safe=False))
+            continue
+        column = column.cast(pa.string())
+        plain = _floats(column) if decimal != "," else None
+        column = _plain_spelling(column) if plain is None else column
+        marks = {decimal} if decimal else _marks_shown(column)
+        file_marks |= marks
+        if plain is not None and marks == {"."}:
+            numbers[:, position] = plain
+        else:
+            open_columns[position] = column, marks
+    for position, (column, marks) in open_columns.items():
+        name = names[position]
+        if not marks and not file_marks and len(names) < len(cells.columns):
+            others = (other for other in cells.columns.values() if pa.types.is_string(other.type))
+            file_marks = {mark for other in others for mark in _marks_shown(other[:1000])}
+        if not marks:
+            marks = file_marks if len(file_marks) == 1 else {_customary_mark(cells, name, column, notes)}
+        numbers[:, position] = _convert(cells, name, column, max(marks), notes if words_are_gaps else None)
+    if file_marks == {","}:
+        notes.append("The decimal mark is a comma.")
+    if (infinite := np.isinf(numbers)).any():
+        notes.append(
+            f"{counted(infinite.sum(), 'infinite value')} read as empty, first at {cells.where(infinite.any(axis=1).argmax())}."
+        )
+        numbers[infinite] = np.nan
+    return numbers

@@ -1,0 +1,193 @@
+"""Which columns of a table tell the time."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cases.errors import InputError
+from cases.tabular.cells import Cells, Column, distinct, sample
+from cases.tabular.names import listing, resolve, says
+from cases.tabular.numbers import FLAGS, holds_numbers, is_number
+from cases.tabular.spelling import is_date, parse_stamp
+from cases.tabular.stamps import DAY_S, number_scale, parse_stamps
+from cases.tabular.zones import changing_zone, offset_s, zone_in_heading
+
+YEAR = "year|yr|yyyy|jahr|annee|ano|anno"
+MONTH = "month|mon|mo|mm|monat|mois|mes|mese"
+DAY = "day|dd|dy|tag|jour|dia|giorno"
+HOUR = r"hours?|hr|he|hb|hh|h|hour(?:ending|beginning|end)|heures?|stunde|or[ae]|hora|uur|godz\w*|time|tid|uhrzeit|zeit"
+MINUTE = "minutes?|min|minuto"
+PERIOD = r"\w*period[eo]?|intervall?o?|sp|tp|slot|block|quarter|half hour|halfhour|qh|viertelstunde"
+_TIME = (
+    rf"{DAY}|{HOUR}|{PERIOD}|\w*(?:date|time|stamp)\w*|t|ts|ds|dt|datum|fecha|data|utc|epoch|unix|start|end"
+)
+_MEASURE = "load|demand|power|energy|value|[kmg]wh?|[km]var|price|temp|temperature|ahead|avg|average"
+_END = r"end|ending|ended|ende|he|bis|fin|fine|until|to|\w*(?:hour|interval|period|time)end\w*|end(?:time|date)\w*"
+_START = r"\w*start\w*|begin\w*|from|von|debut"
+_BOOKKEEPING = r"(?:last)?(?:publish|creat|updat|modif|chang|issu|export|insert|receiv|retriev|download)\w*"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """Attributes:
+    date: one column of dates, perhaps with times, or the three of year, month and day.
+    is_stamp: whether that one column has the time of day too.
+    clock: times of day as text.
+    count: hours, or periods of the day, as numbers.
+    within_hour: minutes, or intervals of the hour, as numbers.
+    zone: offsets, zone names, or a flag for summer time or the repeated hour.
+    spare: other columns of times, which are no series either.
+    """
+
+    date: tuple[str, ...]
+    is_stamp: bool = False
+    clock: str | None = None
+    count: str | None = None
+    within_hour: str | None = None
+    zone: str | None = None
+    spare: tuple[str, ...] = ()
+
+    @property
+    def used(self) -> tuple[str, ...]:
+        return (*self.date, *filter(None, (self.clock, self.count, self.within_hour, self.zone)))
+
+    @property
+    def heading(self) -> str:
+        """The name of the column that gives the time of day."""
+        return self.clock or self.count or self.date[-1]
+
+
+def marks_end(name: str) -> bool:
+    return says(name, _END) and not says(name, _START)
+
+
+def _kind(column: Column) -> str:
+    """One of "stamp" (dates with times), "date" (at one time of day at most), "clock" and ""."""
+    texts = sample(column)
+    stamps = [stamp for stamp in map(parse_stamp, texts) if stamp]
+    if 2 * len(stamps) <= len(texts):
+        return ""
+    if 2 * sum(stamp.days is not None for stamp in stamps) < len(stamps):
+        return "clock"
+    clocks = {0 if math.isnan(stamp.clock_s) else round(stamp.clock_s) % DAY_S for stamp in stamps}
+    return "stamp" if len(clocks) > 1 else "date"
+
+
+def _numbers_as_dates(name: str, column: Column, must_rise: bool) -> str:
+    """The kind of a column of day numbers, Unix times or dates like 20210131."""
+    texts = sample(column)
+    if not texts or not (number_scale(column) or all(map(is_date, texts))):
+        return ""
+    stamps = parse_stamps(column)
+    seconds = (stamps.days[:, 0] * DAY_S + np.nan_to_num(stamps.clock_s))[stamps.codes]
+    steps = np.diff(seconds[~np.isnan(seconds)])
+    if must_rise and (not len(steps) or np.mean((steps >= 0) & (steps <= DAY_S)) < 0.9):
+        return ""
+    return "stamp" if len(np.unique(np.nan_to_num(stamps.clock_s))) > 1 else "date"
+
+
+def _best(cells: Cells, names: list[str]) -> str:
+    """Times that say their zone come first, then starts, then the column that tells most rows apart."""
+
+    def merit(name: str) -> tuple[bool, bool, int]:
+        stamp = parse_stamp(next(iter(sample(cells.columns[name], 1)), ""))
+        is_exact = bool(stamp and stamp.zone) or zone_in_heading(name) in ("utc", "gmt")
+        return is_exact, not marks_end(name), pc.count_distinct(cells.columns[name]).as_py()
+
+    return max(names, key=merit) if len(names) > 1 else names[0]
+
+
+def _named(names: list[str], pattern: str) -> str | None:
+    found = (name for name in names if says(name, pattern) and not says(name, _MEASURE))
+    return min(found, key=len, default=None)
+
+
+def _is_zone_column(name: str, column: Column) -> bool:
+    if says(name, r"dst\w*|repeated hour|summer ?time|daylight|sommerzeit|offset"):
+        return all(
+            text.lower() in FLAGS or is_number(text) or offset_s(text.lower()) is not None
+            for text in sample(column)
+        )
+    if not pa.types.is_string(column.type) or not sample(column, 1) or is_number(sample(column, 1)[0]):
+        return False
+    # Load zones are called WEST and CENTRAL too, so a bare name must be one that only a clock has.
+    labels = {text.lower() for text in distinct(column)[1]} - {""}
+    is_named = says(name, "time ?zone|tz|zeitzone|fuseau")
+    if not is_named and (
+        len(labels) > 2 or labels & {"west", "wet", "est", "z"} == labels - {"edt"} != {"est"}
+    ):
+        return False
+    return all(
+        offset_s(label) is not None or (changing_zone(label) and (is_named or "/" in label))
+        for label in labels
+    )
+
+
+def _kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, str]:
+    numbers = set(numeric)
+    kinds = {name: _kind(column) for name, column in cells.columns.items() if name not in numbers}
+    if chosen in numbers or not {"stamp", "date"} & set(kinds.values()):
+        named = [
+            name for name in numeric if name == chosen or (says(name, _TIME) and not says(name, _MEASURE))
+        ]
+        for name in named or numeric[:2]:
+            kinds[name] = _numbers_as_dates(name, cells.columns[name], must_rise=not named)
+    return {name: kind for name, kind in kinds.items() if kind}
+
+
+def _with_time_of_day(
+    cells: Cells, date: tuple[str, ...], clocks: list[str], numeric: list[str]
+) -> TimeColumns:
+    # Text such as "5A" or "H1" may be a name, so a clock without a colon needs a heading that says so.
+    clocks = [name for name in clocks if says(name, _TIME) or ":" in "".join(sample(cells.columns[name]))]
+    if clocks:
+        return TimeColumns(date, clock=_best(cells, clocks))
+    free = [name for name in numeric if name not in date and sample(cells.columns[name], 1)]
+    period = _named([name for name in free if len(distinct(cells.columns[name])[1]) > 1], PERIOD)
+    hour = _named([name for name in free if name != period], HOUR)
+    if hour and len({says(name, HOUR) and any(map(str.isdigit, name)) and name for name in free}) > 20:
+        return TimeColumns(date)  # a column for each hour
+    if period and (not hour or len(distinct(cells.columns[period])[1]) > 13):
+        return TimeColumns(date, count=period)
+    return TimeColumns(date, count=hour, within_hour=(_named(free, MINUTE) or period) if hour else None)
+
+
+def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
+    chosen = resolve(time_column, list(cells.columns), "column") if time_column else None
+    numeric = [name for name, column in cells.columns.items() if holds_numbers(column)]
+    kinds = _kinds(cells, numeric, chosen)
+    candidates = [name for name in kinds if not says(name, _BOOKKEEPING)] or list(kinds)
+    stamps, dates, clocks = (
+        [name for name in candidates if kinds[name] == kind] for kind in ("stamp", "date", "clock")
+    )
+    parts = tuple(filter(None, (_named(numeric, part) for part in (YEAR, MONTH, DAY))))
+    if chosen and chosen not in kinds:
+        raise InputError(
+            f"{cells.name}: column {chosen!r} holds no dates or times; its first cell is {cells.text(chosen, 0)!r}"
+        )
+    if chosen:
+        stamps, dates = [chosen] * (kinds[chosen] == "stamp"), [chosen] * (kinds[chosen] == "date") or dates
+        clocks = [chosen] * (kinds[chosen] == "clock") or clocks
+    if stamps:
+        found = TimeColumns((_best(cells, stamps),), is_stamp=True)
+    elif dates or len(parts) == 3:
+        found = _with_time_of_day(cells, (_best(cells, dates),) if dates else parts, clocks, numeric)
+    else:
+        raise InputError(
+            f"{cells.name} has no column of dates among {listing(cells.columns)}; times should run down a "
+            "column and look like 2021-01-31 14:00 (--time-column names it)"
+        )
+    zones = [
+        name
+        for name, column in cells.columns.items()
+        if name not in (*kinds, *found.used) and _is_zone_column(name, column)
+    ]
+    spare = [
+        name
+        for name, kind in kinds.items()
+        if name not in found.used and (kind != "clock" or name in clocks and says(name, _TIME))
+    ]
+    return replace(found, zone=next(iter(zones), None), spare=(*spare, *zones[1:]))

@@ -1,0 +1,220 @@
+"""The time that each row shows, put together from its columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Bools, Floats, Ints
+from cases.errors import InputError
+from cases.tabular.cells import Cells, distinct, filled
+from cases.tabular.names import counted, listing, says
+from cases.tabular.numbers import FLAGS, is_number
+from cases.tabular.options import Options
+from cases.tabular.periods import counted_clock, small_numbers
+from cases.tabular.spelling import day_number
+from cases.tabular.stamps import DAY_S, Stamps, only_order, parse_stamps, possible_orders
+from cases.tabular.time_columns import TimeColumns, marks_end
+from cases.tabular.zones import HOME, USUAL_ZONES, changing_zone, offset_s, zone_in_heading
+
+_ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_SUMMARY = r"\w*totals?|sum|summe|average|avg|mean|max|maximum|min|minimum|peak"
+_FOOTER_ROWS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Attributes:
+    cells: the rows that have a time.
+    days: (rows,) days since 1970.
+    clock_s: (rows,) seconds since that day's midnight.
+    label_codes, labels: (rows,) and the offsets, zones or marks that they stand for; "" for none.
+    heading_zone: the zone label in the name of the time column, or "".
+    local_zone: a zone that another column or the column's type reveals.
+    is_end: whether the times are the ends of their intervals.
+    is_counted: whether they are numbered, and so may count the hours that have passed since midnight.
+    """
+
+    cells: Cells
+    days: Floats
+    clock_s: Floats
+    label_codes: Ints
+    labels: list[str]
+    heading_zone: str
+    local_zone: str | None
+    is_end: bool
+    is_counted: bool
+
+
+def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:
+    """The UTC second at which each of these local days begins, and its length."""
+    midnights = pd.to_datetime(np.concatenate([days, days + 1]), unit="D")
+    exact = midnights.tz_localize(zone, ambiguous=np.ones(len(midnights), bool), nonexistent="shift_forward")
+    start, end = exact.as_unit("s").asi8.reshape(2, -1).astype(float)
+    return start, end - start
+
+
+def _likely_orders(orders: dict[str, Floats], labels: list[str], timezone: str | None) -> dict[str, Floats]:
+    """Keep the order in which the days follow each other or, for one day, in which its clock change is real."""
+    days = {order: np.unique(cells[~np.isnan(cells)]) for order, cells in orders.items()}
+    merits = {order: float(np.sum(np.diff(found) == 1)) for order, found in days.items()}
+    if not any(merits.values()) and len({offset_s(label) for label in labels} - {None}) > 1:
+        zones = [timezone] if timezone else [HOME[label] for label in labels if label in HOME] or USUAL_ZONES
+        merits = {
+            order: any((day_lengths_s(found, zone)[1] != DAY_S).any() for zone in zones)
+            for order, found in days.items()
+        }
+    return {order: orders[order] for order, merit in merits.items() if 2 * merit >= max(merits.values())}
+
+
+def _days(
+    cells: Cells, name: str, stamps: Stamps, labels: list[str], options: Options, notes: list[str]
+) -> Floats:
+    orders = possible_orders(cells, name, stamps, options.date_order)
+    if len(orders) > 1:
+        orders = _likely_orders(orders, labels, options.timezone)
+    order = only_order(cells, name, stamps, orders)
+    if not np.array_equal(stamps.days[:, 0], stamps.days[:, 2], equal_nan=True):
+        notes.append(f"Dates are read as {_ORDER_NAMES[order]}.")
+    return orders[order][stamps.codes]
+
+
+def _days_from_parts(cells: Cells, names: tuple[str, ...]) -> Floats:
+    parts = np.column_stack([np.nan_to_num(small_numbers(cells, name)) for name in names]).astype(int)
+    dates, codes = np.unique(parts, axis=0, return_inverse=True)
+    return np.array([day_number(*date) for date in dates.tolist()], float)[codes.ravel()]
+
+
+def _column_labels(cells: Cells, name: str) -> tuple[Ints, list[str]]:
+    """Offsets in hours or minutes become labels like "+01:00", and a flag that is set becomes a mark."""
+    codes, texts = distinct(cells.columns[name])
+
+    def label(text: str) -> str:
+        if says(name, "offset") and is_number(text) and text.lstrip("+-").replace(".", "", 1).isdigit():
+            number = abs(float(text))
+            minutes = round(
+                number * 60
+                if number <= 14
+                else number // 100 * 60 + number % 100
+                if number % 15 or len(text) == 5
+                else number
+            )
+            return f"{'-' if text[0] == '-' else '+'}{minutes // 60:02}:{minutes % 60:02}"
+        return "" if text == "0" or FLAGS.get(text) == 0 else "dst" if text == "1" or text in FLAGS else text
+
+    return codes, [label(text.lower()) for text in texts]
+
+
+def _rows_to_keep(cells: Cells, columns: TimeColumns, timed: Bools, notes: list[str]) -> Bools:
+    """Footers, totals and repeated headers have no time and may go. A row of data without one is an error."""
+    if not timed.any():
+        raise InputError(f"{cells.where(0)}: no row has a time that can be read in {listing(columns.used)}")
+    sources = cells.places >> 40
+    last_timed = (
+        dict(zip(sources[timed].tolist(), np.flatnonzero(timed).tolist(), strict=True))
+        if not timed.all()
+        else {}
+    )
+    others = [name for name in cells.columns if name not in columns.used][:20]
+    for row in np.flatnonzero(~timed):
+        texts = [cells.text(name, row) for name in columns.used]
+        rest = [cells.text(name, row) for name in others]
+        is_footer = 0 < row - last_timed.get(sources[row], row) <= _FOOTER_ROWS and not texts[0][:1].isdigit()
+        is_summary = any(says(text, _SUMMARY) for text in texts + rest[:2] * (not texts[0]))
+        if not (is_footer or is_summary or texts[0] == columns.date[0] or not any(map(is_number, rest))):
+            shown = " ".join(texts).strip()
+            problem = f"{shown!r} is not a date and time" if shown else "the row has values but no time"
+            raise InputError(f"{cells.where(row)}: {problem} (from {listing(columns.used)})")
+    if not timed.all():
+        notes.append(
+            f"Passed over {counted((~timed).sum(), 'row')} without a time, first at {cells.where(timed.argmin())}."
+        )
+    return timed
+
+
+def _midnight_as_24(days: Floats, clock_s: Floats) -> Floats:
+    """Where every 00:00 comes after 23:00 of the same date, it is the end of that day."""
+    is_new = np.r_[True, (np.diff(days) != 0) | (np.diff(clock_s) != 0)]
+    rows = np.flatnonzero(is_new & (clock_s == 0))
+    if (
+        len(rows)
+        and rows[0] > 0
+        and ((days[rows - 1] == days[rows]) & (clock_s[rows - 1] >= 23 * 3600)).all()
+    ):
+        earlier = np.flatnonzero(is_new)
+        if np.mean(np.diff(clock_s[earlier]) > 0) > 0.9:
+            return np.where(clock_s == 0, DAY_S, clock_s)
+    return clock_s
+
+
+def _ends_intervals(heading: str, days: Floats, clock_s: Floats, notes: list[str]) -> bool:
+    if marks_end(heading) or (clock_s.max() >= DAY_S and clock_s.min() > 0):
+        return True
+    seconds = days * DAY_S + clock_s
+    if 0 < seconds.min() % DAY_S <= 3600 and seconds.max() % DAY_S == 0:
+        if says(heading, r"settlement\w*"):
+            return True
+        notes.append(
+            "The times run from just after a midnight to a midnight, as the ends of intervals would. "
+            "They are read as starts; if they are ends, give --stamps end."
+        )
+    return False
+
+
+def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
+    own = getattr(cells.columns[columns.date[0]].type, "tz", None)
+    if own and own.lower() not in ("utc", "etc/utc") and changing_zone(own.lower()):
+        return str(own)
+    return next(filter(None, (changing_zone(zone_in_heading(name)) for name in columns.spare)), None)
+
+
+def read_timeline(cells: Cells, columns: TimeColumns, options: Options, notes: list[str]) -> Timeline:
+    dates = parse_stamps(cells.columns[columns.date[0]]) if len(columns.date) == 1 else None
+    clocks = parse_stamps(cells.columns[columns.clock]) if columns.clock else None if columns.count else dates
+    codes, labels = np.zeros(len(cells), int), [""]
+    if clocks:
+        found, inverse = np.unique(clocks.zones, return_inverse=True)
+        codes, labels = inverse[clocks.codes], found.tolist()
+    if columns.zone and not any(offset_s(label) is not None for label in labels):
+        codes, labels = _column_labels(cells, columns.zone)
+    days = (
+        _days(cells, columns.date[0], dates, labels, options, notes)
+        if dates
+        else _days_from_parts(cells, columns.date)
+    )
+    if dates and (columns.clock or columns.count):  # a date in a merged cell stands on its first row only
+        written = filled(cells.columns[columns.date[0]])
+        above = days[np.maximum.accumulate(np.where(written, np.arange(len(days)), 0))]
+        days = np.where(filled(cells.columns[columns.heading]), above, days)
+    is_end = None
+    if columns.count:
+        clock_s, is_end = counted_clock(cells, columns, days)
+    elif clocks:
+        clock_s = (clocks.clock_s if columns.clock else np.nan_to_num(clocks.clock_s))[clocks.codes]
+        is_end = False if clocks.is_range else None
+    else:
+        clock_s = np.zeros(len(cells))
+    keep = _rows_to_keep(cells, columns, ~np.isnan(days + clock_s) & (clock_s >= 0), notes)
+    days, clock_s = days[keep], _midnight_as_24(days[keep], np.round(clock_s[keep]))
+    if options.stamps and not (clocks and clocks.is_range):
+        is_end = options.stamps == "end"
+    elif is_end is None:
+        is_end = _ends_intervals(columns.heading, days, clock_s, notes)
+    meaning = (
+        "They mark the ends of intervals, and are moved to the starts."
+        if is_end
+        else "They mark the starts of intervals."
+    )
+    notes.append(f"Times come from {listing(columns.used)}. {meaning}")
+    heading_zone = next(filter(None, map(zone_in_heading, (columns.heading, columns.date[0]))), "")
+    return Timeline(
+        cells.keep(keep),
+        days,
+        clock_s,
+        codes[keep],
+        labels,
+        heading_zone,
+        _local_zone(cells, columns),
+        is_end,
+        is_counted=columns.count is not None or clock_s.max() > DAY_S,
+    )
