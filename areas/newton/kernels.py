@@ -8,14 +8,20 @@ PV nodes keep their blocks: their pivot's inverse ignores the row of Q and the c
 import numpy as np
 
 from areas.kernel import kernel
-from areas.newton.lanes import LANES, Block, Lanes, Pair, block_at, pair_at, put, spread, widest
-from areas.newton.schedule import Schedule, Workspace
+from areas.newton.lanes import Block, Lanes, Pair, block_at, pair_at, put, widest, zero
+from areas.newton.schedule import Factors, Schedule, Workspace
 from cases.arrays import Bools, Complexes, Ints
 from cases.network import PQ, SLACK
 
 MAX_ITERATIONS = 20
 HOPELESS_MISMATCH = 1e10
-IDLE = -1
+
+# Substitution costs a fraction of factorisation. So the first steps use the factors of the start that all
+# snapshots have in common, and a snapshot keeps its own while each step leaves under 1% of its mismatch.
+COMMON_STEPS = 2
+KEEP_FACTORS = 0.01
+
+STEPPING, LAST_STEP, WANTS_FACTORS, DONE = range(4)
 
 
 @kernel
@@ -29,6 +35,11 @@ def _jacobian(real: Lanes, imaginary: Lanes, admittance: complex) -> Block:
     a = real * admittance.real + imaginary * admittance.imag
     b = imaginary * admittance.real - real * admittance.imag
     return b, a, 0.0 - a, b
+
+
+@kernel
+def _sum(a: Block, b: Block) -> Block:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
 
 
 @kernel
@@ -75,11 +86,11 @@ def _moved(voltage: Pair, step: Pair) -> Pair:
 
 @kernel
 def mismatch(plan: Schedule, work: Workspace) -> None:
-    """Set `power`, `step` and `worst` from `voltage`."""
+    """Set `power`, `step` and the largest mismatches from `voltage`."""
     row_start, column, admittance, voltage = plan.row_start, plan.column, plan.admittance, work.voltage
-    worst_p = worst_q = spread(0.0)
+    worst_p = worst_q = zero(work.voltage)
     for k in range(len(row_start) - 1):
-        real = imaginary = spread(0.0)
+        real = imaginary = zero(work.voltage)
         for entry in range(row_start[k], row_start[k + 1]):
             y, v = admittance[entry], pair_at(voltage, column[entry])
             real = real + (y.real * v[0] - y.imag * v[1])
@@ -91,36 +102,32 @@ def mismatch(plan: Schedule, work: Workspace) -> None:
         put(work.step, k, (p, q))
         if k < plan.eliminated:
             worst_p, worst_q = widest(worst_p, p), widest(worst_q, q)
-    put(work.worst, 0, (worst_p, worst_q))
+    put(work.status, 0, (worst_p, worst_q))
 
 
 @kernel
-def eliminate(plan: Schedule, work: Workspace) -> None:
-    """Build and factorise the Jacobian in Crout's order, each block written once, and substitute forwards."""
-    lower, upper, step, detour, detour_start = (
-        work.lower,
-        work.upper,
-        work.step,
-        plan.detour,
-        plan.detour_start,
-    )
+def factorise(plan: Schedule, work: Workspace, factors: Factors) -> None:
+    """Build the Jacobian and factorise it in one pass, in Crout's order, which writes each block once."""
+    pivots, lower, upper = factors
+    detour, detour_start = plan.detour, plan.detour_start
     for k in range(len(plan.link_start) - 1):
-        v, (p, q), rest = pair_at(work.voltage, k), pair_at(work.power, k), pair_at(step, k)
-        own = _jacobian(v[0] * v[0] + v[1] * v[1], spread(0.0), plan.own_admittance[k])
+        v, (p, q) = pair_at(work.voltage, k), pair_at(work.power, k)
+        own = _jacobian(v[0] * v[0] + v[1] * v[1], zero(pivots), plan.own_admittance[k])
         pivot = own[0] - q, own[1] + p, own[2] + p, own[3] + q
+        if plan.preloaded:
+            pivot = _sum(pivot, block_at(pivots, k))
         for entry in range(plan.inbound_start[k], plan.inbound_start[k + 1]):
-            left = block_at(lower, plan.inbound[entry])
-            pivot = _less_product(pivot, left, block_at(upper, plan.inbound[entry]))
-            rest = _less_image(rest, left, pair_at(step, plan.earlier[entry]))
+            link = plan.inbound[entry]
+            pivot = _less_product(pivot, block_at(lower, link), block_at(upper, link))
         if k < plan.eliminated:
             pivot = _inverse(pivot, pair_at(work.free, k))
-            rest = pivot[0] * rest[0] + pivot[1] * rest[1], pivot[2] * rest[0] + pivot[3] * rest[1]
-        put(work.pivot, k, pivot)
-        put(step, k, rest)
+        put(pivots, k, pivot)
         for link in range(plan.link_start[k], plan.link_start[k + 1]):
             real, imaginary = _times_conjugate(v, pair_at(work.voltage, plan.later[link]))
             right = _jacobian(real, imaginary, plan.link_admittance[link, 0])
             below = _jacobian(real, 0.0 - imaginary, plan.link_admittance[link, 1])
+            if plan.preloaded:
+                right, below = _sum(right, block_at(upper, link)), _sum(below, block_at(lower, link))
             for entry in range(detour_start[link], detour_start[link + np.uint32(1)]):
                 to_k, to_i = detour[entry, 0], detour[entry, 1]
                 right = _less_product(right, block_at(lower, to_k), block_at(upper, to_i))
@@ -130,74 +137,129 @@ def eliminate(plan: Schedule, work: Workspace) -> None:
 
 
 @kernel
-def advance(plan: Schedule, work: Workspace) -> None:
+def substitute_forwards(plan: Schedule, work: Workspace, factors: Factors) -> None:
+    """At kept nodes, this leaves in `step` the mismatch that goes with the Schur complement."""
+    step, lower = work.step, factors.lower
+    for k in range(len(plan.link_start) - 1):
+        rest = pair_at(step, k)
+        for entry in range(plan.inbound_start[k], plan.inbound_start[k + 1]):
+            rest = _less_image(rest, block_at(lower, plan.inbound[entry]), pair_at(step, plan.earlier[entry]))
+        if k < plan.eliminated:
+            pivot = block_at(factors.pivot, k)
+            rest = pivot[0] * rest[0] + pivot[1] * rest[1], pivot[2] * rest[0] + pivot[3] * rest[1]
+        put(step, k, rest)
+
+
+@kernel
+def advance(plan: Schedule, work: Workspace, factors: Factors) -> None:
     """Substitute backwards and move the voltages. For kept nodes, `step` must hold their step already."""
+    share, upper = pair_at(work.status, 1), factors.upper
     for k in range(len(plan.link_start) - 2, -1, -1):
         step = pair_at(work.step, k)
         if k < plan.eliminated:
             for link in range(plan.link_start[k], plan.link_start[k + 1]):
-                step = _less_image(step, block_at(work.upper, link), pair_at(work.step, plan.later[link]))
+                step = _less_image(step, block_at(upper, link), pair_at(work.step, plan.later[link]))
             put(work.step, k, step)
-        put(work.voltage, k, _moved(pair_at(work.voltage, k), step))
+        put(work.voltage, k, _moved(pair_at(work.voltage, k), (step[0] * share[0], step[1] * share[1])))
 
 
 @kernel
-def _enter(
-    order: Ints, work: Workspace, lane: int, injection: Complexes, start: Complexes, kind: Ints
+def enter(
+    order: Ints, work: Workspace, first: int, injection: Complexes, start: Complexes, kind: Ints
 ) -> None:
-    for k in range(len(order)):
-        node = order[k]
-        work.voltage[k, 0, lane], work.voltage[k, 1, lane] = start[node].real, start[node].imag
-        work.target[k, 0, lane] = injection[node].real
-        work.target[k, 1, lane] = injection[node].imag if kind[node] == PQ else 0.0
-        work.free[k, 0, lane], work.free[k, 1, lane] = kind[node] != SLACK, kind[node] == PQ
+    """Fill the lanes with the snapshots from `first` on, and spare lanes with the last one."""
+    lanes = work.status.size // 4
+    voltage, target, free = work.voltage.flat, work.target.flat, work.free.flat
+    for lane in range(lanes):
+        row = min(first + lane, len(injection) - 1)
+        powers, phasors, kinds = injection[row], start[row % len(start)], kind[row % len(kind)]
+        for k in range(len(order)):
+            node, real = order[k], np.uint64(2 * k * lanes + lane)
+            imaginary = real + np.uint64(lanes)
+            voltage[real], voltage[imaginary] = phasors[node].real, phasors[node].imag
+            target[real], target[imaginary] = (
+                powers[node].real,
+                powers[node].imag if kinds[node] == PQ else 0.0,
+            )
+            free[real], free[imaginary] = kinds[node] != SLACK, kinds[node] == PQ
 
 
 @kernel
-def _leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> None:
+def leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> None:
+    lanes, phasors = work.status.size // 4, work.voltage.flat
     for k in range(len(order)):
-        voltage[order[k]] = complex(work.voltage[k, 0, lane], work.voltage[k, 1, lane])
+        voltage[order[k]] = complex(phasors[2 * k * lanes + lane], phasors[(2 * k + 1) * lanes + lane])
+
+
+@kernel
+def _next_state(worst: float, before: float, factorisations: int, common_steps: int, tolerance: float) -> int:
+    """From the mismatch now and a step ago. A weak bus's error exceeds its mismatch: hence a last step."""
+    if worst < tolerance:
+        return LAST_STEP if before < np.inf else DONE
+    if not worst < HOPELESS_MISMATCH:
+        return DONE
+    if worst < KEEP_FACTORS * before if factorisations else common_steps > 0 and worst < before:
+        return STEPPING
+    return WANTS_FACTORS if factorisations < MAX_ITERATIONS else DONE
 
 
 @kernel
 def solve_snapshots(
     plan: Schedule,
     work: Workspace,
+    own: Factors,
+    common: Factors,
+    has_common: bool,
     injection: Complexes,
     start: Complexes,
     kind: Ints,
     tolerance: float,
     voltage: Complexes,
     converged: Bools,
-) -> int:
-    """Fill `voltage` and `converged`, and count the failures. `start` and `kind` may have a single row.
+) -> None:
+    """Fill `voltage` and `converged`. `start` and `kind` may have a single row, with the factors `common`.
 
-    A lane takes the next snapshot as soon as its own has converged or failed, so none waits for another.
+    A snapshot that wants new factors stands still until all do. So each takes the steps it would take alone.
     """
-    snapshot, iterations = np.full(LANES, IDLE), np.zeros(LANES, np.int64)
-    entered = left = failures = 0
-    while left < len(injection):
-        for lane in range(LANES):
-            if snapshot[lane] == IDLE and entered < len(injection):
-                first, kinds = start[entered % len(start)], kind[entered % len(kind)]
-                _enter(plan.order, work, lane, injection[entered], first, kinds)
-                snapshot[lane], iterations[lane] = entered, 0
-                entered += 1
-        mismatch(plan, work)
-        left_before = left
-        for lane in range(LANES):
-            p, q = work.worst[0, 0, lane], work.worst[0, 1, lane]
-            solved = p < tolerance and q < tolerance
-            hopeful = p + q < HOPELESS_MISMATCH and iterations[lane] < MAX_ITERATIONS
-            if snapshot[lane] != IDLE and (solved or not hopeful):
-                _leave(plan.order, work, lane, voltage[snapshot[lane]])
-                converged[snapshot[lane]] = solved
-                snapshot[lane] = IDLE
-                failures += not solved
-                left += 1
-        if left == left_before or (entered == len(injection) and left < entered):
-            eliminate(plan, work)
-            advance(plan, work)
-            for lane in range(LANES):
-                iterations[lane] += 1
-    return failures
+    status, lanes = work.status.flat, work.status.size // 4
+    state, before = np.empty(lanes, np.int64), np.empty(lanes)
+    for first in range(0, len(injection), lanes):
+        enter(plan.order, work, first, injection, start, kind)
+        used = left = min(lanes, len(injection) - first)
+        for lane in range(used):
+            state[lane], before[lane] = STEPPING, np.inf
+        factorisations, common_steps = 0, COMMON_STEPS if has_common else 0
+        while left:
+            mismatch(plan, work)
+            stepping = False
+            for lane in range(used):
+                if state[lane] == STEPPING:
+                    p, q = status[lane], status[lanes + lane]
+                    worst = p if p > q or np.isnan(p) else q
+                    state[lane] = _next_state(worst, before[lane], factorisations, common_steps, tolerance)
+                    before[lane], converged[first + lane] = worst, worst < tolerance
+                    if state[lane] == DONE:
+                        leave(plan.order, work, lane, voltage[first + lane])
+                        left -= 1
+                stepping |= state[lane] <= LAST_STEP
+            if not left:
+                break
+            if not stepping:
+                factorise(plan, work, own)
+                factorisations += 1
+            for lane in range(used):
+                if not stepping and state[lane] == WANTS_FACTORS:
+                    state[lane] = STEPPING
+                status[2 * lanes + lane] = status[3 * lanes + lane] = state[lane] <= LAST_STEP
+            if factorisations:
+                substitute_forwards(plan, work, own)
+                advance(plan, work, own)
+            else:
+                substitute_forwards(plan, work, common)
+                advance(plan, work, common)
+                common_steps -= 1
+            for lane in range(used):
+                if state[lane] == LAST_STEP:
+                    leave(plan.order, work, lane, voltage[first + lane])
+                    state[lane] = DONE
+                    left -= 1

@@ -2,6 +2,9 @@
 
 Snapshots share a sparsity pattern, so one pass over it serves eight of them in a vector register. LLVM
 splits the vector on processors whose registers are narrower. No operation mixes lanes.
+
+A lane array has the shape (rows, width, LANES). One of shape (rows, width) holds a single snapshot, and is
+read as plain numbers, so that the same kernels serve both.
 """
 
 import operator
@@ -31,12 +34,16 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def lane_array(rows: int, width: int) -> Floats:
-    """(rows, width, LANES) zeros, placed so that no vector straddles two cache lines."""
-    size = rows * width * LANES
+def lane_array(rows: int, width: int, lanes: int = LANES) -> Floats:
+    """Zeros, placed so that no vector straddles two cache lines."""
+    size = rows * width * lanes
     spare = np.zeros(size + CACHE_LINE_BYTES // 8)
     skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
-    return spare[skip : skip + size].reshape(rows, width, LANES)
+    return spare[skip : skip + size].reshape((rows, width, lanes) if lanes > 1 else (rows, width))
+
+
+def _element(array: Any) -> Any:
+    return _LANES if array.ndim == 3 else types.float64
 
 
 def _vector(builder: Any, value: Any) -> Any:
@@ -65,12 +72,11 @@ _define_operator(operator.truediv, "fdiv")
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
-    """Where the vectors in one row of a lane array lie. The array and the row are the first arguments."""
+    """Where the elements of one row of a lane array lie. The array and the row are the first arguments."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
-    first = builder.gep(
-        builder.bitcast(array.data, _VECTOR.as_pointer()), [builder.mul(row, row.type(width))]
-    )
+    data = builder.bitcast(array.data, context.get_value_type(_element(signature.args[0])).as_pointer())
+    first = builder.gep(data, [builder.mul(row, row.type(width))])
     return [builder.gep(first, [row.type(column)]) for column in range(width)]
 
 
@@ -78,40 +84,43 @@ def _reader(width: int) -> Any:
     def read(typing: Any, array: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             addresses = _addresses(context, builder, signature, values, width)
-            vectors = [builder.load(address, align=8, typ=_VECTOR) for address in addresses]
-            return context.make_tuple(builder, signature.return_type, vectors)
+            elements = [builder.load(address, align=8) for address in addresses]
+            return context.make_tuple(builder, signature.return_type, elements)
 
-        return types.UniTuple(_LANES, width)(array, row), emit
+        return types.UniTuple(_element(array), width)(array, row), emit
 
     return intrinsic(read)
 
 
-def _put(typing: Any, array: Any, row: Any, vectors: Any) -> Any:
+def _put(typing: Any, array: Any, row: Any, elements: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        for column, address in enumerate(_addresses(context, builder, signature, values, vectors.count)):
+        for column, address in enumerate(_addresses(context, builder, signature, values, elements.count)):
             builder.store(builder.extract_value(values[2], column), address, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, row, vectors), emit
+    return types.none(array, row, types.UniTuple(_element(array), elements.count)), emit
 
 
-def _spread(typing: Any, number: Any) -> Any:
-    return _LANES(types.float64), lambda context, builder, signature, values: _vector(builder, values[0])
+def _zero(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant_null(signature.return_type)
+
+    return _element(array)(array), emit
 
 
 def _widest(typing: Any, so_far: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Without its sign, a float's bits order as an integer's do, and NaN comes last.
-        bits = ir.VectorType(ir.IntType(64), LANES)
-        old, new = (builder.bitcast(value, bits) for value in values)
-        new = builder.and_(new, bits([2**63 - 1] * LANES))
-        return builder.bitcast(builder.select(builder.icmp_signed(">", new, old), new, old), _VECTOR)
+        bits = ir.VectorType(ir.IntType(64), LANES) if value == _LANES else ir.IntType(64)
+        old, new = (builder.bitcast(number, bits) for number in values)
+        new = builder.and_(new, bits(2**63 - 1))
+        return builder.bitcast(builder.select(builder.icmp_signed(">", new, old), new, old), values[0].type)
 
-    return _LANES(_LANES, _LANES), emit
+    return value(value, value), emit
 
 
 pair_at = _reader(2)  # pair_at(array, row): a row of a lane array of width 2
 block_at = _reader(4)  # block_at(array, row): a row of a lane array of width 4
 put = intrinsic(_put)  # put(array, row, pair or block)
-spread = intrinsic(_spread)  # spread(number): that number in every lane
+zero = intrinsic(_zero)  # zero(array): 0 in each of that lane array's lanes
 widest = intrinsic(_widest)  # widest(so_far, value): max(so_far, |value|), or NaN once either is

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from areas.newton.lanes import lane_array
+from areas.newton.lanes import LANES, lane_array
 from areas.ordering import Elimination, minimum_degree
 from cases.arrays import Bools, Complexes, Floats, Ints
 
@@ -24,7 +24,8 @@ class Schedule(NamedTuple):
         link_start, later: each node's links, and the later node of each link.
         link_admittance: (links, 2) the entries (k, i) and (i, k) of the admittance matrix; 0 for fill.
         inbound_start, inbound, earlier: the links that reach each node from a pivot, and those pivots.
-        detour_start, detour: (detours, 2) for the link (k, i), each pair of links (p, k), (p, i) from a pivot.
+        detour_start, detour: (detours, 2) for the link (k, i), the links (p, k), (p, i) of each pivot p.
+        preloaded: whether the blocks already in the factors are to be added to the Jacobian.
     """
 
     order: Ints
@@ -41,18 +42,37 @@ class Schedule(NamedTuple):
     earlier: Ints
     detour_start: Ints
     detour: Ints
+    preloaded: bool = False
+
+    def link_nodes(self) -> Ints:
+        """(links, 2) each link's earlier and later node, in the network's numbering."""
+        earlier = np.repeat(np.arange(len(self.link_start) - 1), np.diff(self.link_start))
+        return np.array(self.order[np.column_stack([earlier, self.later])], dtype=int)
+
+
+class Factors(NamedTuple):
+    """The Jacobian's factors, as lane arrays of blocks.
+
+    Attributes:
+        pivot: by rank, each pivot's inverse; for a kept node, its diagonal block.
+        lower, upper: by link. The pivot's inverse is multiplied into `upper`.
+    """
+
+    pivot: Floats
+    lower: Floats
+    upper: Floats
 
 
 class Workspace(NamedTuple):
-    """Lane arrays by rank or link, for the snapshots being solved.
+    """Lane arrays of pairs, by rank, for the snapshots being solved.
 
     Attributes:
-        voltage, target, power: phasors; the injections wanted; the injections that the phasors give.
-        free: 1 or 0 for whether the angle, and the magnitude, is unknown.
+        voltage, target: the phasors, and the injections that they should give.
+        power: the injections that they do give.
+        free: 1 where the angle, and the magnitude, is unknown; otherwise 0.
         step: the mismatch, which substitution turns into Newton's step.
-        pivot: each pivot's inverse; for a kept node, its diagonal block.
-        lower, upper: the factors. The pivot's inverse is multiplied into `upper`.
-        worst: the largest mismatch in P and in Q.
+        status: two rows. The largest mismatch at a pivot in P and in Q; and the share of the step in angle
+            and in magnitude to take, 1 or 0.
     """
 
     voltage: Floats
@@ -60,17 +80,14 @@ class Workspace(NamedTuple):
     power: Floats
     free: Floats
     step: Floats
-    pivot: Floats
-    lower: Floats
-    upper: Floats
-    worst: Floats
+    status: Floats
 
 
-def make_workspace(schedule: Schedule) -> Workspace:
+def make_workspace(schedule: Schedule, lanes: int = LANES) -> tuple[Workspace, Factors]:
     nodes, links = len(schedule.order), len(schedule.later)
-    pairs = (lane_array(nodes, 2) for _ in range(5))
-    blocks = (lane_array(rows, 4) for rows in (nodes, links, links))
-    return Workspace(*pairs, *blocks, lane_array(1, 2))
+    work = Workspace(*(lane_array(rows, 2, lanes) for rows in (*[nodes] * 5, 2)))
+    work.status[1] = 1
+    return work, Factors(*(lane_array(rows, 4, lanes) for rows in (nodes, links, links)))
 
 
 def _pivot_order(elimination: Elimination) -> Ints:

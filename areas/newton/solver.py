@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.newton.kernels import solve_snapshots
+from areas.newton.kernels import enter, factorise, mismatch, solve_snapshots
+from areas.newton.lanes import LANES
 from areas.newton.pivoting import solve_with_pivoting
-from areas.newton.schedule import Workspace, make_schedule, make_workspace
+from areas.newton.schedule import Factors, Workspace, make_schedule, make_workspace
 from cases.arrays import Bools, Complexes, Ints
 from cases.network import SLACK, Network
 
@@ -20,22 +21,36 @@ class Solution(NamedTuple):
     converged: Bools
 
 
-def _packed(array: Complexes, dtype: type) -> Complexes:
+def packed(array: Complexes, dtype: type) -> Complexes:
     """The one array layout for which the kernels are compiled."""
     array = np.ascontiguousarray(array, dtype=dtype)
     return array if array.flags.writeable else array.copy()
 
 
 class Newton:
-    """Orders and analyses the network once. A snapshot's result never depends on the others in its batch."""
+    """Orders and analyses the network once. A snapshot's result never depends on the others in its batch.
 
-    def __init__(self, network: Network) -> None:
+    With `narrow`, a lone snapshot goes through kernels of one lane: faster, for a second compilation.
+    """
+
+    def __init__(self, network: Network, *, narrow: bool = False) -> None:
         self.network = network
         self.matrix = network.bus_matrix()
         self._schedule = make_schedule(self.matrix, held=network.kind == SLACK)
-        self._start = _packed(network.voltage[None], complex)
-        self._kind = _packed(network.kind[None], np.int8)
-        self._spare: list[Workspace] = []  # one for each thread that has been solving at the same time
+        self._kind = packed(network.kind[None], np.int8)
+        self._narrow = narrow
+        # Threads that solve at the same time each take their own.
+        self._spare: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
+        self.start_from(network.voltage)
+
+    def start_from(self, voltage: Complexes) -> None:
+        """Make these phasors (nodes,) the default start and set points. A solved snapshot saves steps."""
+        self._start = packed(voltage[None], complex)
+        work, factors = make_workspace(self._schedule)
+        enter(self._schedule.order, work, 0, np.zeros_like(self._start), self._start, self._kind)
+        mismatch(self._schedule, work)
+        factorise(self._schedule, work, factors)
+        self._common = Factors(*(blocks[..., 0].copy() for blocks in factors))
 
     def solve(
         self,
@@ -54,24 +69,27 @@ class Newton:
             kind: (snapshots, nodes) PQ or PV, if not the network's. The slacks must stay as they are.
             fallback: whether to try each failed snapshot again with a slow solver that pivots.
         """
-        injection = _packed(injection, complex)
-        start = self._start if voltage is None else _packed(voltage, complex)
-        kind = self._kind if kind is None else _packed(kind, np.int8)
+        injection = packed(injection, complex)
+        start = self._start if voltage is None else packed(voltage, complex)
+        kind = self._kind if kind is None else packed(kind, np.int8)
         shapes = ((len(injection), self.network.nodes), self._start.shape)
         if injection.shape != shapes[0] or start.shape not in shapes or kind.shape not in shapes:
             raise ValueError(
                 f"expected shape {shapes[0]}, got {injection.shape}, {start.shape}, {kind.shape}"
             )
         solution = Solution(np.empty_like(injection), np.empty(len(injection), dtype=bool))
+        lanes = 1 if self._narrow and len(injection) == 1 else LANES
         try:
-            work = self._spare.pop()
+            space = self._spare[lanes].pop()
         except IndexError:
-            work = make_workspace(self._schedule)
-        failures = solve_snapshots(self._schedule, work, injection, start, kind, float(tolerance), *solution)
-        self._spare.append(work)
-        if failures:
-            solution.voltage[~solution.converged] = complex(np.nan, np.nan)
-        if failures and fallback:
+            space = make_workspace(self._schedule, lanes)
+        common = self._common, start is self._start and kind is self._kind
+        solve_snapshots(self._schedule, *space, *common, injection, start, kind, float(tolerance), *solution)
+        self._spare[lanes].append(space)
+        if np.count_nonzero(solution.converged) == len(injection):
+            return solution
+        solution.voltage[~solution.converged] = complex(np.nan, np.nan)
+        if fallback:
             for row in np.flatnonzero(~solution.converged):
                 inputs = kind[row % len(kind)], injection[row], start[row % len(start)]
                 if (found := solve_with_pivoting(self.matrix, *inputs, tolerance)) is not None:

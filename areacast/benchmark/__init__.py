@@ -1,0 +1,1 @@
+"""Speedup against the number of areas and ranks."""

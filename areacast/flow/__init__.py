@@ -1,0 +1,1 @@
+"""Power flows for users: batches in one process, and one grid shared among ranks."""

@@ -1,0 +1,169 @@
+"""Power flows of many snapshots of one grid."""
+
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from areas.kernel import kernel
+from areas.newton.limits import reactive_room, solve_within_limits
+from areas.newton.solver import TOLERANCE, Newton, packed
+from cases.arrays import Bools, Complexes, Floats, Ints
+from cases.errors import InputError
+from cases.grid import Grid
+
+# A long series is solved in pieces, so that the working arrays stay in the cache and memory stays flat.
+PIECE_VALUES = 2**16
+SHORTEST_PIECE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class PowerFlow:
+    """Solved snapshots. Voltages are NaN in a snapshot that has not converged, and at a bus without supply.
+
+    Attributes:
+        bus_ids: (buses,) in the order of the grid's file.
+        vm_pu, va_deg: (snapshots, buses). Angles lie between −180° and 180°.
+        converged: (snapshots,).
+    """
+
+    bus_ids: Ints
+    vm_pu: Floats
+    va_deg: Floats
+    converged: Bools
+
+    def __repr__(self) -> str:
+        snapshots, buses = self.vm_pu.shape
+        return f"<PowerFlow: {buses} buses, {self.converged.sum()} of {snapshots} snapshots converged>"
+
+
+@kernel
+def _add_injections(
+    node: Ints, base_mva: float, load_p: Floats, load_q: Floats, gen_p: Floats, gen_q: Floats, out: Complexes
+) -> None:
+    """Sum buses in MW and Mvar into nodes in per unit. An array of one row serves every snapshot."""
+    for row in range(len(out)):
+        p, q, generated = load_p[row % len(load_p)], load_q[row % len(load_q)], gen_p[row % len(gen_p)]
+        for bus in range(len(node)):
+            if node[bus] >= 0:
+                out[row, node[bus]] += complex(
+                    (generated[bus] - p[bus]) / base_mva, (gen_q[bus] - q[bus]) / base_mva
+                )
+
+
+def _checked(name: str, given: ArrayLike | None, usual: Floats) -> Floats:
+    """(snapshots, buses)."""
+    try:
+        values = np.asarray(usual if given is None else given)
+        if values.dtype.kind in "cmM":
+            raise TypeError
+        values = packed(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a rectangular array of real numbers") from None
+    buses = len(usual)
+    if values.ndim > 2 or values.shape[-1] != buses:
+        hint = "; it may need transposing" if values.ndim == 2 and len(values) == buses else ""
+        raise InputError(
+            f"{name} must have shape (snapshots, {buses}) or ({buses},), with a value for every bus "
+            f"in the order of grid.bus_ids, but it has shape {np.shape(given)}{hint}"  # type: ignore[arg-type]
+        )
+    if isinstance(given, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(given), np.nan, values)
+    return values if values.ndim == 2 else values[None]
+
+
+def case_injection(grid: Grid) -> Complexes:
+    """(1, nodes) in per unit."""
+    return grid.to_nodes((grid.gen_p_mw - grid.load_p_mw + 1j * (grid.gen_q_mvar - grid.load_q_mvar))[None])
+
+
+@lru_cache(maxsize=4)
+def solver_for(grid: Grid) -> Newton:
+    """The grid's solver, which starts from the solved case if there is one."""
+    newton = Newton(grid.network, narrow=True)
+    (voltage,), (converged,) = newton.solve(case_injection(grid))
+    if converged:
+        newton.start_from(voltage)
+    return newton
+
+
+@kernel
+def _split_at_buses(node: Ints, voltage: Complexes, vm_pu: Floats, real: Floats, imaginary: Floats) -> None:
+    for row in range(len(voltage)):
+        for bus in range(len(node)):
+            phasor = voltage[row, np.uint64(node[bus])] if node[bus] >= 0 else complex(np.nan, np.nan)
+            real[row, bus], imaginary[row, bus] = phasor.real, phasor.imag
+        for bus in range(len(node)):
+            vm_pu[row, bus] = np.sqrt(real[row, bus] ** 2 + imaginary[row, bus] ** 2)
+
+
+def bus_polar(grid: Grid, voltage: Complexes, vm_pu: Floats, va_deg: Floats) -> None:
+    """Write phasors (snapshots, nodes) into magnitudes and angles (snapshots, buses)."""
+    real = np.empty(vm_pu.shape)
+    _split_at_buses(grid.node, voltage, vm_pu, real, va_deg)
+    np.arctan2(va_deg, real, out=va_deg)
+    va_deg *= 180 / np.pi
+
+
+def power_flow(
+    grid: Grid,
+    load_p_mw: ArrayLike | None = None,
+    load_q_mvar: ArrayLike | None = None,
+    gen_p_mw: ArrayLike | None = None,
+    *,
+    q_limits: bool = False,
+    tolerance: float = TOLERANCE,
+) -> PowerFlow:
+    """Solve the AC power flow of each snapshot. The grid is analysed on the first call only.
+
+    A snapshot that has no solution, or whose input holds a NaN, is flagged and leaves the others as they are.
+
+    Args:
+        grid: from `load_case`.
+        load_p_mw, load_q_mvar, gen_p_mw: (snapshots, buses) in the order of `grid.bus_ids`; or (buses,) for
+            all snapshots; by default the case's. Any bus may generate, and the slack balances.
+        q_limits: let a generator that reaches a reactive limit give up its voltage set point.
+        tolerance: the largest mismatch in P or Q, in per unit.
+
+    Example:
+        >>> import areacast
+        >>> grid = areacast.load_case("case14")
+        >>> flow = areacast.power_flow(grid, load_p_mw=[0.8 * grid.load_p_mw, 50 * grid.load_p_mw])
+        >>> flow.converged.tolist(), flow.vm_pu.shape
+        ([True, False], (2, 14))
+    """
+    if not isinstance(grid, Grid):
+        raise InputError(f"power_flow takes a grid from areacast.load_case, not a {type(grid).__name__}")
+    if not (isinstance(tolerance, (float, Real)) and 0 < tolerance < 1):
+        raise InputError(f"tolerance must lie between 0 and 1 pu, not {tolerance!r}")
+    powers = (
+        _checked("load_p_mw", load_p_mw, grid.load_p_mw),
+        _checked("load_q_mvar", load_q_mvar, grid.load_q_mvar),
+        _checked("gen_p_mw", gen_p_mw, grid.gen_p_mw),
+    )
+    counts = set(map(len, powers)) - {1}
+    if len(counts) > 1:
+        raise InputError(
+            "load_p_mw, load_q_mvar and gen_p_mw must have the same number of snapshots, or one, but they "
+            f"have {', '.join(str(len(power)) for power in powers)}"
+        )
+    count, network = max(counts, default=1), grid.network
+    newton = solver_for(grid)
+    shape = count, len(grid.node)
+    flow = PowerFlow(grid.bus_ids, np.empty(shape), np.empty(shape), np.empty(count, dtype=bool))
+    length = max(PIECE_VALUES // network.nodes, SHORTEST_PIECE)
+    for first in range(0, count, length):
+        rows = slice(first, first + length)
+        injection = np.zeros((min(length, count - first), network.nodes), dtype=complex)
+        load_p, load_q, gen_p = [power if len(power) == 1 else power[rows] for power in powers]
+        _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
+        if q_limits:
+            solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid)
+            solution = solve_within_limits(solve, newton.matrix, network.kind, injection, room).solution
+        else:
+            solution = newton.solve(injection, tolerance=tolerance)
+        flow.converged[rows] = solution.converged
+        bus_polar(grid, solution.voltage, flow.vm_pu[rows], flow.va_deg[rows])
+    return flow

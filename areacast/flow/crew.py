@@ -1,0 +1,59 @@
+"""Area solvers on their ranks, working to the coordinator's orders."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from areacast.parallel.transport import Transport
+from cases.arrays import Floats
+
+
+class Crew:
+    """Rank 0 calls `ask` and at last `dismiss`, while the others `serve`.
+
+    Attributes:
+        slowest_s: on rank 0, the compute time of the slowest area, summed over the orders so far.
+        asking_s: on rank 0, the time spent in `ask`.
+    """
+
+    def __init__(self, transport: Transport, solvers: dict[int, Any], areas: int) -> None:
+        """`solvers` are those of this rank's areas. Their methods take one array and return one."""
+        self._transport, self._solvers = transport, solvers
+        self._ranks = [transport.rank_of(area, areas) for area in range(areas)]
+        self.slowest_s = self.asking_s = 0.0
+
+    def ask(self, method: str, arguments: Sequence[Floats]) -> list[Floats]:
+        """Call a method of every area's solver, each with its own argument."""
+        began = time.perf_counter()
+        self._order(method)
+        for rank, argument in zip(self._ranks, arguments, strict=True):
+            self._transport.send(rank, "argument", argument)
+        self._obey(method)
+        answers = [self._transport.receive(rank, "answer") for rank in self._ranks]
+        self.slowest_s += max(self._transport.receive(rank, "seconds").max() for rank in set(self._ranks))
+        self.asking_s += time.perf_counter() - began
+        return answers
+
+    def dismiss(self) -> None:
+        self._order("")
+
+    def serve(self) -> None:
+        while method := self._transport.receive(0, "order").tobytes().decode():
+            self._obey(method)
+
+    def _order(self, method: str) -> None:
+        for rank in range(1, self._transport.size):
+            self._transport.send(rank, "order", np.frombuffer(method.encode(), dtype=np.uint8))
+
+    def _obey(self, method: str) -> None:
+        seconds = []
+        for solver in self._solvers.values():
+            argument = self._transport.receive(0, "argument")
+            began = time.perf_counter()
+            answer = getattr(solver, method)(argument)
+            seconds.append(time.perf_counter() - began)
+            self._transport.send(0, "answer", answer)
+        if seconds:
+            self._transport.send(0, "seconds", np.array(seconds))

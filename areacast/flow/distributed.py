@@ -1,0 +1,155 @@
+"""`areacast.powerflow`: one case's power flow, solved area by area, on as many ranks as there are."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from areacast.flow.batch import bus_polar, case_injection
+from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
+from areacast.parallel.job import job
+from areacast.parallel.launcher import current_launch, launcher_command
+from areacast.spreadsheet import write_csv
+from areas.newton.limits import Limited, reactive_room, solve_within_limits
+from areas.newton.solver import Newton, Solution
+from cases.errors import InputError, RunError
+from cases.grid import Grid
+from cases.grids.catalogue import Case, load_case
+from coordinator.plan import make_plan
+
+
+def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> Limited:
+    network, injection = grid.network, case_injection(grid)
+    if q_limits:
+        return solve_within_limits(solve, network.bus_matrix(), network.kind, injection, reactive_room(grid))
+    return Limited(solve(injection), network.kind[None], injection)
+
+
+def _check_out(out: Path, case: Case) -> None:
+    if os.path.isdir(out):  # noqa: PTH112, as Path raises on long names
+        raise InputError(f"--out must name a file, but {out} is a folder")
+    if isinstance(case, str | os.PathLike) and os.path.realpath(case) == os.path.realpath(out):
+        raise InputError(f"--out would overwrite the case file {out}")
+
+
+class _Problem:
+    """Rank 0's side. Its serial solution also compiles the kernels before another rank needs them."""
+
+    def __init__(
+        self, case: Case, areas: int | None, partitioner: str, coupling: str, q_limits: bool
+    ) -> None:
+        self.grid = load_case(case)
+        self.plan = make_plan(self.grid, areas, partitioner=partitioner)
+        self.serial = _solve_case(self.grid, Newton(self.grid.network).solve, q_limits)
+        self.coupling, self.q_limits = coupling, q_limits
+        if coupling == "pmu":  # an area knows which of its generators stand at a limit
+            self.plan = replace(self.plan, network=replace(self.grid.network, kind=self.serial.kind[0]))
+
+    def solve(self, areas: PmuCoupling | BorderCoupling) -> Solution:
+        if isinstance(areas, BorderCoupling):
+            return _solve_case(self.grid, areas.solve, self.q_limits).solution
+        return areas.solve(areas.readings(self.serial.injection, self.serial.solution.voltage))
+
+    def table(self, found: Solution) -> pd.DataFrame:
+        grid = self.grid
+        if not self.serial.solution.converged[0]:
+            limits = " within its reactive limits" if self.q_limits else ""
+            raise RunError(f"the power flow of {grid.name} does not converge{limits}")
+        if not found.converged[0]:
+            raise RunError(f"the areas do not converge with --coupling {self.coupling}; try the other one")
+        vm_pu, va_deg = np.empty((2, 1, len(grid.bus_ids)))
+        bus_polar(grid, found.voltage, vm_pu, va_deg)
+        table = pd.DataFrame({"bus": grid.bus_ids, "vm_pu": vm_pu[0], "va_deg": va_deg[0]})
+        table.attrs["summary"] = self._summary(found)
+        return table
+
+    def _summary(self, found: Solution) -> str:
+        grid, plan = self.grid, self.plan
+        links = {"pmu": f"{len(plan.pmu_nodes)} PMUs", "border": f"{len(plan.boundary_nodes)} border buses"}
+        split = f"{plan.areas} areas coupled by {links[self.coupling]}" if plan.areas > 1 else "one area"
+        deviation = np.abs(found.voltage - self.serial.solution.voltage).max()
+        lines = [f"{grid.name}: solved in {split}, {deviation:.0e} pu from the serial solution."]
+        limited = np.isin(grid.node, np.flatnonzero(self.serial.kind[0] != grid.network.kind))
+        if limited.any():
+            lines.append(f"Buses at a reactive limit: {', '.join(map(str, grid.bus_ids[limited]))}")
+        return "\n".join([*lines, *grid.notes])
+
+
+def _on_ranks(ranks: int, case: Case, options: list[str]) -> pd.DataFrame:
+    """Start the command as an MPI job of its own."""
+    if not isinstance(case, str | os.PathLike):
+        raise InputError("with ranks, the case must be a name or a file")
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder) / "flow.csv"
+        words = [*launcher_command(ranks), sys.executable, "-m", "areacast", "powerflow", *options]
+        ended = subprocess.run(
+            [*words, f"--out={out}", "--", case], capture_output=True, text=True, check=False
+        )
+        if ended.returncode:
+            error = InputError if ended.returncode == 2 else RunError
+            raise error(ended.stderr.strip().removeprefix("areacast: "))
+        table = pd.read_csv(out, float_precision="round_trip")
+    table.attrs["summary"] = ended.stdout.strip()
+    return table
+
+
+def _in_this_job(prepare: Callable[[], _Problem], coupling: str) -> pd.DataFrame | None:
+    problems: list[_Problem] = []
+    with job() as transport:
+        transport.broadcast(lambda: problems.append(prepare()))
+        with coupled(transport, problems[0].plan if problems else None, coupling) as areas:
+            found = None if areas is None else problems[0].solve(areas)
+    return None if found is None else problems[0].table(found)
+
+
+def powerflow(
+    case: Case,
+    areas: int | None = None,
+    *,
+    coupling: str = "pmu",
+    partitioner: str = "fewest-pmus",
+    q_limits: bool = False,
+    ranks: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame | None:
+    """Solve a case area by area. For many snapshots in one process, see `power_flow`.
+
+    Args:
+        case: whatever `load_case` takes.
+        areas: how many; with several ranks, by default one fewer than the ranks.
+        coupling: "pmu", in which areas solve apart from boundary phasors, here taken from the serial
+            solution; or "border", in which they share each Newton iteration and need no PMUs.
+        partitioner: as for `plan`.
+        q_limits: let a generator that reaches a reactive limit give up its voltage set point.
+        ranks: start an MPI job of this size. Under a launcher, leave it out and call from every rank.
+        out: a CSV file to write.
+
+    Returns:
+        The columns bus, vm_pu and va_deg, with a few sentences in `attrs["summary"]`. None on ranks above 0.
+    """
+    tasks = current_launch().tasks
+    if coupling not in AREA_SOLVERS:
+        raise InputError(f"there is no coupling {coupling!r}; choose from {', '.join(AREA_SOLVERS)}")
+    if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):
+        raise InputError(f"--ranks must be a whole number of at least 1, not {ranks!r}")
+    if tasks > 1 and ranks not in (None, tasks):
+        raise InputError(f"the launcher started {tasks} ranks, but --ranks asks for {ranks}; leave it out")
+    if out is not None:
+        _check_out(Path(out), case)
+    if ranks is not None and ranks > tasks:
+        options = [f"--coupling={coupling}", f"--partitioner={partitioner}"]
+        options += [f"--areas={areas}"] * (areas is not None) + ["--q-limits"] * q_limits
+        table: pd.DataFrame | None = _on_ranks(ranks, case, options)
+    else:
+        count = tasks - 1 if areas is None and tasks > 1 and partitioner != "case" else areas
+        table = _in_this_job(lambda: _Problem(case, count, partitioner, coupling, q_limits), coupling)
+    if table is not None and out is not None:
+        write_csv(table, Path(out))
+    return table
