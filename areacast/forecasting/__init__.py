@@ -1,0 +1,1 @@
+"""Day-ahead and week-ahead forecasts from a load file, without a grid."""

@@ -1,0 +1,1 @@
+"""Models that forecast whole days of one load, a day to a week ahead."""

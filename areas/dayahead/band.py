@@ -1,0 +1,36 @@
+"""The 90% interval of one lead day's forecasts."""
+
+import numpy as np
+
+from areas.mixing.conformal import Conformal
+from cases.arrays import Floats
+
+COVERAGE = 0.9
+SHAPE_DAYS = 45
+FLAT_SHARE = 0.1
+
+
+class Band:
+    """The errors give the band its shape over the day. One conformal calibration over all slots gives it
+    its width, which so adapts within days."""
+
+    remembers = ("errors", "counts", "pending", "conformal")
+
+    def __init__(self, slots: int, lead_days: int) -> None:
+        self.errors, self.counts = np.zeros(slots), np.zeros(slots)
+        self.pending = np.full((lead_days, 2, slots), np.nan)  # forecast and shape, the oldest first
+        self.conformal = Conformal(1, delay=lead_days * slots, coverage=COVERAGE)
+
+    def advance(self, forecast: Floats, yesterday: Floats) -> Floats:
+        """Learn from yesterday's load, and return the half width around a new forecast. All are (slots,)."""
+        issued, issued_shape = self.pending[0]
+        error = yesterday - issued
+        known = np.isfinite(error)
+        self.counts = np.minimum(self.counts + known, SHAPE_DAYS)
+        self.errors[known] += (np.abs(error) - self.errors)[known] / self.counts[known]
+        flat = FLAT_SHARE + (1 - FLAT_SHARE) / (1 + self.counts)
+        shape = flat + (1 - flat) * self.errors / (self.errors.mean() or 1.0)
+        widths = self.conformal.advance(np.zeros((len(error), 1)), (error / issued_shape)[:, None]).half_width
+        self.pending = np.concatenate([self.pending[1:], [[forecast, shape]]])
+        half_width: Floats = widths[:, 0] * shape
+        return half_width

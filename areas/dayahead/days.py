@@ -1,0 +1,116 @@
+"""A load and what drives it, as one row for each local day."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cases.arrays import Bools, Floats, Ints
+
+HOURS = 24
+WEEK = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """Consecutive days. A slot is one step of the local clock: 24, 48 or 96 of them make a day.
+
+    Attributes:
+        date: (days,) days since 1970-01-01.
+        load: (days, slots), NaN on a day that is yet to be forecast.
+        usable: (days,) whether enough of the load was measured to learn from the day.
+        holiday, holiday_eve: (days,) whether this day, and the next, is a public holiday.
+        temperature, humidity: (days, 24) hourly means, in any unit.
+        active: (days, slots) the active load, when `load` is reactive. On future days it is a forecast.
+    """
+
+    date: Ints
+    load: Floats
+    usable: Bools
+    holiday: Bools
+    holiday_eve: Bools
+    temperature: Floats | None = None
+    humidity: Floats | None = None
+    active: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self.date)
+
+    def __getitem__(self, days: slice) -> "Days":
+        return Days(**{name: part[days] for name, part in self._parts().items()})
+
+    def then(self, later: "Days") -> "Days":
+        """A copy of these days, followed by the later ones."""
+        parts = later._parts()
+        return Days(**{name: np.concatenate([part, parts[name]]) for name, part in self._parts().items()})
+
+    def _parts(self) -> dict[str, Floats]:
+        return {name: part for name, part in vars(self).items() if part is not None}
+
+    @property
+    def slots(self) -> int:
+        return int(self.load.shape[1])
+
+    @property
+    def weekday(self) -> Ints:
+        """0 for Monday to 6 for Sunday."""
+        return (self.date + 3) % WEEK
+
+    def examples(self, most: int | None = None) -> Ints:
+        """The latest rows to learn from. Each has a week before it, and was measured if enough rows were."""
+        rows = np.arange(WEEK, len(self))
+        if self.usable[rows].sum() >= WEEK:
+            rows = rows[self.usable[rows]]
+        return rows[-most:] if most else rows
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Brings one quantity to about unit size."""
+
+    centre: float
+    spread: float
+
+    @classmethod
+    def standard(cls, values: Floats) -> Self:
+        """To zero mean and unit variance."""
+        centre = float(values.mean())
+        return cls(centre, max(float(values.std()), 1e-3 * abs(centre)) or 1.0)
+
+    @classmethod
+    def unit_range(cls, values: Floats) -> Self:
+        """To the range from 0 to 1."""
+        least = float(values.min())
+        return cls(least, max(float(np.ptp(values)), 1e-3 * abs(least)) or 1.0)
+
+    def __call__(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.spread
+
+    def undo(self, values: Floats) -> Floats:
+        return values * self.spread + self.centre
+
+
+def earlier(values: Floats, rows: int = 1) -> Floats:
+    """Each row replaced by the one that many before it. The first row stands in for those before it."""
+    return values[np.maximum(np.arange(len(values)) - rows, 0)]
+
+
+def block_means(values: Floats, blocks: int = HOURS) -> Floats:
+    """(days, slots) to (days, blocks): hourly means, by default."""
+    means: Floats = values.reshape(len(values), blocks, -1).mean(axis=2)
+    return means
+
+
+def at_slots(hourly: Floats, slots: int) -> Floats:
+    """(days, 24) to (days, slots)."""
+    return np.repeat(hourly, slots // HOURS, axis=1)
+
+
+def smoothed(hourly: Floats, memory_hours: float) -> Floats:
+    """(days, 24): the exponentially weighted mean up to each hour, over that day and the four before."""
+    days = 5
+    age = np.arange(HOURS) + (days - 1) * HOURS - np.arange(days * HOURS)[:, None]
+    weights = np.exp(-np.abs(age) / memory_hours) * (age >= 0)
+    recent = np.hstack([earlier(hourly, back) for back in reversed(range(days))])
+    means: Floats = recent @ (weights / weights.sum(axis=0))
+    return means

@@ -1,0 +1,152 @@
+"""The covariance of one hour's load between days, and its fit by marginal likelihood.
+
+It is a constant, plus noise, plus the `TERMS`: one linear, and the others squared exponentials. Each term
+has an amplitude, and a relevance for each group of inputs. The parameters are the logarithms of these.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from areas.dayahead.gp_inputs import Groups
+from cases.arrays import Floats
+
+# fmt: off
+TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # the prior's amplitudes and relevances
+    (0.065, {  # linear
+        "last": 2.0, "same": 3.0, "within": 2.0, "mean": 1.0, "profile": 0.6, "evening": 2.0, "week": 0.35,
+        "week's ends": 0.35, "usual": 0.7, "usual ends": 0.7, "weekday": 0.7, "off": 2.5, "past off": 1.0,
+        "holiday": 1.0, "near holiday": 0.9, "season": 0.9, "half year": 0.8, "trend": 0.9, "now": 1.0,
+        "soon": 1.0, "quick": 1.0, "slow": 1.0, "spell": 1.0, "day": 1.0, "extremes": 0.8, "past quick": 0.9,
+        "past slow": 0.8, "past day": 0.8, "midnight": 1.1, "humidity": 0.5, "past humidity": 0.5,
+        "past active": 0.7,
+    }),
+    (0.3, {  # the day's response to its weather and type
+        "last": 0.3, "same": 0.2, "mean": 0.17, "off": 0.27, "past off": 0.15, "holiday": 0.5, "season": 0.26,
+        "trend": 0.17, "now": 0.33, "soon": 0.33, "quick": 0.3, "slow": 0.22, "spell": 0.33, "day": 0.25,
+        "extremes": 0.22, "humidity": 0.15,
+    }),
+    (0.12, {  # what of yesterday's load was due to yesterday's weather and type
+        "last": 0.33, "same": 0.27, "past off": 0.22, "season": 0.22, "past quick": 0.24, "past slow": 0.22,
+        "past day": 0.27, "midnight": 0.3, "past humidity": 0.12,
+    }),
+    (0.055, {"season": 6.5, "weekday": 0.2, "off": 0.3, "holiday": 0.6, "near holiday": 0.36}),  # the date
+    (0.035, {"trend": 17.0, "off": 0.3}),  # recent errors persist
+)
+# fmt: on
+EVALUATIONS = 14
+PRIOR_SD = 0.7
+PRIOR_REACH = 5.0  # bounds each parameter about its prior, which keeps the covariance positive definite
+
+
+@dataclass(frozen=True)
+class Term:
+    """amplitude: the index of that parameter. relevance: (inputs,) the index of each input's parameter."""
+
+    inputs: slice
+    amplitude: int
+    relevance: Floats
+
+
+class Kernel:
+    """Parameter 0 is the noise. `prior` holds the centres of all parameters."""
+
+    def __init__(self, groups: Groups) -> None:
+        prior, self.terms, self.names, start = [0.1], [], [], 0
+        for amplitude, relevances in TERMS:
+            names = [name for name in relevances if name in groups]
+            widths = [groups[name].shape[2] for name in names]
+            relevance = np.repeat(np.arange(len(names)), widths) + len(prior) + 1
+            self.terms.append(Term(slice(start, start + sum(widths)), len(prior), relevance))
+            prior += [amplitude, *(relevances[name] for name in names)]
+            self.names += names
+            start += sum(widths)
+        self.prior = np.log(prior)
+        self.relevance = np.concatenate([term.relevance for term in self.terms])
+
+    def arrange(self, groups: Groups, rows: Floats) -> Floats:
+        """(24, rows, inputs): each term's inputs, side by side."""
+        parts = [groups[name][:, rows] for name in self.names]
+        return np.concatenate([np.broadcast_to(part, (24, *part.shape[1:])) for part in parts], axis=2)
+
+    def weigh(self, parameters: Floats, x: Floats) -> Floats:
+        """Multiply the inputs (..., days, inputs) by their relevances, from (..., parameters)."""
+        weighed: Floats = x * np.exp(parameters[..., None, self.relevance])
+        return weighed
+
+    def norms(self, u: Floats) -> Floats:
+        """(..., days, terms): half the squared length of each term's weighed inputs."""
+        return np.add.reduceat(u * u, [term.inputs.start for term in self.terms], axis=-1) / 2
+
+    def parts(self, parameters: Floats, u: Floats, v: Floats, v_norms: Floats) -> list[Floats]:
+        """Each term's covariance (..., days of u, days of v) between weighed inputs."""
+        parts, u_norms = [], self.norms(u)
+        for index, term in enumerate(self.terms):
+            part = u[..., term.inputs] @ v[..., term.inputs].swapaxes(-1, -2)
+            log_variance = 2 * parameters[..., term.amplitude, None, None]
+            if index == 0:
+                part *= np.exp(log_variance)
+            else:
+                part -= u_norms[..., :, None, index] - log_variance
+                part -= np.ascontiguousarray(v_norms[..., None, :, index])
+                np.exp(np.maximum(part, -60.0, out=part), out=part)  # subnormal numbers are slow
+            parts.append(part)
+        return parts
+
+    def factor(self, parameters: Floats, parts: list[Floats]) -> Floats:
+        """The upper Cholesky factor of the covariance of the days that gave these parts, with noise."""
+        covariance = total(parts)
+        covariance.flat[:: len(covariance) + 1] += noise_variance(parameters, covariance.diagonal())
+        upper: Floats = lapack.dpotrf(covariance.T, overwrite_a=True)[0]
+        return upper
+
+    def surprise(self, parameters: Floats, x: Floats, y: Floats) -> tuple[float, Floats]:
+        """The negative log posterior and its gradient (Rasmussen and Williams, 2006, (5.8) and (5.9)).
+
+        x: (days, inputs). y: (days, outputs), which together count as one observation a day.
+        """
+        u = self.weigh(parameters, x)
+        parts = self.parts(parameters, u, u, self.norms(u))
+        upper = self.factor(parameters, parts)
+        inverse = lapack.dpotri(upper)[0].T
+        inverse += np.tril(inverse, -1).T
+        alpha = inverse @ y
+        slope = inverse - alpha @ (alpha.T / y.shape[1])
+        offset = (parameters - self.prior) / PRIOR_SD
+        gradient = offset / PRIOR_SD
+        gradient[0] += np.trace(slope) * np.exp(2 * parameters[0])
+        for index, (term, part) in enumerate(zip(self.terms, parts, strict=True)):
+            own = u[:, term.inputs]
+            part *= slope
+            sums = part.sum(axis=1)
+            if index == 0:
+                by_input = np.exp(2 * parameters[term.amplitude]) * (own * (slope @ own)).sum(axis=0)
+            else:
+                by_input = (own * (part @ own)).sum(axis=0) - sums @ own**2
+            gradient[term.amplitude] += sums.sum()
+            gradient += np.bincount(term.relevance, by_input, len(gradient))
+        value = (y * alpha).sum() / y.shape[1] / 2 + np.log(upper.diagonal()).sum() + offset @ offset / 2
+        return float(value), gradient
+
+    def tuned(self, start: Floats, x: Floats, y: Floats) -> Floats:
+        """The parameters after a few quasi-Newton steps from `start`."""
+        bounds = np.column_stack([self.prior - PRIOR_REACH, self.prior + PRIOR_REACH])
+        options = {"maxfun": EVALUATIONS}
+        best = minimize(self.surprise, start, (x, y), "L-BFGS-B", jac=True, bounds=bounds, options=options)
+        return np.asarray(best.x)
+
+
+def total(parts: list[Floats]) -> Floats:
+    """The sum of the terms and the constant."""
+    covariance = parts[0] + 1.0
+    for part in parts[1:]:
+        covariance += part
+    return covariance
+
+
+def noise_variance(parameters: Floats, prior_variance: Floats) -> Floats:
+    """The share of the prior variance outweighs rounding errors, however far out a day's inputs lie."""
+    variance: Floats = np.exp(2 * parameters[..., 0]) + 1e-9 * prior_variance
+    return variance
