@@ -62,7 +62,8 @@ def describe(table: SeriesTable) -> str:
     values = table.values
     zone = "as written" if values.index.tz is None else "UTC"
     lines = [
-        f"{values.shape[1]:,} series, {counted(len(values), 'step')} of {describe_step(table.step.total_seconds())}",
+        f"{values.shape[1]:,} series, {counted(len(values), 'step')} of "
+        f"{describe_step(table.step.total_seconds())}",
         f"From {values.index[0]:%Y-%m-%d %H:%M} to {values.index[-1]:%Y-%m-%d %H:%M} ({zone})"
         + (f"; the local clock is {table.timezone}" if table.timezone else ""),
         "",

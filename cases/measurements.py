@@ -87,11 +87,11 @@ def _element(text: str) -> str:
     """Ids as the grid spells them: "5.0" and "05" are "5", and "Line 3" is "line 3"."""
     if not text:
         raise InputError("the element is missing")
-    if re.fullmatch(r"\d+(?:[.,]0*)?|\d(?:[.,]\d*)?[eE]\+?\d\d?", text := fold(text)):
-        number = float(text.replace(",", "."))
-        return (
-            text.lstrip("0") or "0" if text.isdigit() else str(int(number)) if number.is_integer() else text
-        )
+    text = fold(text)
+    if whole := re.fullmatch(r"0*(\d+)(?:[.,]0*)?", text):
+        return whole[1]
+    if re.fullmatch(r"\d(?:[.,]\d*)?e\+?\d\d?", text) and (number := float(text.replace(",", "."))) % 1 == 0:
+        return f"{number:.0f}"
     return text
 
 

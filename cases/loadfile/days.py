@@ -11,10 +11,10 @@ from cases.tabular.cells import Cells, filled
 from cases.tabular.names import fold, listing, says
 from cases.tabular.numbers import parse_numbers
 from cases.tabular.spelling import parse_stamp
-from cases.tabular.time_columns import TimeColumns
+from cases.tabular.time_columns import SUMMARY, TimeColumns
 
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _NUMBERED = re.compile(r"([^\d]*?)(\d{1,4})(?:\.0|h)?( ?[*xab]| dst| \(2\))?(?: ?[(\[]?[km]wh?[)\]]?)?")
-_DAILY = r"\w*totals?|sum|summe|average|avg|mean|max|maximum|min|minimum|peak"
 
 
 def _clock_labels(names: list[str]) -> dict[str, str]:
@@ -38,14 +38,17 @@ def _number_labels(names: list[str]) -> dict[str, str]:
     for name in names:
         if match := _NUMBERED.fullmatch(fold(name)):
             families.setdefault(match[1], {})[name] = match[2]
-    labels = max(families.values(), key=len, default={})
+    prefix = max(families, key=lambda prefix: len(families[prefix]), default="")
+    labels = families.get(prefix, {})
     numbers = sorted(set(map(int, labels.values())))
-    is_day = any(count <= len(numbers) <= count * 25 / 24 for count in (24, 48, 96, 144, 288))
-    return (
-        labels
-        if is_day and numbers[0] <= 100 and numbers[-1] - numbers[0] in (len(numbers) - 1, 2300, 2330, 2345)
-        else {}
-    )
+    if prefix == "column " and len(labels) in _PERIODS_A_DAY:  # no header
+        return {name: str(period) for period, name in enumerate(labels, 1)}
+    if says(prefix, "bus|node|zone|area|meter|feeder") or not any(
+        count <= len(numbers) <= count * 25 / 24 for count in _PERIODS_A_DAY
+    ):
+        return {}
+    are_counts = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return labels if are_counts or numbers[-1] - numbers[0] in (2300, 2330, 2345) else {}
 
 
 def unfold_days(
@@ -68,7 +71,7 @@ def unfold_days(
     kept = {
         name: column
         for name, column in cells.columns.items()
-        if name in columns.used or (name not in labels and not says(name, _DAILY))
+        if name in columns.used or (name not in labels and not says(name, SUMMARY))
     }
     unfolded = replace(cells, columns=kept).take(rows)
     heading = "hour ending" if any(says(name, "he|ending") for name in labels) else "time of day"

@@ -38,29 +38,18 @@ def _pair_codes(first: Ints, second: Ints) -> Ints:
 
 
 def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> list[str]:
-    """The fewest columns that tell apart the rows of one time. Text comes before ids, and ids before the rest."""
+    """The fewest columns that tell apart the rows of one time: text if possible, then ids."""
     cells = timeline.cells
     groups = pd.factorize(timeline.days * DAY_S + timeline.clock_s)[0]
+    if groups.max() + 1 >= 0.8 * len(cells):
+        return []
     most_rows = np.bincount(groups).max()
-    whole = (
-        [
-            name
-            for name in numeric[:20]
-            if all(re.fullmatch(r"\d+(\.0)?", text) for text in sample(cells.columns[name]))
-        ]
-        if groups.max() + 1 < 0.8 * len(cells)
-        else []
-    )
-    coded = (
-        {name: distinct(cells.columns[name])[0] for name in texts[:20] + whole}
-        if groups.max() + 1 < 0.8 * len(cells)
-        else {}
-    )
-    coded = {
-        name: codes
-        for name, codes in coded.items()
-        if name in texts or says(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows)
-    }
+    coded = {name: distinct(cells.columns[name])[0] for name in texts[:20]}
+    for name in numeric[:20]:
+        if all(re.fullmatch(r"\w+(\.0)?", text) for text in sample(cells.columns[name])):
+            codes = distinct(cells.columns[name])[0]
+            if says(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows):
+                coded[name] = codes
     chosen: list[str] = []
     while coded and groups.max() + 1 < 0.8 * len(cells):
         split = {name: _pair_codes(groups, codes) for name, codes in coded.items()}
@@ -171,7 +160,7 @@ def find_layout(
     cells = timeline.cells
     value = resolve(value, free, "column") if value else None
     numeric = [name for name in free if name == value or holds_numbers(cells.columns[name])]
-    texts = sorted(set(free) - set(numeric), key=free.index)
+    texts = list(pd.Index(free).difference(numeric, sort=False))
     named = [match for wanted in series for match in matches(wanted, free)]
     columns = _name_columns(timeline, texts, [name for name in numeric if name != value])
     if series and not named and len(columns) < 2:
@@ -183,7 +172,7 @@ def find_layout(
         name for name in numeric[:1] if re.fullmatch(r"column 1|Unnamed: 0", name) and len(numeric) > 1
     ]
     counters = [name for name in counters if other_role("", parse_numbers(cells, [name], ".", [])[:, 0])]
-    chosen = list(dict.fromkeys([value] * bool(value) + named)) or [
+    chosen = list(dict.fromkeys([value, *named] if value else named)) or [
         name for name in numeric if name not in counters
     ]
     if series and len(named) < len(series):
@@ -192,7 +181,8 @@ def find_layout(
         raise InputError(
             f"{cells.name} has no column of numbers" + (f"; {listing(texts)} hold text" if texts else "")
         )
-    for name in set(chosen) & set(texts):
+    if wordy := set(chosen) & set(texts):
+        name = min(wordy)
         raise InputError(
             f"{cells.name}: column {name!r} holds text, such as {cells.text(name, 0)!r}, not numbers"
         )

@@ -12,7 +12,7 @@ from cases.arrays import Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.loadfile.roles import other_role
-from cases.series import SeriesTable
+from cases.series import SeriesTable, local_clock
 from cases.tabular.names import counted, listing, resolve, says, words
 from cases.tabular.table import number_column, read_table
 
@@ -73,7 +73,7 @@ def _by_name(grid: Grid, names: list[str], notes: list[str]) -> tuple[Drivers, D
         )
     if unknown and any(drivers):
         notes.append(f"{grid.name} has no bus for {listing(unknown)}; these series drive no bus.")
-        free = sorted(set(free) - set(unknown), key=free.index)
+        free = list(pd.Index(free).difference(unknown, sort=False))
     return *drivers, free
 
 
@@ -175,13 +175,12 @@ def _deal(
     rest = [bus for bus in buses if bus not in active]
     if rest and not loads and not active:
         raise InputError(
-            f"no series can drive a bus. {' '.join(notes)} Choose one with --series, or map buses to series in a file"
+            f"no series can drive a bus. {' '.join(notes)} Choose one with --series, or map buses to "
+            "series in a file"
         )
     if rest and active:
         source = "the other series" if loads else "the same series"
-        notes.append(
-            f"No series is named for {counted(len(rest), 'load bus').replace('buss', 'buses')} ({listing(rest)}); they are dealt to {source}."
-        )
+        notes.append(f"No series is named for the load buses {listing(rest)}; they are dealt to {source}.")
     pool = loads or list(dict.fromkeys(active[bus] for bus in buses if bus in active))
     for position, bus in enumerate(rest):
         active[bus] = name = pool[position * len(pool) // len(rest)]
@@ -190,6 +189,21 @@ def _deal(
     used = set(active.values())
     if unused := [name for name in loads if name not in used]:
         notes.append(f"There are more series than load buses to deal; no bus follows {listing(unused)}.")
+
+
+def _halve_doubled_hours(values: pd.DataFrame, timezone: str | None, notes: list[str]) -> pd.DataFrame:
+    """A file with 24 rows a day may put both passes of the repeated hour into the first, leaving a gap."""
+    clock = local_clock(values.index, timezone)
+    first, second = (np.flatnonzero(clock.duplicated(keep=keep)) for keep in ("last", "first"))
+    if not len(first):
+        return values
+    numbers = values.to_numpy(float, copy=True)
+    before = numbers[np.maximum(2 * first - second, 0)]
+    doubled = np.isnan(numbers[second]) & (before > 0) & (np.abs(numbers[first] - 2 * before) < 0.4 * before)
+    if doubled.any():
+        numbers[first] /= 1 + doubled
+        notes.append("The hour that clocks repeat holds two hours' load in one row; it is halved.")
+    return pd.DataFrame(numbers, values.index, values.columns)
 
 
 def _without_gaps(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -203,16 +217,19 @@ def _without_gaps(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     first, end = int(starts.max()), len(known) - int(known.any(axis=1)[::-1].argmax())
     if end - first < 2:
         raise InputError(
-            f"the series {values.columns[starts.argmax()]!r} begins only as the others end; choose with --series"
+            f"the series {values.columns[starts.argmax()]!r} begins only as the others end; choose with "
+            "--series"
         )
     if first > starts.min():
         notes.append(
-            f"The loads begin at {values.index[first]}, with the first value of {values.columns[starts.argmax()]!r}."
+            f"The loads begin at {values.index[first]}, with the first value of "
+            f"{values.columns[starts.argmax()]!r}."
         )
     if gaps := int((~known[first:end]).sum()):
         values = _fill_from_the_past(values)
         notes.append(
-            f"Filled {counted(gaps, 'missing value')} from the past: the last value for up to two hours, then the day before."
+            f"Filled {counted(gaps, 'missing value')} from the past: the last value for up to two hours, "
+            "then the day before."
         )
     return values.iloc[first:end]
 
@@ -247,13 +264,15 @@ def bus_profiles(
     _deal(table, buses, free, active, reactive, notes)
     p_names, q_names = [active[bus] for bus in buses], [reactive.get(bus, active[bus]) for bus in buses]
     in_use = {*p_names, *q_names}
-    values = _without_gaps(table.values[[name for name in everything if name in in_use]], notes)
+    values = table.values[[name for name in everything if name in in_use]]
+    values = _without_gaps(_halve_doubled_hours(values, table.timezone, notes), notes)
     peaks = values.abs().max().to_numpy()
     if not peaks.any():
         raise InputError(f"the series {listing(values.columns)} hold nothing but zeros")
     if not peaks.all():
         notes.append(
-            f"The series {listing(values.columns[peaks == 0])} are all zero, and so are the loads that they drive."
+            f"The series {listing(values.columns[peaks == 0])} are all zero, and so are the loads that "
+            "they drive."
         )
     factors = np.ascontiguousarray(values.to_numpy(float) / np.where(peaks > 0, peaks, 1))
     p_series, q_series = values.columns.get_indexer(p_names), values.columns.get_indexer(q_names)

@@ -11,17 +11,22 @@ from cases.tabular.names import says, words
 from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
 
 TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
-_POWER = "load|demand|consumption|[kmg]wh?"
+_LOAD = r"load|demand\w*|consum\w+|consommation|verbrauch|last"
+_POWER = f"{_LOAD}|[kmg]wh?"
 _NOT_LOAD = {
-    "weather": r"temp|temperat\w+|t(?:min|max|avg|mean)|deg ?[cf]|celsius|fahrenheit|(?:dry|wet) ?bulb|dew ?(?:point|pnt)"
-    r"|humid\w*|rh|wind ?speed|cloud\w*|irradiance|ghi|precip\w*|rain|rainfall|pressure",
+    "weather": r"temp|temperat\w+|t(?:min|max|avg|mean)|deg ?[cf]|celsius|fahrenheit|(?:dry|wet) ?bulb"
+    r"|dew ?(?:point|pnt)|humid\w*|rh"
+    r"|wind ?speed|cloud\w*|irradiance|ghi|precip\w*|rain|rainfall|pressure",
     "a flag": r"holidays?|feiertag|ferie|festivo|weekend|work(?:ing)? ?day|flag|status|quality|verified",
     "a price": r"prices?|preis|prix|lmp|rrp|cost|eur|usd|gbp|tariff|co 2",
     "reactive power": r"[km]varh?|reactive|blind\w+",
     "a forecast": r"forecasts?|fcst|prevision|prognose|predicted",
     "another electrical quantity": r"voltage|hz|frequency|power factor|amps?",
 }
-_CALENDAR = rf"(?:(?:{YEAR}|{MONTH}|{DAY}|{HOUR}|{MINUTE}|{PERIOD}|week|weekday|dow|doy|season|of|number|ending|settlement) ?)+"
+_CALENDAR = (
+    rf"(?:(?:{YEAR}|{MONTH}|{DAY}|{HOUR}|{MINUTE}|{PERIOD}|week|weekday|dow|doy|season|of|number|ending"
+    rf"|settlement) ?)+"
+)
 _COUNTER = r"unnamed \d+|index|idx|row(?: number| id)?|id|ptid|no|nr|n|"
 _ROWS_COMPARED = 2000
 
@@ -83,13 +88,11 @@ def find_totals(table: pd.DataFrame) -> tuple[str, ...]:
     for column in sorted({*named, *np.argsort(sizes)[-10:].tolist()}, key=lambda i: sizes[i]):
         others = [i for i in range(len(names)) if i != column and i not in totals]
         total, rest = values[:, column], values[:, others].sum(axis=1, keepdims=True)
-        is_total = len(others) > 1 and _adds_up(total, rest, len(others), 0.05 if column in named else 1e-3)
-        if is_total or (
-            np.ptp(total) > 0
-            and _adds_up(
-                total, _neighbouring_sums(values, column, others), 4, 1e-3 if column in named else 1e-5
-            )
-            and (column in named or len(names) > 4)
-        ):
+        is_named = column in named
+        sums_all = len(others) > 1 and _adds_up(total, rest, len(others), 0.05 if is_named else 1e-3)
+        # Demand that equals the generation beside it is still the load.
+        may_sum_some = is_named or (len(names) > 4 and np.ptp(total) > 0 and not says(names[column], _LOAD))
+        runs = _neighbouring_sums(values, column, others)
+        if sums_all or (may_sum_some and _adds_up(total, runs, 4, 1e-3 if is_named else 1e-5)):
             totals.append(column)
     return tuple(names[i] for i in sorted(totals))

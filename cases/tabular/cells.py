@@ -37,6 +37,11 @@ class Cells:
     def name(self) -> str:
         return self.sources[0] + (f" (and {len(self.sources) - 1} more)" if len(self.sources) > 1 else "")
 
+    @property
+    def source_numbers(self) -> Ints:
+        """(rows,) positions in `sources`."""
+        return self.places // _PLACES_PER_SOURCE
+
     def where(self, row: int | np.integer[Any]) -> str:
         source, line = divmod(int(self.places[row]), _PLACES_PER_SOURCE)
         return f"{self.sources[source]}, {'line' if self.separator else 'row'} {line}"
@@ -77,7 +82,7 @@ def cell_text(value: object) -> str:
 
 
 def is_text(column: Column) -> bool:
-    return bool(pa.types.is_string(column.type) or pa.types.is_dictionary(column.type))
+    return bool(pa.types.is_string(column.type))
 
 
 def tidy_text(column: Column) -> Column:
@@ -105,7 +110,5 @@ def sample(column: Column, count: int = 40) -> list[str]:
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:
     """(rows,) codes, and the text of each code in order of first appearance; "" for empty cells."""
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
     values = pc.unique(column)
     return np.asarray(pc.index_in(column, values)), [cell_text(value) for value in values.to_pylist()]

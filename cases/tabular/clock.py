@@ -43,13 +43,12 @@ def _comes_second(wall_s: Floats, keys: Ints, values: Floats) -> Bools:
     rows = pd.DataFrame({"wall": wall_s, "key": keys})
     rows["content"] = pd.util.hash_pandas_object(pd.DataFrame(values), index=False)
     groups = rows.groupby(["wall", "key"])["content"]
-    return np.where(
-        groups.transform("nunique") > 1, rows["content"] != groups.transform("first"), groups.cumcount() > 0
-    )
+    differs = rows["content"] != groups.transform("first")
+    return np.asarray(differs.where(groups.transform("nunique") > 1, groups.cumcount() > 0))
 
 
 def _localise(wall_s: Floats, zone: str, marks: Floats, keys: Ints, values: Floats) -> Floats:
-    """`marks` (rows,) is 1 for the second pass of a repeated hour, 0 for the first, NaN if the order must tell."""
+    """`marks` (rows,) is 1 in the second pass of a repeated hour, 0 in the first, NaN if unknown."""
     first, last = _both_readings(wall_s, zone)
     rows = np.flatnonzero(first < last)
     moves = np.diff(wall_s)
@@ -83,10 +82,10 @@ def _count_from_midnight(
     """On a day of 23 or 25 hours whose periods run to just that length, they count elapsed time."""
     days = np.unique(timeline.days)
     for day, midnight, length in zip(days, *day_lengths_s(days, zone), strict=True):
-        if (
-            length == DAY_S
-            or (rows := np.flatnonzero(timeline.days == day), start_s[rows].max() + step_s != length)[1]
-        ):
+        if length == DAY_S:
+            continue
+        rows = np.flatnonzero(timeline.days == day)
+        if start_s[rows].max() + step_s != length:
             continue
         clock = start_s[rows]
         extra = np.flatnonzero(clock >= DAY_S)
@@ -157,19 +156,38 @@ def _note_clock_changes(
     if (lost := np.isnan(seconds) & ~np.isnan(values).all(axis=1)).any():
         notes.append(
             f"Left out {counted(lost.sum(), 'row')} in the hour that clocks in {zone} skip, first at "
-            f"{timeline.cells.where(lost.argmax())}. If the file keeps standard time all year, give its offset, "
+            f"{timeline.cells.where(lost.argmax())}. If the file keeps standard time all year, give its "
+            "offset, "
             "as in --timezone UTC-05:00."
         )
     first, last = _both_readings(start_s, zone)
     twice = first < last
     if (once := twice & ~np.isin(last, seconds[seconds >= np.min(last[twice], initial=np.inf)])).any():
         notes.append(
-            f"The hour that clocks repeat is given only once on {counted(len(np.unique(timeline.days[once])), 'day')}, "
-            f"first at {timeline.cells.where(once.argmax())}. It is read as the first of the two, and the second "
+            "The hour that clocks repeat is given only once on "
+            f"{counted(len(np.unique(timeline.days[once])), 'day')}, "
+            f"first at {timeline.cells.where(once.argmax())}. It is read as the first of the two, and the "
+            "second "
             "is a gap. Some files put both hours' load there."
         )
     elif twice.any() and not timeline.is_counted and np.isnan(_marks(timeline)).all():
         notes.append("The two passes of the hour that clocks repeat are told apart by the order of the rows.")
+
+
+def _check_as_written(timeline: Timeline, bare: Bools, step_s: float, notes: list[str]) -> None:
+    """Without a zone, times stay as written, if they can."""
+    end_s = timeline.clock_s + step_s * (not timeline.is_end)
+    too_late = timeline.is_counted & (timeline.clock_s > DAY_S)
+    for rows, cause in (
+        (~bare, "only some times carry a zone"),
+        (too_late, "the day has more than 24 hours"),
+    ):
+        if rows.any():
+            where = timeline.cells.where(rows.argmax())
+            raise InputError(f"{where}: {cause}; give the local zone with --timezone")
+    notes.append("The file names no time zone, so times stay as written; --timezone turns them into UTC.")
+    if timeline.is_counted and (pd.Series(end_s).groupby(timeline.days).max()[:-1] == DAY_S - 3600).any():
+        notes.append("A day ends an hour early. If clocks went forward then, its periods need --timezone.")
 
 
 def to_instants(
@@ -185,8 +203,10 @@ def to_instants(
     for code, label in zip(present, labels, strict=True):
         if known[code] is None and label not in _MARKS and (len(zones) != 1 or not changing_zone(label)):
             raise InputError(
-                f"{timeline.cells.where((timeline.label_codes == code).argmax())}: the zone {label.upper()!r} is "
-                "unknown or one of several; give the zone that uses it with --timezone, or write offsets like +01:00"
+                f"{timeline.cells.where((timeline.label_codes == code).argmax())}: the zone "
+                f"{label.upper()!r} is "
+                "unknown or one of several; give the zone that uses it with --timezone, or write offsets "
+                "like +01:00"
             )
     offsets = np.array(known, float)[timeline.label_codes]
     bare = np.isnan(offsets)
@@ -196,23 +216,11 @@ def to_instants(
         return Instants(wall_s - offsets - shift_s, True, local)
     zone = next(iter(zones), None) or _heading_zone(timeline, wall_s - shift_s, values, timezone) or timezone
     if zone is None:
-        if (
-            unplaced := ~bare
-            | (
-                timeline.is_counted
-                & (timeline.clock_s - shift_s >= DAY_S)
-                & ((timeline.clock_s > DAY_S) | timeline.is_end)
-            )
-        ).any():
-            cause = "only some times carry a zone" if not bare.all() else "the day has more than 24 hours"
-            raise InputError(
-                f"{timeline.cells.where(unplaced.argmax())}: {cause}; give the local zone with --timezone"
-            )
-        notes.append("The file names no time zone, so times stay as written; --timezone turns them into UTC.")
+        _check_as_written(timeline, bare, step_s, notes)
         return Instants(wall_s - shift_s, False, None)
     seconds = np.where(
         bare, _from_local(timeline, zone, shift_s, step_s, keys, values), wall_s - offsets - shift_s
     )
-    notes.append(f"The times are read on the clock of {zone}.")
+    notes.append("The times are in UTC." if zone == "UTC" else f"The times are read on the clock of {zone}.")
     _note_clock_changes(timeline, seconds, wall_s - shift_s, zone, values, notes)
     return Instants(seconds, True, timezone or timeline.local_zone or (None if zone == "UTC" else zone))

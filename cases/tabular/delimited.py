@@ -95,7 +95,7 @@ def _find_separator(data: bytes) -> str:
 
 def _spaces_to_tabs(data: bytes) -> bytes:
     """The space between a date and its time is no separator, unless the header has a name for each."""
-    data = re.sub(rb" +", b"\t", re.sub(rb"(?m)^ +| +$", b"", data))
+    data = re.sub(rb"(?m)^\t|\t$", b"", re.sub(rb" +", b"\t", data))
     widths = [line.count(b"\t") for line in islice(io.BytesIO(data), 2)]
     return data if widths[0] == widths[-1] else re.sub(rb"(?<=\d)\t(?=\d\d?:\d\d)", b" ", data)
 
@@ -113,7 +113,10 @@ def _read_body(body: Any, separator: str, width: int) -> tuple[list[Column], Int
         pa.BufferReader(body),
         arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 26),
         arrow_csv.ParseOptions(
-            delimiter=separator, newlines_in_values=True, ignore_empty_lines=False, invalid_row_handler=set_aside
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
         ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
@@ -136,7 +139,8 @@ def _splice(cells: Cells, ragged: dict[int, str], notes: list[str]) -> Cells:
         rows.append(row[:width] + [""] * (width - len(row)))
     if short:
         notes.append(
-            f"Fields are missing from {counted(len(short), 'row')}, first on line {short[0]}; the last columns are empty there."
+            f"Fields are missing from {counted(len(short), 'row')}, first on line {short[0]}; the last "
+            "columns are empty there."
         )
     columns = {
         name: pa.chunked_array([*column.chunks, pa.array(extra, pa.string())])

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, filled, is_text, sample
-from cases.tabular.names import counted, listing
+from cases.tabular.names import counted, listing, says
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "si", "sí"), 1.0)
 FLAGS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0)
@@ -25,6 +25,9 @@ _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d")
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _EXPONENT = r"^[-+]?\d*[.,]?\d*[eE][-+]?\d+$"
 _SPACES = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_ENGLISH_TIME = re.compile(r"\d ?[AP]M\b|^[A-Z][a-z]{2} \d\d?, ")
+# The decimal mark that goes with a separator and the mark seen in numbers such as 1,234.
+_CUSTOM = {(",", ","): ".", (";", ","): ","} | {(separator, "."): "." for separator in (",", "\t", "|", "")}
 _VALID = {
     mark: rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d\d)*(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)$"
     for mark, other in (".,", ",.")
@@ -39,6 +42,8 @@ def holds_numbers(column: Column) -> bool:
     """Whether the column is one of numbers or flags, perhaps with some words among them, or empty."""
     if not is_text(column):
         return not pa.types.is_temporal(column.type)
+    if _floats(column[:200]) is not None and column[:200].null_count < 100:
+        return True
     texts = [text for text in sample(column) if not MISSING.fullmatch(text)]
     numbers = sum(map(is_number, texts))
     wordy = sum(not is_number(text) and any(map(str.isdigit, text)) for text in texts)
@@ -47,6 +52,10 @@ def holds_numbers(column: Column) -> bool:
 
 def _has(column: Column, pattern: str) -> Column:
     return pc.fill_null(pc.match_substring_regex(column, pattern), False)
+
+
+def _contains(column: Column, text: str) -> bool:
+    return bool(pc.any(pc.match_substring(column, text)).as_py())
 
 
 def _floats(column: Column) -> Floats | None:
@@ -64,8 +73,7 @@ def _plain_spelling(column: Column) -> Column:
     units = {
         match[0].lower() for text in texts if is_number(text) and (match := re.search(f"{_UNIT}$", text))
     }
-    texts = [unicodedata.normalize("NFKC", text) or None for text in texts]  # type: ignore[misc]
-    spelled = pa.array(texts, pa.string())
+    spelled = pa.array([unicodedata.normalize("NFKC", text) or None for text in texts], pa.string())
     rewrites = [
         (rf"(\d) ?{_UNIT}$", r"\1"),
         (r"^'", ""),
@@ -90,26 +98,29 @@ def _marks_shown(column: Column) -> set[str]:
     return marks
 
 
+def _marks_elsewhere(cells: Cells) -> set[str]:
+    """What the columns that were not asked for prove. A time such as 06.30 proves nothing."""
+    columns = (column for name, column in cells.columns.items() if not says(name, "time|hour|zeit|ora|hora"))
+    return {mark for column in columns if is_text(column) for mark in _marks_shown(column[:1000])}
+
+
 def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -> str:
-    """The decimal mark where no cell proves one: that which goes with the separator, if any does."""
+    """Where no cell proves a decimal mark: the one that goes with the separator, barring signs against it."""
     row = pc.index(_has(column, _EITHER), True).as_py()
     if row < 0:
         return "."
     text = column[row].as_py()
     seen = text[-4]
-    mark = {",.": ".", ",,": ".", ";,": ",", "\t.": ".", "|.": ".", " .": ".", ".": "."}.get(
-        cells.separator + seen
-    )
-    beside_hundreds = (
-        pc.any(_has(column, r"^-?[5-9]\d\d$")).as_py() and pc.any(_has(column, r"^-?1[.,]")).as_py()
-    )
-    if mark is None or (mark == seen and beside_hundreds):
+    mark = _CUSTOM.get((cells.separator, seen))
+    crosses_1000 = all(pc.any(_has(column, pattern)).as_py() for pattern in (r"^-?[5-9]\d\d$", r"^-?1[.,]"))
+    is_english = any(_ENGLISH_TIME.search(cells.text(other, row)) for other in list(cells.columns)[:5])
+    if mark is None or (mark == seen and crosses_1000) or (mark == "," and is_english):
         raise InputError(
             f"{cells.where(row)}: {text!r} in column {name!r} may be {text.replace(seen, '')} or "
             f"{text.replace(seen, '.')}, and no other number settles it; give the decimal mark with "
             "--decimal . or --decimal ,"
         )
-    if cells.separator + seen not in (",.", "."):
+    if seen == "," or cells.separator not in (",", ""):
         meaning = text.replace(seen, "." if mark == seen else "")
         notes.append(f"Numbers such as {text} are read as {meaning}; --decimal changes that.")
     return mark
@@ -117,7 +128,7 @@ def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -
 
 def _convert(cells: Cells, name: str, column: Column, mark: str, notes: list[str] | None) -> Floats:
     other = "," if mark == "." else "."
-    if not pc.any(pc.match_substring(column, other)).as_py():
+    if not _contains(column, other):
         quick = _floats(pc.replace_substring(column, ",", ".") if mark == "," else column)
         if quick is not None:
             return quick
@@ -159,8 +170,10 @@ def parse_numbers(
         if not is_text(column):
             numbers[:, position] = np.asarray(column.cast(pa.float64(), safe=False))
             continue
-        column = column.cast(pa.string())
         plain = _floats(column) if decimal != "," else None
+        if plain is not None and not (_contains(column[:50], ".") or _contains(column, ".")):
+            numbers[:, position] = plain
+            continue
         column = _plain_spelling(column) if plain is None else column
         marks = {decimal} if decimal else _marks_shown(column)
         file_marks |= marks
@@ -168,19 +181,17 @@ def parse_numbers(
             numbers[:, position] = plain
         else:
             open_columns[position] = column, marks
+    if open_columns and not file_marks and len(names) < len(cells.columns):
+        file_marks = _marks_elsewhere(cells)
     for position, (column, marks) in open_columns.items():
         name = names[position]
-        if not marks and not file_marks and len(names) < len(cells.columns):
-            others = (other for other in cells.columns.values() if pa.types.is_string(other.type))
-            file_marks = {mark for other in others for mark in _marks_shown(other[:1000])}
         if not marks:
             marks = file_marks if len(file_marks) == 1 else {_customary_mark(cells, name, column, notes)}
         numbers[:, position] = _convert(cells, name, column, max(marks), notes if words_are_gaps else None)
     if file_marks == {","}:
         notes.append("The decimal mark is a comma.")
     if (infinite := np.isinf(numbers)).any():
-        notes.append(
-            f"{counted(infinite.sum(), 'infinite value')} read as empty, first at {cells.where(infinite.any(axis=1).argmax())}."
-        )
+        first = cells.where(infinite.any(axis=1).argmax())
+        notes.append(f"Read {counted(infinite.sum(), 'infinite value')} as empty, first at {first}.")
         numbers[infinite] = np.nan
     return numbers

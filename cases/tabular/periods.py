@@ -12,6 +12,7 @@ from cases.tabular.names import says
 from cases.tabular.stamps import DAY_S
 from cases.tabular.time_columns import MINUTE, PERIOD, TimeColumns
 
+MARK = r"(?i)(?<=\d) ?(?:[*xabr]|dst)$"  # on the repeated hour, as in "02X"
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 
 
@@ -28,7 +29,10 @@ class CountedClock(NamedTuple):
 def small_numbers(cells: Cells, name: str) -> Floats:
     """(rows,) of a column that has no thousands marks; NaN for all that is no number."""
     codes, texts = distinct(cells.columns[name])
-    numbers = pd.to_numeric(pd.Series(texts, dtype=object).str.replace(",", "."), errors="coerce")
+    numbers = pd.to_numeric(
+        pd.Series(texts, dtype=object).str.replace(",", ".").str.replace(MARK, "", regex=True),
+        errors="coerce",
+    )
     return np.asarray(numbers.where(numbers.abs() < 1e6), float)[codes]
 
 

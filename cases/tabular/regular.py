@@ -87,23 +87,26 @@ def _slots(
         on_grid = (miss <= _tolerance_s(step_s)) & (miss == nearest)
         if on_grid.mean() < 0.75:
             raise InputError(
-                f"{where(rows[on_grid.argmin()])}: the times have no regular step; {1 - on_grid.mean():.0%} of "
+                f"{where(rows[on_grid.argmin()])}: the times have no regular step; "
+                f"{1 - on_grid.mean():.0%} of "
                 f"the rows lie between steps of {describe_step(step_s)}"
             )
         if not on_grid.all():
             notes.append(
-                f"Left out {counted((~on_grid).sum(), 'row')} between the steps, first at {where(rows[on_grid.argmin()])}."
+                f"Left out {counted((~on_grid).sum(), 'row')} between the steps, first at "
+                f"{where(rows[on_grid.argmin()])}."
             )
         if (moved := miss[on_grid]).any():
             notes.append(
-                f"Moved {counted(np.count_nonzero(moved), 'row')} by up to {moved.max():g} s onto the nearest step."
+                f"Moved {counted((moved > 0).sum(), 'row')} by up to {moved.max():g} s onto the nearest step."
             )
         rows, slots = rows[on_grid], slots[on_grid]
     first, span = slots.min(), int(np.ptp(slots)) + 1
     if span > 10_000 and span > 20 * len(pd.unique(slots)):
         far = rows[np.abs(slots - np.median(slots)).argmax()]
         raise InputError(
-            f"{where(far)}: this time lies far from the rest, so that over 95% of the steps would be empty; is the date right?"
+            f"{where(far)}: this time lies far from the rest, so that over 95% of the steps would be "
+            "empty; is the date right?"
         )
     return phase_s + first * step_s, rows, slots - first
 
@@ -120,7 +123,8 @@ def _refuse_repeat(first: str, second: str, one: float, other: float, instants: 
     if ", sheet " in first and first.rpartition(",")[0] != second.rpartition(",")[0]:
         fixes.insert(0, "--sheet")
     return InputError(
-        f"{first} and {second} give different values for one time, {one:g} and {other:g}; settle it with {', or '.join(fixes)}"
+        f"{first} and {second} give different values for one time, {one:g} and {other:g}; settle it with "
+        f"{', or '.join(fixes)}"
     )
 
 
@@ -182,7 +186,7 @@ def put_on_grid(
 
 
 def join_grids(parts: list[tuple[str, Gridded, Ints]], repeats: str | None, notes: list[str]) -> Gridded:
-    """Merge grids from tables of different forms. Each comes with its source and the joint key of each of its keys."""
+    """Merge grids from tables of different forms. Each comes with its source and its keys in the result."""
     if len({grid.times.tz is None for _, grid, _ in parts}) > 1:
         raise InputError("only some of the files say which zone their times are in; give --timezone")
     steps = {(grid.times[1] - grid.times[0]).total_seconds(): source for source, grid, _ in parts}

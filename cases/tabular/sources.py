@@ -94,7 +94,7 @@ def _read_file(path: Path, options: Options, notes: list[str]) -> Iterator[Cells
     for data, source in _unpack(whole, str(path)):
         if data.startswith(b"PAR1"):
             yield read_parquet(data, source, notes)
-        elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x09\x08")):
+        elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x09\x04", b"\x09\x08")):
             yield from read_workbook(data, source, options.sheet, notes)
         else:
             yield read_delimited(data, source, options.encoding, notes)

@@ -48,7 +48,7 @@ _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?P<mark>[ab](?=:))?(?:[:.h时時]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?!\d)"
     r" ?(?:(?P<half>[ap])\.? ?m\b\.?|(?:h|hrs?|uhr)\b|[分时時])?(?P<rest>.*)"
 )
-_RANGE = re.compile(r" (?:-|to|bis|a) ?\d|- \d|[~/] ?\d|-(?=\d+[-/.]\d+[-/.]\d)|-(?=\d[\d:]* ?[ap]m)")
+_RANGE = re.compile(r"(?:-|\bto|\bbis|\ba) \d|[~/] ?\d|-(?=\d+[-/.]\d+[-/.]\d)|-(?=\d[\d:]* ?[ap]m)")
 _ZONE = re.compile(r"(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?(?::00)?|[a-z]{1,8}(?:/[a-z_/]+)?|\*")
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -117,13 +117,11 @@ def _parse_clock(text: str) -> tuple[float, str, bool] | None:
     rest = match["rest"]
     if not match["half"] and re.fullmatch(r" ?- ?\d[\d:]* ?[ap]m", rest):
         return None  # the start of "11:00-12:00 pm" does not say which half of the day it is in
-    end = _RANGE.search(" " + rest)
-    zone = (" " + rest)[: end.start()] if end and not re.fullmatch(r"-\d\d?(:?\d\d)?(:00)?", rest) else rest
-    is_range = zone != rest
+    zone, *end = _RANGE.split(rest, maxsplit=1)
     zone = re.sub(r"(?<=[\dz]) ?(?:\[.*\]|\(.*\)|[a-z]{3,4})$", "", zone.strip()).strip("()[] ")
     if seconds > 25 * 3600 or (zone and not _ZONE.fullmatch(zone)):
         return None
-    return seconds, zone or match["mark"] or "", is_range
+    return seconds, zone or match["mark"] or "", bool(end)
 
 
 def parse_stamp(text: str) -> Stamp | None:

@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from cases.errors import InputError
-from cases.tabular.cells import Cells, Column, distinct, sample
+from cases.tabular.cells import Cells, Column, distinct, is_text, sample
 from cases.tabular.names import listing, resolve, says
 from cases.tabular.numbers import FLAGS, holds_numbers, is_number
 from cases.tabular.spelling import is_date, parse_stamp
@@ -18,14 +17,21 @@ from cases.tabular.zones import changing_zone, offset_s, zone_in_heading
 YEAR = "year|yr|yyyy|jahr|annee|ano|anno"
 MONTH = "month|mon|mo|mm|monat|mois|mes|mese"
 DAY = "day|dd|dy|tag|jour|dia|giorno"
-HOUR = r"hours?|hr|he|hb|hh|h|hour(?:ending|beginning|end)|heures?|stunde|or[ae]|hora|uur|godz\w*|time|tid|uhrzeit|zeit"
+HOUR = (
+    r"hours?|hr|he|hb|hh|h|hour(?:ending|beginning|end)|heures?|stunde|or[ae]|hora|uur|godz\w*|time|tid"
+    r"|uhrzeit|zeit"
+)
 MINUTE = "minutes?|min|minuto"
 PERIOD = r"\w*period[eo]?|intervall?o?|sp|tp|slot|block|quarter|half hour|halfhour|qh|viertelstunde"
 _TIME = (
     rf"{DAY}|{HOUR}|{PERIOD}|\w*(?:date|time|stamp)\w*|t|ts|ds|dt|datum|fecha|data|utc|epoch|unix|start|end"
 )
 _MEASURE = "load|demand|power|energy|value|[kmg]wh?|[km]var|price|temp|temperature|ahead|avg|average"
-_END = r"end|ending|ended|ende|he|bis|fin|fine|until|to|\w*(?:hour|interval|period|time)end\w*|end(?:time|date)\w*"
+_END = (
+    r"end|ending|ended|ende|he|bis|fin|fine|until|to|\w*(?:hour|interval|period|time)end\w*|end(?:time"
+    r"|date)\w*"
+)
+SUMMARY = r"\w*totals?|sum|summe|average|avg|mean|max|maximum|min|minimum|peak"
 _START = r"\w*start\w*|begin\w*|from|von|debut"
 _BOOKKEEPING = r"(?:last)?(?:publish|creat|updat|modif|chang|issu|export|insert|receiv|retriev|download)\w*"
 
@@ -106,24 +112,21 @@ def _named(names: list[str], pattern: str) -> str | None:
 
 
 def _is_zone_column(name: str, column: Column) -> bool:
-    if says(name, r"dst\w*|repeated hour|summer ?time|daylight|sommerzeit|offset"):
-        return all(
-            text.lower() in FLAGS or is_number(text) or offset_s(text.lower()) is not None
-            for text in sample(column)
-        )
-    if not pa.types.is_string(column.type) or not sample(column, 1) or is_number(sample(column, 1)[0]):
+    is_flag = says(name, r"dst\w*|repeated hour|summer ?time|daylight|sommerzeit")
+    is_offset = says(name, "offset")
+    if not (is_flag or is_offset) and (not is_text(column) or is_number(next(iter(sample(column, 1)), "0"))):
         return False
-    # Load zones are called WEST and CENTRAL too, so a bare name must be one that only a clock has.
     labels = {text.lower() for text in distinct(column)[1]} - {""}
-    is_named = says(name, "time ?zone|tz|zeitzone|fuseau")
-    if not is_named and (
-        len(labels) > 2 or labels & {"west", "wet", "est", "z"} == labels - {"edt"} != {"est"}
-    ):
+    if is_flag:
+        return labels <= {*FLAGS, "0", "1", "dst", "*"}
+    if is_offset:
+        return len(labels) <= 4 and all(is_number(label) or offset_s(label) is not None for label in labels)
+    if says(name, "time ?zone|tz|zeitzone|fuseau"):
+        return all(offset_s(label) is not None or changing_zone(label) for label in labels)
+    # Load zones are called WEST and CENTRAL too, so under another heading only a clock's own names count.
+    if len(labels) > 2 or ("west" in labels and "wet" not in labels):
         return False
-    return all(
-        offset_s(label) is not None or (changing_zone(label) and (is_named or "/" in label))
-        for label in labels
-    )
+    return all(offset_s(label) is not None or ("/" in label and changing_zone(label)) for label in labels)
 
 
 def _kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, str]:
@@ -148,7 +151,7 @@ def _with_time_of_day(
     free = [name for name in numeric if name not in date and sample(cells.columns[name], 1)]
     period = _named([name for name in free if len(distinct(cells.columns[name])[1]) > 1], PERIOD)
     hour = _named([name for name in free if name != period], HOUR)
-    if hour and len({says(name, HOUR) and any(map(str.isdigit, name)) and name for name in free}) > 20:
+    if sum(says(name, rf"(?:{HOUR}|{PERIOD}) \d+|\d+ (?:{HOUR})") for name in free) > 20:
         return TimeColumns(date)  # a column for each hour
     if period and (not hour or len(distinct(cells.columns[period])[1]) > 13):
         return TimeColumns(date, count=period)
@@ -166,7 +169,8 @@ def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
     parts = tuple(filter(None, (_named(numeric, part) for part in (YEAR, MONTH, DAY))))
     if chosen and chosen not in kinds:
         raise InputError(
-            f"{cells.name}: column {chosen!r} holds no dates or times; its first cell is {cells.text(chosen, 0)!r}"
+            f"{cells.name}: column {chosen!r} holds no dates or times; its first cell is "
+            f"{cells.text(chosen, 0)!r}"
         )
     if chosen:
         stamps, dates = [chosen] * (kinds[chosen] == "stamp"), [chosen] * (kinds[chosen] == "date") or dates
@@ -188,6 +192,6 @@ def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
     spare = [
         name
         for name, kind in kinds.items()
-        if name not in found.used and (kind != "clock" or name in clocks and says(name, _TIME))
+        if name not in found.used and (kind != "clock" or says(name, f"{_TIME}|{_START}|{_END}"))
     ]
     return replace(found, zone=next(iter(zones), None), spare=(*spare, *zones[1:]))

@@ -1,5 +1,6 @@
 """The time that each row shows, put together from its columns."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +12,13 @@ from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.names import counted, listing, says
 from cases.tabular.numbers import FLAGS, is_number
 from cases.tabular.options import Options
-from cases.tabular.periods import counted_clock, small_numbers
+from cases.tabular.periods import MARK, counted_clock, small_numbers
 from cases.tabular.spelling import day_number
 from cases.tabular.stamps import DAY_S, Stamps, only_order, parse_stamps, possible_orders
-from cases.tabular.time_columns import TimeColumns, marks_end
+from cases.tabular.time_columns import SUMMARY, TimeColumns, marks_end
 from cases.tabular.zones import HOME, USUAL_ZONES, changing_zone, offset_s, zone_in_heading
 
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
-_SUMMARY = r"\w*totals?|sum|summe|average|avg|mean|max|maximum|min|minimum|peak"
 _FOOTER_ROWS = 50
 
 
@@ -55,7 +55,7 @@ def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:
 
 
 def _likely_orders(orders: dict[str, Floats], labels: list[str], timezone: str | None) -> dict[str, Floats]:
-    """Keep the order in which the days follow each other or, for one day, in which its clock change is real."""
+    """Keep the order in which the days follow each other, or in which a lone day's clock change is real."""
     days = {order: np.unique(cells[~np.isnan(cells)]) for order, cells in orders.items()}
     merits = {order: float(np.sum(np.diff(found) == 1)) for order, found in days.items()}
     if not any(merits.values()) and len({offset_s(label) for label in labels} - {None}) > 1:
@@ -85,50 +85,61 @@ def _days_from_parts(cells: Cells, names: tuple[str, ...]) -> Floats:
     return np.array([day_number(*date) for date in dates.tolist()], float)[codes.ravel()]
 
 
+def _offset_label(text: str) -> str:
+    """An offset in hours (-5), as hhmm (-0500) or in minutes (-300), spelled like "-05:00"."""
+    number = abs(float(text))
+    is_hhmm = len(text) == 5 or number % 15 != 0
+    minutes = number * 60 if number <= 14 else number // 100 * 60 + number % 100 if is_hhmm else number
+    return f"{'-' if text[0] == '-' else '+'}{minutes // 60:02.0f}:{minutes % 60:02.0f}"
+
+
 def _column_labels(cells: Cells, name: str) -> tuple[Ints, list[str]]:
-    """Offsets in hours or minutes become labels like "+01:00", and a flag that is set becomes a mark."""
+    """Numbers under "offset" become offsets, and a flag that is set becomes a mark."""
     codes, texts = distinct(cells.columns[name])
 
     def label(text: str) -> str:
-        if says(name, "offset") and is_number(text) and text.lstrip("+-").replace(".", "", 1).isdigit():
-            number = abs(float(text))
-            minutes = round(
-                number * 60
-                if number <= 14
-                else number // 100 * 60 + number % 100
-                if number % 15 or len(text) == 5
-                else number
-            )
-            return f"{'-' if text[0] == '-' else '+'}{minutes // 60:02}:{minutes % 60:02}"
-        return "" if text == "0" or FLAGS.get(text) == 0 else "dst" if text == "1" or text in FLAGS else text
+        if says(name, "offset") and re.fullmatch(r"[-+]?\d{1,4}(?:\.\d+)?", text):
+            return _offset_label(text)
+        flag = FLAGS.get(text, {"0": 0, "1": 1}.get(text))
+        return text if flag is None else "dst" if flag else ""
 
     return codes, [label(text.lower()) for text in texts]
 
 
+def _labels(cells: Cells, columns: TimeColumns, clocks: Stamps | None) -> tuple[Ints, list[str]]:
+    """What follows each row's time, or else stands in the column of zones."""
+    codes, labels = np.zeros(len(cells), int), [""]
+    if clocks:
+        found, inverse = np.unique(clocks.zones, return_inverse=True)
+        codes, labels = inverse[clocks.codes], found.tolist()
+    elif columns.count:
+        codes, texts = distinct(cells.columns[columns.count])
+        labels = ["".join(re.findall(MARK, text)).strip().lower() for text in texts]
+    if columns.zone and all(offset_s(label) is None for label in labels):
+        return _column_labels(cells, columns.zone)
+    return codes, labels
+
+
 def _rows_to_keep(cells: Cells, columns: TimeColumns, timed: Bools, notes: list[str]) -> Bools:
     """Footers, totals and repeated headers have no time and may go. A row of data without one is an error."""
+    if timed.all():
+        return timed
     if not timed.any():
         raise InputError(f"{cells.where(0)}: no row has a time that can be read in {listing(columns.used)}")
-    sources = cells.places >> 40
-    last_timed = (
-        dict(zip(sources[timed].tolist(), np.flatnonzero(timed).tolist(), strict=True))
-        if not timed.all()
-        else {}
-    )
+    sources = cells.source_numbers
+    last_timed = dict(zip(sources[timed].tolist(), np.flatnonzero(timed).tolist(), strict=True))
     others = [name for name in cells.columns if name not in columns.used][:20]
     for row in np.flatnonzero(~timed):
         texts = [cells.text(name, row) for name in columns.used]
         rest = [cells.text(name, row) for name in others]
         is_footer = 0 < row - last_timed.get(sources[row], row) <= _FOOTER_ROWS and not texts[0][:1].isdigit()
-        is_summary = any(says(text, _SUMMARY) for text in texts + rest[:2] * (not texts[0]))
+        is_summary = any(says(text, SUMMARY) for text in texts + rest[:2] * (not texts[0]))
         if not (is_footer or is_summary or texts[0] == columns.date[0] or not any(map(is_number, rest))):
             shown = " ".join(texts).strip()
             problem = f"{shown!r} is not a date and time" if shown else "the row has values but no time"
             raise InputError(f"{cells.where(row)}: {problem} (from {listing(columns.used)})")
-    if not timed.all():
-        notes.append(
-            f"Passed over {counted((~timed).sum(), 'row')} without a time, first at {cells.where(timed.argmin())}."
-        )
+    first = cells.where(timed.argmin())
+    notes.append(f"Passed over {counted((~timed).sum(), 'row')} without a time, first at {first}.")
     return timed
 
 
@@ -171,12 +182,7 @@ def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
 def read_timeline(cells: Cells, columns: TimeColumns, options: Options, notes: list[str]) -> Timeline:
     dates = parse_stamps(cells.columns[columns.date[0]]) if len(columns.date) == 1 else None
     clocks = parse_stamps(cells.columns[columns.clock]) if columns.clock else None if columns.count else dates
-    codes, labels = np.zeros(len(cells), int), [""]
-    if clocks:
-        found, inverse = np.unique(clocks.zones, return_inverse=True)
-        codes, labels = inverse[clocks.codes], found.tolist()
-    if columns.zone and not any(offset_s(label) is not None for label in labels):
-        codes, labels = _column_labels(cells, columns.zone)
+    codes, labels = _labels(cells, columns, clocks)
     days = (
         _days(cells, columns.date[0], dates, labels, options, notes)
         if dates

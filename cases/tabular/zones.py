@@ -25,14 +25,16 @@ _FAMILIES = (
     ("Australia/Adelaide", "", "acst", "acdt", 9.5),
     ("Pacific/Auckland", "nzt", "nzst", "nzdt", 12),
 )
-_FIXED_HOURS = {"z": 0, "utc": 0, "hst": -10, "brt": -3, "sast": 2, "msk": 3, "awst": 8, "sgt": 8, "hkt": 8}
-_FIXED_HOURS |= {"jst": 9, "kst": 9}
-_FIXED_HOURS |= {standard: hours for _, _, standard, _, hours in _FAMILIES}  # type: ignore[misc]
-_FIXED_HOURS |= {summer: hours + 1 for _, _, _, summer, hours in _FAMILIES}  # type: ignore[misc]
+_FIXED_HOURS = {
+    "z": 0, "utc": 0, "hst": -10, "brt": -3, "sast": 2, "msk": 3,
+    "awst": 8, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9,
+    **{standard: hours for _, _, standard, _, hours in _FAMILIES},
+    **{summer: hours + 1 for _, _, _, summer, hours in _FAMILIES},
+}  # fmt: skip
 _CHANGING = {name: zone for zone, names, *_ in _FAMILIES for name in names.split()}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?::00)?")
 
-HOME = {name: zone for zone, _, *names, _ in _FAMILIES for name in names} | _CHANGING
+HOME = {name: zone for zone, _, standard, summer, _ in _FAMILIES for name in (standard, summer)} | _CHANGING
 USUAL_ZONES = tuple(dict.fromkeys(zone for zone, *_ in _FAMILIES))
 
 
@@ -99,8 +101,6 @@ def zone_in_heading(name: str) -> str:
     bracketed = re.findall(r"[(\[]([a-z]+)[)\]]", text)
     plain = [word for word in re.findall(r"[a-z]{3,}", text) if word not in ("west", "wet", "central")]
     known = [word for word in bracketed + plain if word in _FIXED_HOURS or word in _CHANGING]
-    return (
-        "/".join(known)
-        if len(known) == 2 and known[0] != known[1] and changing_zone("/".join(known))
-        else next(iter(known), "")
-    )
+    if len(known) == 2 and known[0] != known[1] and changing_zone("/".join(known)):
+        return "/".join(known)
+    return next(iter(known), "")
