@@ -12,7 +12,8 @@ KEPT, MISSING, STUCK, SPIKE, OUTLIER, THREE_SIGMA, HOLIDAY = range(len(RULES))
 
 RECENT_DAYS = 14
 STUCK_HOURS = 6
-STUCK_TOLERANCE = 1e-4  # this and the next three are shares of the recent mean load
+STUCK_TOLERANCE = 1e-4  # this and the next four are shares of the recent mean load
+NEAR_ZERO = 0.005
 LEAST_UNUSUAL = 0.01
 LEAST_OUTLIER = 0.25
 LEAST_SPIKE = 0.2
@@ -73,9 +74,11 @@ class Cleaner:
     def _stuck(self, measured: Floats, level: float) -> Bools:
         """Runs of one value for over six hours. A value usual at its time, as at night, is no fault."""
         slots, tolerance = len(measured), STUCK_TOLERANCE * level
-        both = np.concatenate([self.yesterday, measured])
+        days = np.vstack([self.recent, self.yesterday, measured])
+        days[np.abs(days) < NEAR_ZERO * level] = 0  # a dead meter still jitters
+        both = days[-2:].ravel()
         run = np.cumsum(~(np.abs(np.diff(both, prepend=np.nan)) <= tolerance))
-        usual = (np.abs(np.tile(self.recent, 2) - both) <= tolerance).sum(axis=0) >= 2
+        usual = (np.abs(np.tile(days[:-2], 2) - both) <= tolerance).sum(axis=0) >= 2
         hours = np.bincount(run, ~usual & np.isfinite(both)) * 24 / slots
         stuck: Bools = (hours[run[slots:]] > STUCK_HOURS) & (len(self.recent) >= 7)
         return stuck

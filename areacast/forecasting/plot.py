@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib import dates
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from areacast.forecasting.walk import Walk
@@ -15,6 +15,7 @@ ACTUAL, FORECAST = "#222222", "#d95f02"
 CLOSE_UP = pd.Timedelta(days=14)
 
 
+@rc_context({"date.converter": "concise"})
 def draw(walks: list[Walk], timezone: str | None, path: Path) -> None:
     """One row for each load. A long back-test shows its daily peaks beside its last two weeks."""
     long = walks[0].rows["clock"].max() - walks[0].rows["clock"].min() > CLOSE_UP
@@ -41,6 +42,5 @@ def _lines(axes: Any, rows: pd.DataFrame, title: str) -> None:
     axes.plot(rows.index, rows["actual"], color=ACTUAL, lw=1, label="actual")
     axes.plot(rows.index, rows["forecast"], color=FORECAST, lw=1, label="forecast")
     axes.set_title(title, loc="left", parse_math=False)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)

@@ -47,7 +47,8 @@ def walk(study: Study, task: Task, tick: Callable[[], object]) -> list[Walk]:
     for name, steps in task.loads.items():
         forecaster = Forecaster(task.experts, study.grid.slots, settings.days, options, clean=settings.clean)
         days = replace(task.days, load=study.grid.fold(steps))[start:]
-        cleaned, issues = [], []
+        cleaned: list[CleanDay] = []
+        issues: list[Issue] = []
         for midnight in range(start + 1, midnights.stop):
             past = days[: midnight - start]
             cleaned.append(forecaster.history.add(past))

@@ -40,7 +40,8 @@ def train(x: Floats, y: Floats, random: np.random.Generator) -> Floats:
     order = random.permutation(len(x))[:MOST_SAMPLES]
     held, used = np.split(order, [int(VALIDATION_SHARE * len(order))])
     x_held, y_held, x, y = x[held], y[held], x[used], y[used]
-    weights = best = random.uniform(-0.5, 0.5, (x.shape[1] + 1) * HIDDEN + 1)
+    weights = random.uniform(-0.5, 0.5, (x.shape[1] + 1) * HIDDEN + 1)
+    best: Floats = weights
     output, hidden = forward(weights, x)
     damping, least, failures = 0.1, np.inf, 0
     for _ in range(MOST_STEPS):

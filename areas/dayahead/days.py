@@ -54,7 +54,8 @@ class Days:
     @property
     def weekday(self) -> Ints:
         """0 for Monday to 6 for Sunday."""
-        return (self.date + 3) % WEEK
+        weekday: Ints = (self.date + 3) % WEEK
+        return weekday
 
     def examples(self, most: int | None = None) -> Ints:
         """The latest rows to learn from. Each has a week before it, and was measured if enough rows were."""

@@ -22,6 +22,8 @@ class GaussianProcess(ScheduledModel):
     Clipping z keeps a freak day from bending the fit.
     """
 
+    seen_days = 0
+
     def learn(self, past: Days) -> None:
         super().learn(past)
         for day in range(self.seen_days, len(past)):
