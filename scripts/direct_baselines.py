@@ -8,6 +8,8 @@ every two weeks. A forecast uses its own bus's readings up to the time of issue,
 `--tune` searches their settings on a run instead. Those below come from a run on the bundled Texas loads.
 """
 
+# ruff: noqa: C408  (settings read best as keywords)
+
 import argparse
 import hashlib
 import json
@@ -28,47 +30,24 @@ from cases.series import local_clock
 # "near" serves horizons up to four hours. direct_models.py explains each setting.
 SETTINGS: dict[str, dict[str, Settings]] = {
     "ridge": {
-        "near": {
-            "knee": 0.1,
-            "lags": 4,
-            "half_life_days": 30,
-            "penalty": 0.01,
-            "calendar": 0.03,
-            "by_hour": 0.3,
-        },
-        "far": {"knee": 0.1, "lags": 4, "half_life_days": 120, "penalty": 1, "calendar": 0.1, "by_hour": 0},
+        "near": dict(knee=0.1, lags=4, half_life_days=30, penalty=0.01, calendar=0.03, by_hour=0.3),
+        "far": dict(knee=0.1, lags=4, half_life_days=120, penalty=10, calendar=0.3, by_hour=0),
     },
     "LightGBM": {
-        "near": {
-            "knee": 0.1,
-            "lags": 4,
-            "half_life_days": 60,
-            "leaves": 63,
-            "rate": 0.1,
-            "base": "profile",
-            "huber": 10,
-        },
-        "far": {
-            "knee": 0.1,
-            "lags": 4,
-            "half_life_days": 120,
-            "leaves": 31,
-            "rate": 0.05,
-            "base": "last",
-            "huber": 10,
-        },
+        "near": dict(knee=0.1, lags=26, half_life_days=365, leaves=63, rate=0.1, base="profile", huber=0.03),
+        "far": dict(knee=10, lags=26, half_life_days=120, leaves=7, rate=0.025, base="last", huber=0.1),
     },
 }
 CHOICES: dict[str, list[Any]] = {
     "knee": [0.1, 10],
     "lags": [4, 8, 26],
     "half_life_days": [15, 30, 60, 120, 365],
-    "penalty": [0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10],
-    "calendar": [0.01, 0.03, 0.1, 0.3],
+    "penalty": [0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30],
+    "calendar": [0.01, 0.03, 0.1, 0.3, 1],
     "by_hour": [0, 0.3, 1],
     "huber": [0.01, 0.03, 0.1, 10],
-    "leaves": [7, 15, 31, 63, 127],
-    "rate": [0.025, 0.05, 0.1],
+    "leaves": [4, 7, 15, 31, 63, 127],
+    "rate": [0.0125, 0.025, 0.05, 0.1],
     "base": ["last", "profile"],
 }
 

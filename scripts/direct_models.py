@@ -128,7 +128,7 @@ def ridge(readings: Readings, horizon: int, first: int, settings: Settings) -> F
 
     for bus in range(z.shape[1]):
         last, own = own_inputs(z[:, bus], horizon, day, settings["lags"])
-        # How far a surprise or an anomaly carries on depends on the hour.
+        # How far the latest surprises and anomalies carry on depends on the hour.
         by_hour = (own[:, [6, 7, 9, 12, 13, 15], None] * waves[:, None]).reshape(len(z), -1)
         x, y = np.nan_to_num(np.column_stack([own, by_hour, calendar])), z[:, bus] - last
         usable = np.isfinite(y) & np.isfinite(own[:, 0])
@@ -152,16 +152,18 @@ def lightgbm(readings: Readings, horizon: int, first: int, settings: Settings) -
     steps, buses = z.shape
     calendar = [readings.hour, readings.weekday, readings.holiday]
     calendar += [earlier(readings.holiday, days * day) for days in (1, 7)]
-    base, tables = np.empty(z.shape), []
+    base = np.empty(z.shape)
     for bus in range(buses):
         last, own = own_inputs(z[:, bus], horizon, day, settings["lags"])
         base[:, bus] = last + (np.nan_to_num(own[:, 0]) if settings["base"] == "profile" else 0)
         if settings["base"] == "profile":
             own[:, 1:6] -= own[:, :1]
         identity = np.tile([bus, size_mw[bus]], (steps, 1))
-        tables.append(np.column_stack([own, *calendar, last, identity]).astype(np.float32))
-    x, y = np.stack(tables, axis=1).reshape(steps * buses, -1), (z - base).ravel()
-    del tables
+        table = np.column_stack([own, *calendar, last, identity])
+        if bus == 0:
+            x = np.empty((steps * buses, table.shape[1]), np.float32)
+        x[bus::buses] = table
+    y = (z - base).ravel()
 
     options = {"num_leaves": settings["leaves"], "learning_rate": settings["rate"], "min_data_in_leaf": 100}
     options |= {"feature_fraction": 0.5, "max_bin": 63, "num_threads": 1, "force_col_wise": True}
