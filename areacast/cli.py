@@ -1,13 +1,14 @@
 """The `areacast` command."""
 
 import importlib
+import os
 import sys
 from typing import NoReturn
 
 import click
 
 from areacast.parallel.launcher import current_launch, limit_threads
-from cases.errors import InputError, RunError
+from cases.errors import InputError, RunError, Stopped
 
 COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compare", "bench", "doctor")
 
@@ -54,6 +55,7 @@ def main() -> None:
     except InputError as error:
         _refuse(f"areacast: {error}")
     except RunError as error:
-        sys.exit(f"areacast: {error}")
+        click.echo(f"areacast: {error}", err=True)
+        sys.exit(os.EX_TEMPFAIL if isinstance(error, Stopped) else 1)
     except click.Abort:
         sys.exit(130)

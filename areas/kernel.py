@@ -1,9 +1,16 @@
-"""How numerical kernels are compiled."""
+"""How numerical kernels are compiled, and how the ranks of a job share that work."""
 
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+import contextlib
+import fcntl
+import hashlib
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_name
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -13,6 +20,52 @@ FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile on first use and keep the result on disk. Division by zero gives infinity, as in numpy."""
+    """Compile on first use and keep the result on disk. Division by zero gives infinity, as in numpy.
+
+    numba keeps it in $NUMBA_CACHE_DIR, beside the source, or in the user's cache folder: the first of these
+    that it can write to. If there is none, a temporary folder serves.
+    """
     compile_ = numba.njit(cache=True, error_model="numpy", fastmath=FAST_MATH, nogil=True)
-    return cast(Callable[P, R], compile_(function))
+    try:
+        dispatcher = compile_(function)
+    except RuntimeError:
+        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="areacast-kernels-")
+        dispatcher = compile_(function)
+    if hasattr(dispatcher, "compile"):  # it has not when NUMBA_DISABLE_JIT is set
+        _compile_in_turn(dispatcher)
+    return cast(Callable[P, R], dispatcher)
+
+
+def _compile_in_turn(dispatcher: Any) -> None:
+    """Ranks that need a kernel at once would all compile it, and race to store it.
+
+    So the first takes a lock and compiles, while the others wait and then load its work. The lock file then
+    records what is ready, and later runs load that without waiting for each other.
+    """
+    compile_, function = dispatcher.compile, dispatcher.py_func
+
+    def in_turn(signature: Any) -> Any:
+        folder, source = Path(dispatcher.stats.cache_path), Path(function.__code__.co_filename)
+        path = folder / f"{source.stem}.{function.__name__}.lock"
+        build = (signature, source.stat().st_mtime, numba.__version__, sys.version, get_host_cpu_name())
+        stamp = hashlib.sha256(str(build).encode()).hexdigest()[:16]
+        with contextlib.suppress(OSError):
+            if stamp in path.read_text():
+                return compile_(signature)
+        with _locked(path, stamp):
+            return compile_(signature)
+
+    dispatcher.compile = in_turn
+
+
+@contextlib.contextmanager
+def _locked(path: Path, stamp: str) -> Iterator[None]:
+    """Without a lock where the file system has none."""
+    with contextlib.ExitStack() as stack:
+        file = None
+        with contextlib.suppress(OSError):
+            file = stack.enter_context(path.open("a"))
+            fcntl.lockf(file, fcntl.LOCK_EX)
+        yield
+        if file:
+            print(stamp, file=file, flush=True)

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Sound input could not be carried through, as on a full disk. Commands exit with 1."""
+
+
+class Stopped(RunError):
+    """A run was asked to stop, and has written its checkpoint. Commands exit with 75."""

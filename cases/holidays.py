@@ -1,5 +1,7 @@
 """Public holidays by country."""
 
+from importlib.resources import files
+
 import pandas as pd
 
 from cases.arrays import Bools
@@ -19,3 +21,13 @@ def is_holiday(clock: pd.DatetimeIndex, country: str) -> Bools:
         ) from None
     found: Bools = clock.normalize().isin(pd.to_datetime(list(days)))
     return found
+
+
+def country_of(timezone: str) -> str | None:
+    """The country of a zone such as "Europe/Berlin", if its holidays are known."""
+    import holidays
+
+    for line in (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8").splitlines():
+        if line.split("\t")[2:3] == [timezone]:
+            return line[:2] if hasattr(holidays, line[:2]) else None
+    return None

@@ -32,12 +32,18 @@ def job() -> Iterator[Transport]:
         )
     try:
         yield transport
-    except InputError:
         transport.close()
-        raise
     except BaseException as error:
-        if not isinstance(error, RunError):
+        if error is transport.refusal:
+            transport.close()
+            raise
+        expected = isinstance(error, InputError | RunError | KeyboardInterrupt)
+        if not expected:
             traceback.print_exc()
-        print(f"areacast: rank {transport.rank} failed: {error}", file=sys.stderr, flush=True)
-        transport.abort(1)
-    transport.close()
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        print(
+            f"areacast: rank {transport.rank} ends the job: {cause or 'interrupted'}",
+            file=sys.stderr,
+            flush=True,
+        )
+        transport.abort(2 if isinstance(error, InputError) else 1)

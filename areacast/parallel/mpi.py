@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,9 +10,11 @@ from mpi4py import MPI
 
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
+from cases.errors import RunError
 
 HEADER_BYTES = 128
 LONGEST_NAP_S = 0.002
+ROLL_CALL, PRESENT, NOTHING = "roll call", "present", np.empty(0)
 
 
 class MpiTransport(Transport):
@@ -23,6 +26,7 @@ class MpiTransport(Transport):
     def __init__(self) -> None:
         self._world = MPI.COMM_WORLD.Dup()
         super().__init__(self._world.Get_rank(), self._world.Get_size())
+        self._called: set[int] = set()
         self._sending: list[Any] = []
         self._receiving: list[tuple[int, Any, Floats]] = []
 
@@ -40,23 +44,45 @@ class MpiTransport(Transport):
         self.communication_s += time.perf_counter() - began
 
     def receive(self, rank: int, label: str) -> Floats:
-        nap = 0.0
-        while not self._inbox[rank, label]:
-            nap = self._poll(nap)
+        self._wait_until(lambda: bool(self._inbox[rank, label]))
         return super().receive(rank, label)
+
+    def progress(self) -> None:
+        began = time.perf_counter()
+        self._progress()
+        self.communication_s += time.perf_counter() - began
 
     def close(self) -> None:
         """Wait until all that was sent has left, and all ranks have come this far."""
-        nap = 0.0
-        while self._sending:
-            nap = self._poll(nap)
-        barrier = self._world.Ibarrier()
-        while not barrier.Test():
-            nap = self._poll(nap)
+        self._wait_until(lambda: not self._sending)
+        self._wait_until(self._world.Ibarrier().Test)
         self._world.Free()
 
     def abort(self, status: int) -> NoReturn:
         MPI.COMM_WORLD.Abort(status)
+
+    def _wait_until(self, done: Callable[[], bool]) -> None:
+        """Halfway through its patience, a waiting rank calls the roll. Ranks that are waiting too answer.
+
+        So the rank at fault is named, even if this one waits for another that waits for it. Rank 0 calls all
+        the others. They call rank 0 alone, and give it time to speak first.
+        """
+        others = range(1, self.size) if self.rank == 0 else [0]
+        half = self.patience_s / 2 if self.rank == 0 else 0.6 * self.patience_s
+        nap, deadline, calling = 0.0, time.monotonic() + half, False
+        while not done():
+            nap = self._poll(nap)
+            if time.monotonic() < deadline:
+                continue
+            if calling and self._called:
+                silent = ", ".join(map(str, sorted(self._called)))
+                raise RunError(
+                    f"rank {silent} has not answered for {self.patience_s:g} s. "
+                    "If it is only slow, raise --timeout; then continue with --resume"
+                )
+            self._called, deadline, calling = set(others), time.monotonic() + half, True
+            for rank in others:
+                self.send(rank, ROLL_CALL, NOTHING)
 
     def _poll(self, nap: float) -> float:
         """Move messages along, or nap if none came. Returns the next nap, which grows while none come."""
@@ -82,7 +108,11 @@ class MpiTransport(Transport):
                 unfinished.append((source, request, buffer))
                 continue
             label, dtype, shape = json.loads(buffer[:HEADER_BYTES].tobytes())
-            self._inbox[source, label].append(buffer[HEADER_BYTES:].view(dtype).reshape(shape))
+            self._called.discard(source)
+            if label == ROLL_CALL:
+                self.send(source, PRESENT, NOTHING)
+            elif label != PRESENT:
+                self._inbox[source, label].append(buffer[HEADER_BYTES:].view(dtype).reshape(shape))
         arrived = len(unfinished) < len(self._receiving)
         self._receiving = unfinished
         return arrived

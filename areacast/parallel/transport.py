@@ -1,10 +1,12 @@
 """Labelled messages between ranks. This class is the whole transport of a one-process run."""
 
+import math
 import pickle
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
+import cloudpickle
 import numpy as np
 
 from cases.arrays import Floats
@@ -20,12 +22,16 @@ class Transport:
         waiting_s: seconds spent waiting for a message.
         communication_s: seconds spent handing messages over.
         sent_bytes: what went to other ranks.
+        patience_s: how long another rank may stay silent before waiting for it raises a RunError.
+        refusal: the InputError that all ranks have heard of, and can leave with in good order.
     """
 
     def __init__(self, rank: int = 0, size: int = 1) -> None:
         self.rank, self.size = rank, size
         self.waiting_s = self.communication_s = 0.0
         self.sent_bytes = 0
+        self.patience_s = math.inf
+        self.refusal: InputError | None = None
         self._inbox: defaultdict[tuple[int, str], deque[Floats]] = defaultdict(deque)
 
     def send(self, rank: int, label: str, array: Floats) -> None:
@@ -36,9 +42,12 @@ class Transport:
         """Wait for the next array that `rank` sent under this label."""
         return self._inbox[rank, label].popleft()
 
+    def progress(self) -> None:
+        """Let messages move along. Call it now and then during long work."""
+
     def send_object(self, rank: int, label: str, thing: object) -> None:
         """For setting up and summing up. The pickle passes between ranks of one job, never through a file."""
-        self.send(rank, label, np.frombuffer(pickle.dumps(thing), dtype=np.uint8))
+        self.send(rank, label, np.frombuffer(cloudpickle.dumps(thing), dtype=np.uint8))
 
     def receive_object(self, rank: int, label: str) -> Any:
         return pickle.loads(self.receive(rank, label).tobytes())
@@ -48,11 +57,13 @@ class Transport:
         if self.rank > 0:
             item = self.receive_object(0, "scatter")
             if isinstance(item, InputError):
+                self.refusal = item
                 raise item
             return cast(T, item)
         try:
             items = prepare()
         except InputError as error:
+            self.refusal = error
             for rank in range(1, self.size):
                 self.send_object(rank, "scatter", error)
             raise

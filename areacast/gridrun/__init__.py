@@ -1,0 +1,1 @@
+"""`areacast run`: settings, sources of readings, the loop over ranks, and the result folder."""

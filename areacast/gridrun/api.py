@@ -1,0 +1,106 @@
+"""`areacast.run`."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from areacast.gridrun.signals import Signals
+from areacast.parallel.job import job
+from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
+from areacast.parallel.spawn import call_on_ranks
+from areacast.parallel.transport import Transport
+from cases.errors import InputError, Stopped
+
+if TYPE_CHECKING:
+    from areacast.results import Run
+
+FilePath = str | os.PathLike[str]
+
+
+def run(
+    case: Any = None,
+    *,
+    out: FilePath,
+    config: FilePath | None = None,
+    ranks: int | None = None,
+    resume: bool = False,
+    quiet: bool = False,
+    **settings: Any,
+) -> "Run | None":
+    """Forecast every bus of a grid, and write the results to the folder `out`.
+
+    Under an MPI launcher every rank makes this call. Rank 0's arguments count, and it alone gets the result.
+
+    Args:
+        case: whatever `load_case` takes. It may be left to the config file, or to the run being resumed.
+        config: a TOML file of settings.
+        ranks: start this many MPI ranks. By default the run stays in this process, or in this MPI job.
+        resume: continue the run in `out` from its last checkpoint, or begin if there is none.
+        quiet: show no progress.
+        settings: the keys of docs/commands.md, such as `areas=8`, `horizons=[1, 24]`, `loads="loads.csv"`,
+            `experts=["elm", Ridge()]` or `world={"missing": 0.05}`. They take precedence over the file.
+
+    Raises:
+        InputError: before anything is written.
+        Stopped: after the checkpoint that SIGTERM or Ctrl-C asked for.
+    """
+    given = {key: value for key, value in (settings | {"case": case}).items() if value is not None}
+    arguments = (given, Path(out).expanduser(), Path(config).expanduser() if config else None, resume, quiet)
+    launch = current_launch()
+    if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):
+        raise InputError(f"--ranks must be a whole number of at least 1, not {ranks!r}")
+    if launch.tasks > 1 and ranks not in (None, launch.tasks):
+        raise InputError(f"--ranks is {ranks}, but the launcher started {launch.tasks}; leave --ranks out")
+    if launch.tasks == 1 and ranks and ranks > 1:
+        call_on_ranks(ranks, take_part, *arguments)
+    else:
+        take_part(*arguments)
+    if launch.rank > 0:
+        return None
+    from areacast.results import open_run
+
+    return open_run(arguments[1])
+
+
+def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
+    """This process's part in a run."""
+    signals = Signals()
+    with signals.listening(), job() as transport:
+        if transport.rank > 0:
+            _follow(transport, signals)
+            return
+        from areacast.gridrun.lead import Lead
+
+        lead = Lead(transport, out, quiet)
+        with closing(lead.folder), _one_thread():
+            transport.scatter(lambda: lead.open(given, config, resume))
+            finished = lead.run(signals)
+    if not finished:
+        raise Stopped(f"stopped on request; continue the run in {out} with --resume")
+    settings = lead.opening.study.settings
+    if settings.report or settings.figures:
+        import areacast
+
+        areacast.report(out, figures=settings.figures)
+
+
+def _follow(transport: Transport, signals: Signals) -> None:
+    from areacast.gridrun.hosting import Host
+
+    assignment: Any = transport.scatter(list)
+    with _one_thread():
+        if isinstance(assignment, tuple):
+            charters, areas, transport.patience_s = assignment
+            Host(transport, charters, areas, signals).serve()
+        else:
+            transport.gather(assignment.share(transport.rank, transport.size))
+
+
+def _one_thread() -> Any:
+    """The matrices are small, and ranks do the work in parallel. A limit that the user has set stands."""
+    return threadpool_limits(None if any(name in os.environ for name in THREAD_VARIABLES) else 1)

@@ -1,0 +1,116 @@
+"""Rank 0's side of the exchange: it deals out readings, collects reports, and runs the coordinator."""
+
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from areacast.gridrun.hosting import Host, Order
+from areacast.gridrun.signals import CARRY_ON, Signals
+from areacast.gridrun.source import Block
+from areacast.gridrun.study import Study
+from areacast.parallel.transport import Transport
+from areas.area import Charter, Report
+from areas.memory import recall, restore
+from areas.prediction.calendar import Conditions
+from cases.arrays import Floats
+from coordinator.coordinator import Coordinator, Outcome
+
+
+class Harvest(NamedTuple):
+    """All that is known of one block, which begins at step `first`."""
+
+    first: int
+    block: Block
+    reports: list[Report]
+    outcome: Outcome
+
+
+def charters_by_rank(study: Study, transport: Transport) -> list[list[Charter]]:
+    ranks = [transport.rank_of(area, study.plan.areas) for area in range(study.plan.areas)]
+    return [[each for each in study.charters if ranks[each.index] == rank] for rank in range(transport.size)]
+
+
+class Conductor:
+    """Blocks may be dealt ahead of those collected, so the areas work while the coordinator does.
+
+    Attributes:
+        request: the strongest signal that a host has passed on; see `Signals`.
+    """
+
+    def __init__(self, transport: Transport, study: Study, signals: Signals | None = None) -> None:
+        self.transport, self.study = transport, study
+        areas = study.plan.areas
+        self.ranks = [transport.rank_of(area, areas) for area in range(areas)]
+        self.hosts = sorted(set(self.ranks))
+        self.host = (
+            Host(transport, study.charters, areas, signals or Signals()) if transport.size == 1 else None
+        )
+        literal = study.settings.method == "literal"
+        self.coordinator = Coordinator(
+            study.grid.network, study.units, study.territories, study.method, literal
+        )
+        self.dealt: deque[tuple[int, Block]] = deque()
+        self.request = CARRY_ON
+        self.compute_s = 0.0
+
+    def deal(self, first: int, block: Block) -> None:
+        began, clock = time.thread_time(), self.study.clock
+        leads = [horizon * clock.step for horizon in self.study.settings.horizons]
+        conditions = Conditions.at(block.times, leads, clock.timezone, clock.holidays, block.temperature)
+        readings = [np.take(block.readings, area.meters, axis=2) for area in self.study.territories]
+        self.compute_s += time.thread_time() - began
+        for rank in self.hosts:
+            for column in conditions:
+                self.transport.send(rank, "conditions", column)
+        for area, rank in enumerate(self.ranks):
+            self.transport.send(rank, f"readings {area}", readings[area])
+        self.dealt.append((first, block))
+        self._order(Order.BLOCK)
+
+    def collect(self) -> Harvest:
+        """The oldest block that was dealt."""
+        receive = self.transport.receive
+        reports = [
+            Report(*(receive(rank, f"report {area}") for _ in Report._fields))
+            for area, rank in enumerate(self.ranks)
+        ]
+        self.request = max(self.request, *(int(receive(rank, "signal")[0]) for rank in self.hosts))
+        began = time.thread_time()
+        outcome = self.coordinator.advance(reports)
+        self.compute_s += time.thread_time() - began
+        return Harvest(*self.dealt.popleft(), reports, outcome)
+
+    def recall(self) -> dict[str, Floats]:
+        """What the coordinator and all areas have learnt. No block may be under way."""
+        self._order(Order.RECALL)
+        memory = recall(self.coordinator, "coordinator")
+        for area, rank in enumerate(self.ranks):
+            learnt = self.transport.receive_object(rank, f"memory {area}")
+            memory |= {f"area{area + 1}{key}": array for key, array in learnt.items()}
+        return memory
+
+    def restore(self, memory: Mapping[str, Floats]) -> None:
+        restore(self.coordinator, memory, "coordinator")
+        for area, rank in enumerate(self.ranks):
+            name = f"area{area + 1}"
+            own = {key.removeprefix(name): memory[key] for key in memory if key.startswith(f"{name}.")}
+            self.transport.send_object(rank, f"memory {area}", own)
+        self._order(Order.RESTORE)
+
+    def accounts(self) -> list[dict[str, Any]]:
+        """From each host: its times, and its areas' losses and observability."""
+        self._order(Order.ACCOUNT)
+        return [self.transport.receive_object(rank, "account") for rank in self.hosts]
+
+    def dismiss(self) -> None:
+        for rank in range(1, self.transport.size):
+            self.transport.send(rank, "order", np.array([Order.STOP]))
+
+    def _order(self, order: Order) -> None:
+        for rank in self.hosts:
+            self.transport.send(rank, "order", np.array([order]))
+        if self.host:
+            self.host.obey()

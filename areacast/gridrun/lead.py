@@ -1,0 +1,76 @@
+"""What rank 0 does in a run, from the first check to the report."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from areacast.gridrun import display
+from areacast.gridrun.conductor import charters_by_rank
+from areacast.gridrun.export import export
+from areacast.gridrun.folder import Folder
+from areacast.gridrun.loop import Loop
+from areacast.gridrun.opening import open_folder
+from areacast.gridrun.repeats import Repeater, write_repeats
+from areacast.gridrun.signals import Signals
+from areacast.gridrun.simulator import Simulator
+from areacast.parallel.transport import Transport
+from cases.tabular.names import counted
+
+
+class Lead:
+    def __init__(self, transport: Transport, out: Path, quiet: bool) -> None:
+        self.transport, self.folder, self.quiet = transport, Folder(out), quiet
+        self.began = time.perf_counter()
+        self.repeater: Repeater | None = None
+
+    def open(self, given: Mapping[str, Any], config: Path | None, resume: bool) -> list[Any]:
+        """Each rank's assignment: a repeater, or else its areas' charters, the count of areas and the timeout."""
+        self.opening = opening = open_folder(self.folder, given, config, resume, self.transport.size)
+        study, source = opening.study, opening.source
+        if study.settings.repeats > 1:
+            assert isinstance(source, Simulator)
+            self.repeater = Repeater(study, source.profiles, source.temperature, opening.steps)
+            return [self.repeater] * self.transport.size
+        dealt = charters_by_rank(study, self.transport)
+        return [(charters, study.plan.areas, study.settings.timeout) for charters in dealt]
+
+    def run(self, signals: Signals) -> bool:
+        """False if it was stopped before its end."""
+        study, transport = self.opening.study, Transport() if self.repeater else self.transport
+        transport.patience_s = study.settings.timeout
+        loop = Loop(transport, self.opening, self.folder, signals)
+        self._greet(loop.recorder.steps)
+        with display.progress(loop.recorder.steps, loop.steps, self.quiet) as show:
+            finished = loop.run(show)
+        if finished:
+            export(self.folder.path / "measurements", study.settings.save_measurements)
+            loop.conclude(self.began, self._repeat(loop) if self.repeater else {})
+        elif self.repeater:
+            raise KeyboardInterrupt
+        loop.conductor.dismiss()
+        return finished
+
+    def _repeat(self, loop: Loop) -> dict[str, Any]:
+        assert self.repeater
+        own = [(0, loop.recorder.scores.table(loop.steps), pd.read_parquet(self.folder.path / "totals"))]
+        shares = self.transport.gather(own + self.repeater.share(0, self.transport.size))
+        return write_repeats(
+            self.folder, loop.study.settings.seed, [each for share in shares for each in share]
+        )
+
+    def _greet(self, done: int) -> None:
+        if self.quiet:
+            return
+        study, ranks = self.opening.study, self.transport.size
+        for note in self.opening.notes:
+            display.say(note)
+        display.say(
+            f"{study.grid.name}: {counted(study.plan.areas, 'area')} on {counted(ranks, 'rank')}, "
+            f"{counted(len(study.meters), 'meter')}, {counted(self.opening.steps, 'step')}"
+            + (f", resumed after {done:,}" if done else "")
+        )
+        if not self.repeater and (idle := ranks - 1 - study.plan.areas) > 0:
+            display.say(f"There is no area for {idle} of the ranks.")

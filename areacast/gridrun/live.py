@@ -1,0 +1,125 @@
+"""`areacast.Forecaster`: one scan of measurements in, the forecasts out."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from areacast.gridrun.api import FilePath
+from areacast.gridrun.conductor import Conductor, Harvest
+from areacast.gridrun.config import merged, read_config
+from areacast.gridrun.ledger import Ledger
+from areacast.gridrun.logbook import Logbook
+from areacast.gridrun.records import Calibration, element_names, locate
+from areacast.gridrun.settings import checked
+from areacast.gridrun.simulator import accuracy_of
+from areacast.gridrun.source import Block
+from areacast.gridrun.study import Clock, Study, plan_for, solved_grid
+from areacast.gridrun.tables import Tables
+from areacast.parallel.transport import Transport
+from cases.arrays import Floats
+from cases.errors import InputError
+from cases.grids.catalogue import load_case
+from cases.measurements import read_scan
+from cases.meters import IN_DC_MODEL, Meters
+
+LONGEST_GAP = pd.Timedelta(days=31)
+RUN_ONLY = ("loads", "mapping", "measurements", "series", "hours", "repeats", "save_measurements", "block")
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """The tables of a run, for what one scan led to. `flags` is about the scan itself."""
+
+    loads: pd.DataFrame
+    states: pd.DataFrame
+    flows: pd.DataFrame
+    totals: pd.DataFrame
+    weights: pd.DataFrame
+    warnings: pd.DataFrame
+    flags: pd.DataFrame
+
+
+class Forecaster:
+    """Gives the forecasts that `run` would make from the same measurements, in this process.
+
+    Args:
+        case: whatever `load_case` takes.
+        step_minutes: the time between scans.
+        config, settings: as for `run`.
+    """
+
+    def __init__(
+        self, case: Any = None, *, step_minutes: float = 60, config: FilePath | None = None, **settings: Any
+    ) -> None:
+        given = merged(
+            read_config(Path(config)) if config else {}, settings | ({} if case is None else {"case": case})
+        )
+        if unused := [key for key in RUN_ONLY if key in given]:
+            raise InputError(f"{unused[0]} is a setting of `run`; a Forecaster takes its data from `step`")
+        self._settings = checked(given)
+        self._grid, self._units = solved_grid(load_case(self._settings.case), self._settings.width)
+        self._plan = plan_for(self._settings, self._grid, None)
+        self._step = pd.Timedelta(minutes=step_minutes)
+        # Every meter that the grid could have, since any of them may first report in a later scan.
+        self._meters = Meters.of(
+            {
+                kind: np.unique(list(names.values())).astype(int)
+                for kind, names in element_names(self._grid, self._units).items()
+                if self._settings.width == 2 or kind in IN_DC_MODEL
+            }
+        )
+        self._calibration = Calibration(self._meters, accuracy_of(self._settings), self._grid.base_mva)
+        self._steps, self._temperature = 0, np.nan
+
+    def step(self, scan: pd.DataFrame) -> Forecasts:
+        """Take the rows of one time, with the columns time, kind, element, value and optionally std.
+
+        Scans come in order. A time that was skipped counts as one with no readings.
+        """
+        time, channels, values, std = read_scan(scan, timezone=self._settings.timezone)
+        meters, columns = locate(self._grid, self._units, channels, values[None], self._settings.width)
+        weather = values[[kind == "temperature" for kind, _ in channels]]
+        weather = weather[~np.isnan(weather)]
+        if not self._steps:
+            self._begin(time, len(weather) > 0)
+        skipped = self._skipped(time)
+        readings = np.full((2, skipped + 1, len(self._meters)), np.nan)
+        keys = [each.kind * 2**32 + each.element for each in (self._meters, meters)]
+        readings[:, -1, np.searchsorted(*keys)] = values[columns], std[columns]
+        if skipped:
+            self._advance(readings[:, :-1])
+        self._temperature = weather.mean() if len(weather) else self._temperature
+        harvest = self._advance(readings[:, -1:])
+        tables = self._tables.of(self._ledger.latest(harvest)) | {"flags": self._logbook.flags(harvest)}
+        return Forecasts(**{name: table.to_pandas() for name, table in tables.items()})
+
+    def _begin(self, start: pd.Timestamp, warm: bool) -> None:
+        self._clock = Clock.of(start, self._step, self._settings.timezone, self._settings.holidays)
+        study = Study.of(self._settings, self._grid, self._units, self._plan, self._clock, self._meters, warm)
+        self._conductor = Conductor(Transport(), study)
+        self._ledger, self._tables, self._logbook = Ledger(study), Tables(study), Logbook(study)
+
+    def _skipped(self, time: pd.Timestamp) -> int:
+        expected = self._clock.times(self._steps, 1)[0]
+        if (time.tz is None) != (expected.tz is None):
+            raise InputError("some scans have a time zone and some do not; give `timezone`")
+        skipped = round((time - expected) / self._step)
+        if (
+            skipped < 0
+            or abs(time - expected - skipped * self._step) > self._step / 4
+            or time - expected > LONGEST_GAP
+        ):
+            raise InputError(
+                f"the next scan is due at {expected}, or whole steps later within a month, not at {time}"
+            )
+        return int(skipped)
+
+    def _advance(self, raw: Floats) -> Harvest:
+        count = raw.shape[1]
+        times, temperature = self._clock.times(self._steps, count), np.full(count, self._temperature)
+        self._conductor.deal(self._steps, Block(times, self._calibration.readings(*raw), temperature, None))
+        self._steps += count
+        return self._conductor.collect()

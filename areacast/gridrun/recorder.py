@@ -1,0 +1,68 @@
+"""From each block's harvest to scores and rows on disk."""
+
+from collections import defaultdict
+
+import pyarrow as pa
+
+from areacast.gridrun.conductor import Harvest
+from areacast.gridrun.folder import Folder
+from areacast.gridrun.ledger import Ledger
+from areacast.gridrun.logbook import Logbook
+from areacast.gridrun.scores import Scores
+from areacast.gridrun.study import Study
+from areacast.gridrun.tables import Tables
+from cases.meters import Kind
+
+
+class Recorder:
+    """Rows wait in memory until `flush`, so that small blocks do not make many small files.
+
+    Attributes:
+        steps, flushed: how many steps have been recorded, and how many of them written.
+    """
+
+    remembers = ("steps", "flushed", "ledger", "scores", "logbook")
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.ledger, self.scores, self.logbook, self.tables = (
+            Ledger(study),
+            Scores(study),
+            Logbook(study),
+            Tables(study),
+        )
+        self.steps = self.flushed = 0
+        self.waiting: defaultdict[str, list[pa.Table]] = defaultdict(list)
+
+    def record(self, harvest: Harvest) -> None:
+        page = self.ledger.enter(harvest)
+        self.scores.add(page)
+        tables = self.tables.of(page)
+        tables["flags"] = self.logbook.flags(harvest)
+        tables["meters"] = self.logbook.meters(harvest.block.times, self.ledger.metered(harvest))
+        if self.study.settings.save_measurements:
+            tables["measurements"] = self.logbook.measurements(harvest)
+        for name, table in tables.items():
+            self.waiting[name].append(table)
+        self.steps += len(harvest.block.times)
+
+    def lay_out(self, folder: Folder) -> None:
+        """Write the tables of the network, and the columns of the others."""
+        meters = self.study.meters
+        empty = {name: table.slice(0, 0) for name, table in self.tables.of(self.ledger.ahead(0)).items()}
+        for name, table in (
+            empty | self.logbook.empty() | self.tables.network(meters.element[meters.are(Kind.PMU_VA)])
+        ).items():
+            folder.write_part(name, -1, table)
+
+    def flush(self, folder: Folder) -> None:
+        for name, pieces in self.waiting.items():
+            if any(map(len, pieces)):
+                folder.write_part(name, self.flushed, pa.concat_tables(pieces))
+        self.waiting.clear()
+        self.flushed = self.steps
+
+    def write_ahead(self, folder: Folder) -> None:
+        """The forecasts that reach past the data. A resumed run discards them with all else past its checkpoint."""
+        for name, table in self.tables.of(self.ledger.ahead(self.steps)).items():
+            folder.write_part(name, self.steps, table)

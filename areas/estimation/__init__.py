@@ -1,0 +1,1 @@
+"""Weighted least squares on a network: the state estimator, and the core of the reconciliation."""

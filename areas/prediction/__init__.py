@@ -1,0 +1,1 @@
+"""An area's local predictors."""

@@ -1,0 +1,98 @@
+"""The interface of a local predictor, and the ridge and ELM predictors."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from areas.learning.elm import ElmEnsemble
+from areas.learning.ridge import Ridge
+from cases.arrays import Floats
+
+
+class Predictor(Protocol):
+    """Predicts how far each of a group of series moves over one horizon, in units of its typical move.
+
+    So predicting 0 repeats the last value, and NaN abstains. `learn` is called once a day with the samples
+    whose outcome has become known, or every `every` steps if the predictor has that attribute. To be
+    resumed from a checkpoint, it lists the attributes that hold its arrays in `remembers`.
+    """
+
+    def learn(self, x: Floats, y: Floats) -> None:
+        """x: (samples, series, features). y: (samples, series)."""
+
+    def predict(self, x: Floats) -> Floats:
+        """(samples, series, features) to (samples, series). It must not change the predictor."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """The size of what a predictor is built for."""
+
+    series: int
+    features: int
+    horizon: int
+    steps_per_day: int
+    seed: int
+
+    @property
+    def overlap(self) -> float:
+        """About how many successive samples say the same, and so how much harder to regularise."""
+        return float(min(self.horizon, self.steps_per_day))
+
+
+class SeriesRidge:
+    """A recursive ridge regression for each series."""
+
+    remembers = ("ridge",)
+
+    def __init__(self, task: Task) -> None:
+        self.ridge = Ridge(task.series, task.features, 1, 5 * task.overlap, 80 * task.steps_per_day)
+
+    def learn(self, x: Floats, y: Floats) -> None:
+        self.ridge.learn(np.ascontiguousarray(x.transpose(1, 0, 2)), y.T[..., None])
+
+    def predict(self, x: Floats) -> Floats:
+        return self.ridge.predict(x.transpose(1, 0, 2))[..., 0].T
+
+
+class PooledRidge:
+    """One recursive ridge regression for all the series."""
+
+    remembers = ("ridge",)
+
+    def __init__(self, task: Task) -> None:
+        self.ridge = Ridge(1, task.features, 1, 3 * task.overlap, 40 * task.steps_per_day * task.series)
+
+    def learn(self, x: Floats, y: Floats) -> None:
+        self.ridge.learn(x.reshape(1, y.size, -1), y.reshape(-1, 1))
+
+    def predict(self, x: Floats) -> Floats:
+        return self.ridge.predict(x.reshape(1, -1, x.shape[2])).reshape(x.shape[:2])
+
+
+class PooledElm:
+    """One online ensemble of extreme learning machines for all the series."""
+
+    remembers = ("ensemble",)
+
+    def __init__(self, task: Task) -> None:
+        self.ensemble = ElmEnsemble(
+            task.features,
+            1,
+            hidden=80,
+            members=2,
+            seed=task.seed,
+            penalty=5 * task.overlap,
+            activation="relu",
+            direct=True,
+            half_life=80 * task.steps_per_day * task.series,
+        )
+
+    def learn(self, x: Floats, y: Floats) -> None:
+        self.ensemble.learn(x.reshape(y.size, -1), y.reshape(-1, 1))
+
+    def predict(self, x: Floats) -> Floats:
+        members = self.ensemble.predict(x.reshape(-1, x.shape[2]))
+        mean: Floats = members.mean(axis=0).reshape(x.shape[:2])
+        return mean
