@@ -12,7 +12,10 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.columns import Branch
 from cases.grids.start import best_start
-from cases.network import SLACK, Network
+from cases.network import PQ, SLACK, Network
+
+# Across a larger admittance, rounding alone leaves a mismatch near Newton's tolerance of 1e-8 pu.
+JUMPER_ADMITTANCE_PU = 2e7
 
 
 def listing(items: Iterable[object], shown: int = 8) -> str:
@@ -41,7 +44,8 @@ def islands(nodes: int, ends: Ints) -> Ints:
 
 
 def finish(draft: Grid) -> Grid:
-    """Drop what no slack supplies, turn loops into shunts, and choose Newton's start."""
+    """Fuse jumpers, drop what no slack supplies, turn loops into shunts, and choose Newton's start."""
+    draft = _fuse_jumpers(draft)
     whole, notes = draft.network, list(draft.notes)
     island = islands(whole.nodes, whole.ends)
     supplied = np.isin(island, island[whole.kind == SLACK])
@@ -53,7 +57,7 @@ def finish(draft: Grid) -> Grid:
     node = np.where((draft.node >= 0) & supplied[draft.node], np.cumsum(supplied)[draft.node] - 1, -1)
     if loop.any():
         notes.append(
-            f"Branches from a node to itself count as shunts: {listing(np.array(draft.branch_ids)[loop])}."
+            f"Branches between fused buses count as shunts: {listing(np.array(draft.branch_ids)[loop])}."
         )
     if (node < 0).any():
         notes.append(
@@ -79,6 +83,30 @@ def case_injection(grid: Grid) -> Complexes:
     power = grid.gen_p_mw - grid.load_p_mw + 1j * (grid.gen_q_mvar - grid.load_q_mvar)
     injection: Complexes = grid.to_nodes(power[None])[0]
     return injection
+
+
+def _fuse_jumpers(draft: Grid) -> Grid:
+    """Treat a line of next to no impedance as a closed switch, unless it joins two set points."""
+    network, y = draft.network, draft.network.admittance
+    is_line = (y[:, 0, 0] == y[:, 1, 1]) & (network.shift == 0)
+    jumper = is_line & (abs(y[:, 0, 1]) > JUMPER_ADMITTANCE_PU)
+    if not jumper.any():
+        return draft
+    group = islands(network.nodes, network.ends[jumper])
+    jumper &= np.bincount(group, network.kind != PQ)[group[network.ends[:, 0]]] <= 1
+    group = islands(network.nodes, network.ends[jumper])
+    by_rank = np.argsort(-network.kind, kind="stable")
+    leader = by_rank[np.unique(group[by_rank], return_index=True)[1]]
+    shunt = np.zeros(len(leader), complex)
+    np.add.at(shunt, group, network.shunt)
+    fused = replace(
+        network,
+        kind=network.kind[leader],
+        voltage=network.voltage[leader],
+        shunt=shunt,
+        ends=group[network.ends],
+    )
+    return replace(draft, network=fused, node=np.where(draft.node >= 0, group[draft.node], -1))
 
 
 def _shunts_with_loops(network: Network) -> Complexes:

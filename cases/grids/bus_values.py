@@ -1,6 +1,7 @@
 """A value for each bus, from a mapping or from a small table of bus ids and values."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import Any
@@ -49,7 +50,7 @@ def bus_area_numbers(grid: Grid, source: BusValues) -> Ints:
 
 def _area_key(label: object) -> tuple[float, str]:
     """2 and "2.0" are one area, and so are "North" and "north"."""
-    text = " ".join(str(label).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split()).rstrip(".")
     return (float(text.replace(",", ".")), "") if re.fullmatch(r"-?\d+([.,]0*)?", text) else (np.inf, text)
 
 
@@ -62,11 +63,8 @@ def _values(source: BusValues, option: str, heading: str, *, numeric: bool) -> t
     table = read_table(source)
     bus_column, value_column = _columns(list(table.columns), heading, str(source))
     table = table[table[value_column] != ""]
-    try:
-        buses = number_column(table, bus_column)
-        cells = number_column(table, value_column).tolist() if numeric else list(table[value_column])
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    buses = number_column(table, bus_column)
+    cells = number_column(table, value_column).tolist() if numeric else list(table[value_column])
     values: dict[int, Any] = {}
     for line, bus, cell in zip(table.index, buses, cells, strict=True):
         if not float(bus).is_integer():

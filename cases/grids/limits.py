@@ -6,6 +6,7 @@ MAX_BYTES = 250_000_000
 MAX_BUSES = 500_000
 MAX_BRANCHES = 1_000_000
 MAX_CELLS = 25_000_000
+MAX_TOKENS = 5_000_000
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

@@ -1,6 +1,7 @@
 """What a pandapower network's element tables say, bus by bus. This needs no pandapower."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ def check_elements(net: Net) -> None:
     """Refuse by name what is not modelled."""
     check_limit(len(net.bus), MAX_BUSES, "buses")
     check_limit(sum(len(net[name]) for name in BRANCHES), MAX_BRANCHES, "branches")
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], Real) and 0 < float(net[name]) < np.inf):
+            raise InputError(f"its {name} is {net[name]!r}, not a positive number")
     for name in NOT_MODELLED:
         if len(used := in_service(net, name)):
             raise InputError(
@@ -43,7 +47,7 @@ def check_elements(net: Net) -> None:
             f"load {listing(shares.index[dependent])} depends on voltage, which Areacast does not model; "
             "set its const_z and const_i percentages to 0"
         )
-    for option in ("distributed_slack", "tdpf"):
+    for option in ("distributed_slack", "enforce_p_lims", "tdpf"):
         if options.get(option):
             raise InputError(f"its user_pf_options ask for {option}, which Areacast does not model")
     for name in ("trafo", "trafo3w"):

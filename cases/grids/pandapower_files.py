@@ -146,8 +146,17 @@ def _sheets(content: bytes) -> dict[str, pd.DataFrame]:
             check_limit(cells, MAX_CELLS, "cells")
             if any(cell is not None for cell in row):
                 rows.append(tuple(row))
-        header, *body = rows or [(None,)]
-        body = [row[: len(header)] + (None,) * (len(header) - len(row)) for row in body]
-        frame = pd.DataFrame([row[1:] for row in body], index=[row[0] for row in body], columns=header[1:])
-        sheets[sheet.title] = frame.loc[:, frame.columns.notna()]
+        sheets[sheet.title.strip().lower()] = _sheet_frame(*rows or [(None,)])
     return sheets
+
+
+def _sheet_frame(header: tuple[Any, ...], *body: tuple[Any, ...]) -> pd.DataFrame:
+    """The first column is the index. People edit these sheets, so headings and ids may be retyped."""
+    rows = [row[: len(header)] + (None,) * (len(header) - len(row)) for row in body]
+    names = ["_".join(str(name or "").lower().split()) for name in header[1:]]
+    index = pd.Index([row[0] for row in rows])
+    numbers = pd.to_numeric(index, errors="coerce")
+    if (numbers % 1 == 0).all():
+        index = numbers.astype(np.int64)
+    frame = pd.DataFrame([row[1:] for row in rows], index=index, columns=names)
+    return frame.loc[:, frame.columns != ""]

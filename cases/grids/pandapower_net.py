@@ -33,7 +33,6 @@ MODEL_OPTIONS = {
     "switch_rx_ratio": 2,
     "neglect_open_switch_branches": False,
     "consider_line_temperature": False,
-    "enforce_p_lims": False,
 }
 SOLVER_OPTIONS = {
     "algorithm": "nr",
@@ -41,6 +40,7 @@ SOLVER_OPTIONS = {
     "max_iteration": 1,
     "tolerance_mva": 1e-8,
     "trafo_loading": "current",
+    "enforce_p_lims": False,
     "enforce_q_lims": False,
     "check_connectivity": True,
     "voltage_depend_loads": False,
@@ -109,7 +109,9 @@ def _typed(name: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFra
             faulty = ~(table[column] | words.isin(("false", "0", "0.0")))
             faulty &= values.notna() | (column in ("in_service", "closed"))
         elif kind in "fiu":
-            table[column] = pd.to_numeric(values, errors="coerce")
+            # A workbook turns 100.0 into 100, and pandapower rounds what it adds to a whole-number column.
+            numbers = pd.to_numeric(values, errors="coerce")
+            table[column] = numbers.astype(float) if kind == "f" else numbers
             faulty = table[column].isna() & values.notna()
         else:
             continue
@@ -192,8 +194,6 @@ def _internal_model(net: Net) -> dict[str, Any]:
     ):
         raise InputError("no external grid or slack generator is in service")
     chosen = net.get("user_pf_options", {})
-    if chosen.get("enforce_p_lims"):
-        raise InputError("its user_pf_options ask for enforce_p_lims, which Areacast does not model")
     for name in elements.REGULATORS:
         net[name].index = np.arange(len(net[name]))
     options = {option: chosen.get(option, default) for option, default in MODEL_OPTIONS.items()}
@@ -246,6 +246,8 @@ def _pandapower_at_work() -> Iterator[None]:
             yield
     except InputError:
         raise
+    except KeyError as error:
+        raise InputError(f"a table lacks the column or the row {error}") from None
     except Exception as error:  # pandapower reports a faulty network by whatever fails first
         raise InputError(f"pandapower cannot build this network ({type(error).__name__}: {error})") from None
     finally:

@@ -23,7 +23,7 @@ def best_start(network: Network, injection: Complexes, island: Ints) -> Complexe
             abs(excess.real[network.kind != SLACK]).sum() + abs(excess.imag[network.kind == PQ]).sum()
         )
 
-    estimate = _linear_estimate(network, injection.real, island)
+    estimate = _linear_estimate(network, injection.real - network.shunt.real, island)
     # Flat voltages can balance the flows well enough on paper and still lie far from the solution.
     is_flat = len(np.unique(np.angle(network.voltage[network.kind != SLACK]))) <= 1
     better = np.isfinite(estimate).all() and (is_flat or mismatch(estimate) < mismatch(network.voltage))

@@ -8,6 +8,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.errors import InputError
+from cases.grids.limits import MAX_TOKENS
 
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\.\.\.[^\n]*\n?)
@@ -55,6 +56,8 @@ def statements(text: str) -> Iterator[list[Token]]:
                 yield tokens
             tokens = []
             continue
+        if len(tokens) == MAX_TOKENS:
+            raise refusal(tokens[0].line, f"this statement has over {MAX_TOKENS:,} parts, which is the limit")
         if token.kind == "symbol":
             _track_brackets(token, opened)
         tokens.append(token._replace(text=";") if token.text == "\n" else token)
