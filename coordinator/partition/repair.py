@@ -1,7 +1,6 @@
 """Makes a rough partition of a connected graph into exactly the wanted number of connected areas."""
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from cases.arrays import Ints
 from coordinator.partition.graph import Graph, nearest
@@ -15,21 +14,25 @@ def repaired(graph: Graph, area: Ints, areas: int) -> Ints:
     largest = piece[by_piece_size[np.unique(area[by_piece_size], return_index=True)[1]]]
     kept = np.flatnonzero(np.isin(piece, largest))
     area = np.unique(area[nearest(graph.links, kept)], return_inverse=True)[1]
+    return area if area.max() + 1 == areas else _split_largest(graph, area, areas)
+
+
+def _split_largest(graph: Graph, area: Ints, areas: int) -> Ints:
+    """Cut off the branch of a spanning tree that is nearest to half of an area. Both parts stay connected."""
+    import networkx as nx
+
+    edges = graph.edges
     for missing in range(area.max() + 1, areas):
-        divisible = np.bincount(area, graph.size) * (np.bincount(area) > 1)
-        members = np.flatnonzero(area == divisible.argmax())
-        area[members[_half(graph.part(members))]] = missing
+        largest = np.argmax(np.bincount(area, graph.size) * (np.bincount(area) > 1))
+        inner = edges[(area[edges] == largest).all(axis=1)].tolist()
+        root = inner[0][0]
+        parent = dict(nx.bfs_predecessors(nx.from_edgelist(inner), root))
+        below = graph.size.copy()
+        for vertex in reversed(parent):
+            below[parent[vertex]] += below[vertex]
+        vertices = np.array(list(parent))
+        area[vertices[abs(2 * below[vertices] - below[root]).argmin()]] = missing
+        for vertex in parent:
+            if area[parent[vertex]] == missing:
+                area[vertex] = missing
     return area
-
-
-def _half(graph: Graph) -> Ints:
-    """The branch of a spanning tree that is nearest to half of the graph. It and the rest are connected."""
-    order, parent = csgraph.breadth_first_order(graph.links, 0)
-    below = graph.size.copy()
-    for vertex in order[:0:-1]:
-        below[parent[vertex]] += below[vertex]
-    inside = np.zeros(graph.vertices, bool)
-    inside[1 + abs(2 * below[1:] - below[0]).argmin()] = True
-    for vertex in order[1:]:
-        inside[vertex] |= inside[parent[vertex]]
-    return np.flatnonzero(inside)

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from cases.arrays import Floats, Ints
@@ -38,7 +38,7 @@ def leading_eigenvectors(matrix: sparse.csr_array, count: int) -> Floats:
     vertices = matrix.shape[0]
     vectors: Floats
     if vertices <= max(500, 2 * count):
-        vectors = linalg.eigh(matrix.toarray(), subset_by_index=(vertices - count, vertices - 1))[1]
+        vectors = np.linalg.eigh(matrix.toarray())[1][:, -count:]
     else:
         # The wanted eigenvalues crowd just under 1. Inverting about a point just above spreads them out.
         start = np.random.default_rng(0).random(vertices)
