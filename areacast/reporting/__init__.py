@@ -1,0 +1,1 @@
+"""The report of a result folder: one HTML page, and the same charts as figures."""
