@@ -12,6 +12,8 @@ from areas.dayahead.model import CONTEXT_DAYS, Model, Options
 from areas.mixing.mixer import Mixer
 from cases.arrays import Floats
 
+MIXING_RATE = 0.005  # the same at every lead: the experts differ enough to tell apart within a warm-up
+
 
 @dataclass(frozen=True)
 class Issue:
@@ -38,7 +40,10 @@ class Forecaster:
         self.history = History(slots, clean=clean)
         self.models = {name: MODELS[name](options) for name in experts}
         # A lead's slots share their weights, which so learn many times a day.
-        self.mixers = [Mixer(1, len(experts), delay=slots * (lead + 1)) for lead in range(leads)]
+        self.mixers = [
+            Mixer(1, len(experts), rule="exponential", rate=MIXING_RATE, delay=slots * (lead + 1))
+            for lead in range(leads)
+        ]
         self.bands = [Band(slots, lead + 1) for lead in range(leads)]
 
     def issue(self, measured: Days, ahead: Days) -> Issue:
