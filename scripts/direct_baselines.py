@@ -73,9 +73,13 @@ class Run:
             self.meters.to_numpy(float),
             (clock.hour + clock.minute / 60).to_numpy(float),
             clock.weekday.to_numpy(float),
-            is_holiday(clock, country).astype(float) if country else np.zeros(len(clock)),
+            is_holiday(clock, country).astype(float)
+            if country not in (None, "none")
+            else np.zeros(len(clock)),
             round(pd.Timedelta(days=1) / (meters.index[1] - meters.index[0])),
         )
+        if self.first < 14 * self.readings.day:
+            raise SystemExit(f"{folder}: the run is too short to leave the baselines two weeks to learn from")
 
     def column(self, name: str, horizon: int) -> Floats:
         rows = self.loads[self.loads["horizon"] == horizon]
