@@ -26,7 +26,7 @@ def _split_largest(graph: Graph, area: Ints, areas: int) -> Ints:
         largest = np.argmax(np.bincount(area, graph.size) * (np.bincount(area) > 1))
         inner = edges[(area[edges] == largest).all(axis=1)].tolist()
         root = inner[0][0]
-        parent = dict(nx.bfs_predecessors(nx.from_edgelist(inner), root))
+        parent = {child: above for above, child in nx.bfs_edges(nx.from_edgelist(inner), root)}
         below = graph.size.copy()
         for vertex in reversed(parent):
             below[parent[vertex]] += below[vertex]
