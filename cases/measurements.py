@@ -31,6 +31,8 @@ _HEADINGS = {
     "std": ("std", "std dev", "stddev", "stdev", "sd", "sigma", "standard deviation"),
 }
 
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,'\s]\d{3})+")
+
 Channel = tuple[str, str]
 
 
@@ -80,6 +82,8 @@ def _find_columns(cells: Cells) -> dict[str, str]:
 
 
 def _kind(text: str) -> str:
+    if not text:
+        raise InputError("the kind is missing")
     return resolve(re.sub(r"[ -]", "_", fold(text)), KINDS, "kind")
 
 
@@ -98,6 +102,8 @@ def _element(text: str) -> str:
 def _channels(cells: Cells, columns: dict[str, str]) -> tuple[Ints, list[Channel]]:
     kind_codes, kinds = distinct(cells.columns[columns["kind"]])
     element_codes, elements = distinct(cells.columns[columns["element"]])
+    if any(map(str.isdigit, elements)):  # beside a plain 5, 1.000 is a thousand
+        elements = [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in elements]
     codes, pairs = pd.factorize(kind_codes.astype(np.int64) * len(elements) + element_codes)
     channels: dict[Channel, int] = {}
     keys = np.empty(len(pairs), np.int64)

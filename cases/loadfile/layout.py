@@ -9,11 +9,10 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
-from cases.loadfile.roles import other_role
-from cases.tabular.cells import Cells, distinct, filled, sample
-from cases.tabular.names import listing, matches, resolve, says
+from cases.loadfile.roles import POWER, other_role
+from cases.tabular.cells import Cells, cell_text, distinct, filled, sample
+from cases.tabular.names import listing, matches, resolve, says, tidy
 from cases.tabular.numbers import holds_numbers, parse_numbers
-from cases.tabular.stamps import DAY_S
 from cases.tabular.timeline import Timeline
 
 _ID = (
@@ -40,7 +39,7 @@ def _pair_codes(first: Ints, second: Ints) -> Ints:
 def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> list[str]:
     """The fewest columns that tell apart the rows of one time: text if possible, then ids."""
     cells = timeline.cells
-    groups = pd.factorize(timeline.days * DAY_S + timeline.clock_s)[0]
+    groups = pd.factorize(timeline.rough_s)[0]
     if groups.max() + 1 >= 0.8 * len(cells):
         return []
     most_rows = np.bincount(groups).max()
@@ -80,14 +79,17 @@ def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Int
         keys = _pair_codes(keys, distinct(cells.columns[name])[0])
     first_rows = np.unique(keys, return_index=True)[1]
     spelled = [
-        " ".join(re.sub(r"^(\d+)\.0+$", r"\1", cells.text(name, row)) for name in columns)
+        " ".join(
+            re.sub(r"^(\d+)\.0+$", r"\1", tidy(cell_text(cells.columns[name][int(row)].as_py())))
+            for name in columns
+        )
         for row in first_rows
     ]
     spellings: dict[str, str] = {}
     for text in spelled:
         spellings.setdefault(text.casefold(), text)
     names = list(spellings.values())
-    moves = np.diff(timeline.days * DAY_S + timeline.clock_s)
+    moves = np.diff(timeline.rough_s)
     if min(np.mean(moves < 0), np.mean(moves > 0)) > 0.3 and np.mean(np.diff(keys) != 0) > 0.3:
         names.sort(key=_natural)
     notes.append(f"A long table: {listing(columns)} names the series.")
@@ -95,48 +97,37 @@ def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Int
     return np.array([positions[text.casefold()] for text in spelled])[keys], names
 
 
+def _value_columns(source: str, names: list[str], values: Floats, keys: Ints) -> list[int]:
+    """The one column of loads, then those that go with it: reactive power, weather and holidays."""
+    groups = pd.DataFrame(values).groupby(keys)
+    varying = np.flatnonzero((groups.max() > groups.min()).any())  # the others describe the series, as ids do
+    roles = {i: other_role(names[i], values[:, i]) for i in varying.tolist()}
+    loads = [i for i, role in roles.items() if role is None]
+    loads = [i for i in loads if says(names[i], POWER)] or loads
+    if len(loads) != 1:
+        raise InputError(
+            f"{source} has several columns of numbers, {listing(names)}; choose one with --value"
+        )
+    beside = [
+        i for i, role in roles.items() if role in ("weather", "reactive power") or says(names[i], "holidays?")
+    ]
+    return list(dict.fromkeys(loads + beside))
+
+
 def _long(
-    timeline: Timeline,
-    columns: list[str],
-    numeric: list[str],
-    value: str | None,
-    decimal: str | None,
-    notes: list[str],
+    timeline: Timeline, columns: list[str], numeric: list[str], decimal: str | None, notes: list[str]
 ) -> Layout:
     cells = timeline.cells
     keys, names = _keys(timeline, columns, notes)
-    numeric = (
-        [value]
-        if value
-        else [name for name in numeric if name not in columns and filled(cells.columns[name]).any()]
-    )
-    values = parse_numbers(cells, numeric, decimal, notes)
-    if len(numeric) > 1:
-        groups = pd.DataFrame(values).groupby(keys)
-        varying = np.flatnonzero(
-            (groups.max() > groups.min()).any()
-        )  # the others describe the series, as ids do
-        roles = {i: other_role(numeric[i], values[:, i]) for i in varying}
-        loads = [i for i, role in roles.items() if role is None and not says(numeric[i], "^q|q$")]
-        if len(loads) != 1:
-            raise InputError(
-                f"{cells.name} has several columns of numbers, {listing(numeric)}; choose one with --value"
-            )
-        beside = [
-            i
-            for i, role in roles.items()
-            if i != loads[0]
-            and (role in (None, "weather", "reactive power") or says(numeric[i], "holidays?"))
-        ]
-        numeric, values = [numeric[i] for i in loads + beside], values[:, loads + beside]
+    numeric = [name for name in numeric if name not in columns and filled(cells.columns[name]).any()]
     if not numeric:
         raise InputError(f"{cells.name} has no column of numbers beside the names in {listing(columns)}")
-    notes.append(f"Values come from {listing(numeric)}.")
-    return Layout(
-        keys,
-        values,
-        [f"{name} {column}" if i else name for name in names for i, column in enumerate(numeric)],
-    )
+    values = parse_numbers(cells, numeric, decimal, notes)
+    used = _value_columns(cells.name, numeric, values, keys) if len(numeric) > 1 else [0]
+    other = "; --value chooses another column" if len(used) < len(numeric) else ""
+    notes.append(f"Values come from {listing(numeric[i] for i in used)}{other}.")
+    suffixes = ["", *(f" {numeric[i]}" for i in used[1:])]
+    return Layout(keys, values[:, used], [name + suffix for name in names for suffix in suffixes])
 
 
 def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> list[str]:
@@ -167,7 +158,7 @@ def find_layout(
         ids = [name for name in numeric[:20] if says(name, _ID)]
         columns = _column_with(cells, columns + texts + ids, series) or columns
     if columns:
-        return _long(timeline, columns, numeric, value, decimal, notes)
+        return _long(timeline, columns, [value] if value else numeric, decimal, notes)
     counters = [
         name for name in numeric[:1] if re.fullmatch(r"column 1|Unnamed: 0", name) and len(numeric) > 1
     ]

@@ -127,13 +127,7 @@ def _loads_among(table: SeriesTable, names: list[str], notes: list[str]) -> list
     roles: dict[str, list[str]] = {}
     for name in names:
         values = table.values[name].to_numpy()
-        role = (
-            "a total"
-            if name in table.totals
-            else "reactive power"
-            if words(name) == ["q"]
-            else other_role(name, values)
-        )
+        role = "a total" if name in table.totals else other_role(name, values)
         roles.setdefault("empty or all zero" if not np.nan_to_num(values).any() else role or "", []).append(
             name
         )

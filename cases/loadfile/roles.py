@@ -12,22 +12,22 @@ from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
 
 TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
 _LOAD = r"load|demand\w*|consum\w+|consommation|verbrauch|last"
-_POWER = f"{_LOAD}|[kmg]wh?"
+POWER = f"{_LOAD}|[kmg]wh?"
 _NOT_LOAD = {
     "weather": r"temp|temperat\w+|t(?:min|max|avg|mean)|deg ?[cf]|celsius|fahrenheit|(?:dry|wet) ?bulb"
     r"|dew ?(?:point|pnt)|humid\w*|rh"
     r"|wind ?speed|cloud\w*|irradiance|ghi|precip\w*|rain|rainfall|pressure",
     "a flag": r"holidays?|feiertag|ferie|festivo|weekend|work(?:ing)? ?day|flag|status|quality|verified",
     "a price": r"prices?|preis|prix|lmp|rrp|cost|eur|usd|gbp|tariff|co 2",
-    "reactive power": r"[km]varh?|reactive|blind\w+",
-    "a forecast": r"forecasts?|fcst|prevision|prognose|predicted",
+    "reactive power": r"[km]varh?|reactive|blind\w+|^q(?: ?load| ?d)?$|^load q$",
+    "a forecast": r"forecasts?|fcst|[sml]tlf|prevision|prognose|predicted",
     "another electrical quantity": r"voltage|hz|frequency|power factor|amps?",
 }
 _CALENDAR = (
     rf"(?:(?:{YEAR}|{MONTH}|{DAY}|{HOUR}|{MINUTE}|{PERIOD}|week|weekday|dow|doy|season|of|number|ending"
     rf"|settlement) ?)+"
 )
-_COUNTER = r"unnamed \d+|index|idx|row(?: number| id)?|id|ptid|no|nr|n|"
+_COUNTER = r"unnamed \d+|index|idx|row(?: number| id)?|(?:pt|zone|area|bus|node|meter)? ?id|no|nr|n|"
 _ROWS_COMPARED = 2000
 
 
@@ -38,11 +38,11 @@ def other_role(name: str, values: Floats) -> str | None:
         return "weather"
     for role, pattern in _NOT_LOAD.items():
         if re.search(rf"\b(?:{pattern})\b", plain) and (
-            role not in ("weather", "a flag") or not says(name, _POWER)
+            role not in ("weather", "a flag") or not says(name, POWER)
         ):
             return role
     known = values[~np.isnan(values)]
-    if says(name, _POWER) or not len(known) or (known % 1).any():
+    if says(name, POWER) or not len(known) or (known % 1).any():
         return None
     if len(plain) > 2 and re.fullmatch(_CALENDAR, plain):
         return "part of the calendar"

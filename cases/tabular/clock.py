@@ -186,7 +186,10 @@ def _check_as_written(timeline: Timeline, bare: Bools, step_s: float, notes: lis
             where = timeline.cells.where(rows.argmax())
             raise InputError(f"{where}: {cause}; give the local zone with --timezone")
     notes.append("The file names no time zone, so times stay as written; --timezone turns them into UTC.")
-    if timeline.is_counted and (pd.Series(end_s).groupby(timeline.days).max()[:-1] == DAY_S - 3600).any():
+    if (
+        timeline.is_counted
+        and (pd.Series(end_s).groupby(timeline.days).max().iloc[:-1] == DAY_S - 3600).any()
+    ):
         notes.append("A day ends an hour early. If clocks went forward then, its periods need --timezone.")
 
 
@@ -201,7 +204,8 @@ def to_instants(
     known = [offset_s(label, timezone) for label in timeline.labels]
     zones = {changing_zone(label) for label in labels} - {None}
     for code, label in zip(present, labels, strict=True):
-        if known[code] is None and label not in _MARKS and (len(zones) != 1 or not changing_zone(label)):
+        is_zone = label in _MARKS or (len(zones) == 1 and changing_zone(label))
+        if (known[code] is None and not is_zone) or abs(known[code] or 0) > 14 * 3600:
             raise InputError(
                 f"{timeline.cells.where((timeline.label_codes == code).argmax())}: the zone "
                 f"{label.upper()!r} is "

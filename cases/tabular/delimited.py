@@ -51,14 +51,19 @@ def _to_utf8(data: bytes, source: str, encoding: str | None, notes: list[str]) -
     except LookupError:
         raise InputError(f"--encoding {encoding!r} is not a text encoding; try cp1252 or shift_jis") from None
     except UnicodeError:
-        # Western text has its accented letters one or two at a time.
-        if encoding or re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
-            raise InputError(
-                f"{source} is not in {encoding or 'UTF-8 or Windows-1252'}; give its encoding with "
-                "--encoding, such as cp1250, cp1251, gbk or shift_jis"
-            ) from None
-    notes.append("The text is not UTF-8 and is read as Windows-1252; if names look wrong, give --encoding.")
-    return data.decode("cp1252").encode()
+        if encoding:
+            raise InputError(f"{source} is not in {encoding}; give its encoding with --encoding") from None
+    text = data.decode("utf-8", "surrogateescape")
+    strays, proper = (len(re.findall(pattern, text)) for pattern in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
+    # Western text has its accented letters one or two at a time.
+    if strays > proper / 4 and re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+        raise InputError(
+            f"{source} is not in UTF-8 or Windows-1252; save it as UTF-8, or give its encoding with "
+            "--encoding, such as cp1250, cp1251, gbk or shift_jis"
+        )
+    notes.append("Text that is not UTF-8 is read as Windows-1252; if names look wrong, give --encoding.")
+    western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return text.translate(western).encode()
 
 
 def _first_rows(data: bytes, separator: str, count: int) -> tuple[list[list[str]], list[int]]:
@@ -89,7 +94,7 @@ def _find_separator(data: bytes) -> str:
     lines = [line.strip() for line in islice(io.BytesIO(data), 60) if line.strip()]
     if 2 * sum(best.encode() in line for line in lines) > len(lines) or _merit(data, best)[0]:
         return best
-    last = lines[-1].decode()
+    last = lines[-1].decode() if lines else ""
     return " " if kind_of(last) == "t" and "n" in map(kind_of, last.split()) else ","
 
 

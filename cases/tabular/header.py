@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cases.tabular.names import counted
+from cases.tabular.names import counted, tidy
 from cases.tabular.numbers import MISSING, is_number
 from cases.tabular.spelling import is_date
 
@@ -48,7 +48,9 @@ def _first_data_row(kinds: list[list[str]]) -> tuple[int, bool]:
     for position, row in enumerate(kinds):
         if dates:
             is_data = row[dates[0]] == "d" and (counts[position] >= least or dates[0] == 0)
-            is_data &= not numbers or any(row[i] != "t" and row[i] != "d" for i in numbers)
+            # A dated row without numbers is a title if a row of names comes next.
+            below = next((later for later in kinds[position + 1 :] if any(later)), row)
+            is_data &= below[dates[0]] != "t" or any(row[i] == "n" for i in numbers)
         else:
             is_data = bool(numbers) and row[numbers[0]] == "n" and counts[position] >= least
         if is_data:
@@ -94,20 +96,24 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
     if not above or max(sum(map(bool, table[i])) for i in above) < min(widest - 1, 2):
         return Header([], start, dated)
 
+    def is_units(i: int) -> bool:
+        cells = [cell for cell in table[i] if cell]
+        return 2 * sum(len(cell) > 1 and _UNIT.fullmatch(cell) is not None for cell in cells) >= len(cells)
+
     def merit(i: int) -> tuple[bool, bool, int, int, int]:
         cells = [cell for cell in table[i] if cell]
-        is_units = 2 * sum(_UNIT.fullmatch(cell) is not None and len(cell) > 1 for cell in cells) >= len(
-            cells
-        )
         is_full = len(cells) >= max(widest - 1, min(widest, 2))
-        return is_full, not is_units and "n" not in kinds[i], len(cells) * (not is_units), len(set(cells)), i
+        is_damaged = not dated and i > first and (not kinds[i][0] or re.search(r"\d", table[i][0]))
+        is_names = not (is_units(i) or "n" in kinds[i] or is_damaged)
+        return is_full, is_names, len(cells) * (not is_units(i)), len(set(cells)), i
 
     first = above[-1]
     while first - 1 in above and above[-1] - first < 3:
         first -= 1
     main = max(range(first, above[-1] + 1), key=merit)
-    # A row of numbers under the names is damaged data, which must not vanish into the header.
-    last = next((i for i in range(main + 1, start) if "n" in kinds[i]), start)
+    # Damaged data under the names must not vanish into the header.
+    below = [i for i in above if i > main and not is_units(i)]
+    last = next((i for i in below if "n" in kinds[i] or (not dated and len(table[i]) < 6)), start)
     names = _merge(table[first:last], main - first)
     if skipped := sum(i < last for i in above) - 1:
         notes.append(
@@ -121,7 +127,7 @@ def unique_names(names: Sequence[str], width: int, notes: list[str]) -> list[str
     unique: dict[str, None] = {}
     repeats: Counter[str] = Counter()
     for position in range(width):
-        given = " ".join(names[position].split()) if position < len(names) else ""
+        given = tidy(names[position]) if position < len(names) else ""
         name = given = given or f"column {position + 1}"
         while name in unique:
             repeats[given] += 1

@@ -8,6 +8,11 @@ from collections.abc import Iterable, Sequence
 from cases.errors import InputError
 
 
+def tidy(text: str) -> str:
+    """With accents composed and spaces single, so that names which look the same are the same."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
 def fold(text: str) -> str:
     """Without letter case, accents and doubled spaces."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))

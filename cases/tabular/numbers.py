@@ -28,8 +28,9 @@ _SPACES = r"[ '’\x{a0}\x{202f}\x{2009}]"
 _ENGLISH_TIME = re.compile(r"\d ?[AP]M\b|^[A-Z][a-z]{2} \d\d?, ")
 # The decimal mark that goes with a separator and the mark seen in numbers such as 1,234.
 _CUSTOM = {(",", ","): ".", (";", ","): ","} | {(separator, "."): "." for separator in (",", "\t", "|", "")}
+_WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:[T]\d\d)*(?:[T]\d{3})+)"  # T is the thousands mark, as in 1,234 or 12,34,567
 _VALID = {
-    mark: rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d\d)*(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)$"
+    mark: rf"^[-+]?(?:{_WHOLE.replace('T', other)}(?:[{mark}]\d*)?|[{mark}]\d+)$"
     for mark, other in (".,", ",.")
 }
 

@@ -42,6 +42,8 @@ def _whole(numbers: Floats) -> bool:
 
 def _hours_and_parts(hours: Floats, parts: Floats, are_minutes: bool) -> CountedClock:
     hours = hours - (np.nanmin(hours) >= 1 and np.nanmax(hours) >= 24)
+    if np.isnan(parts).all():
+        return CountedClock(parts, None)
     first, last = np.nanmin(parts), np.nanmax(parts)
     if are_minutes:
         return CountedClock(hours * 3600 + parts * 60, bool(first > 0 and last == 60))

@@ -171,15 +171,16 @@ def place(
 def put_on_grid(
     timeline: Timeline, keys: Ints, values: Floats, options: Options, notes: list[str]
 ) -> Gridded:
-    wall_s = timeline.days * DAY_S + timeline.clock_s
-    step_s = find_step(wall_s, keys, timeline.cells.name)
-    if step_s >= DAY_S and len(np.unique(wall_s * (keys.max() + 1) + keys)) < len(keys) / 3:
+    step_s = find_step(timeline.rough_s, keys, timeline.cells.name)
+    if step_s >= DAY_S and len(np.unique(timeline.rough_s * (keys.max() + 1) + keys)) < len(keys) / 3:
         raise InputError(
             f"{timeline.cells.name} has many rows for each date but no time of day; add a column of times, "
             "or one named hour or period"
         )
     if step_s >= DAY_S and not timeline.clock_s.any() and not any(timeline.labels):
-        instants = Instants(wall_s, False, options.timezone)  # local days are not evenly spaced in UTC
+        instants = Instants(
+            timeline.rough_s, False, options.timezone
+        )  # local days are not evenly spaced in UTC
     else:
         instants = to_instants(timeline, step_s, keys, values, options.timezone, notes)
     return place(instants, step_s, keys, values, timeline.cells.where, options.repeats, notes)

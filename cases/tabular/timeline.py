@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,12 @@ class Timeline:
     local_zone: str | None
     is_end: bool
     is_counted: bool
+
+    @cached_property
+    def rough_s(self) -> Floats:
+        """(rows,) seconds since 1970, less any offsets: enough to find the step and rows of one time."""
+        offsets = np.array([offset_s(label) or 0.0 for label in self.labels])
+        return np.asarray(self.days * DAY_S + self.clock_s - offsets[self.label_codes])
 
 
 def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:

@@ -51,7 +51,7 @@ def _xls_sheets(data: bytes) -> dict[str, tuple[bool, Rows]]:
 
 
 def _spell(value: object) -> str:
-    if isinstance(value, datetime) and value < datetime(1900, 1, 2):
+    if isinstance(value, datetime) and value.tzinfo is None and value < datetime(1900, 1, 2):
         value = value - datetime(1899, 12, 31)  # how 24:00 comes back
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)

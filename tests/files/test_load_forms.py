@@ -73,6 +73,7 @@ FORMS = {
     "exponents": spelled("{:.8E}".format, ","),
     "units in cells": spelled("{} MW".format, ","),
     "title": lines("Loads, hourly; by zone", "", TEXT),
+    "dated title": lines("2021/2/15 5:55 UPDATE", "", TEXT),
     "export details": lines("Exported,2024-01-31 10:00", "Meter,123", "From,2021-01-11", TEXT),
     "group row": lines(",Loads,", TEXT),
     "units row": lines(HEADER, "local,MW,MW", *ROWS),
@@ -89,6 +90,11 @@ FORMS = {
     "remarks": CLEAN.assign(remark=['two\nlines, "quoted"', *["fine"] * 71]).to_csv(),
     "nameless time": CLEAN.rename_axis(None).to_csv(),
     "long": LONG.to_csv(index=False),
+    "long, a name typed twice": LONG.to_csv(index=False)
+    .replace("North zone", "North\xa0 zone", 9)
+    .replace("ü", "u\u0308", 5),
+    "long, two encodings": LONG.to_csv(index=False).encode().replace("ü".encode(), b"\xfc", 5),
+    "long with a forecast": LONG.assign(forecast=LONG.mw + 1, rank=range(144, 0, -1)).to_csv(index=False),
     "long by time": LONG.sort_values("time", kind="stable").to_csv(index=False),
     "long shuffled": LONG.sample(frac=1, random_state=0).to_csv(index=False),
     "long with ids": LONG.assign(ptid=np.repeat([61757, 61754], 72), country="X").to_csv(index=False),
@@ -133,6 +139,8 @@ def test_pandas_objects_and_parquet(tmp_path):
         same(read_loads(source))
     same(read_loads(CLEAN["Süd"]), CLEAN[["Süd"]])
     assert list(read_loads(CLEAN.set_axis([4, 9], axis=1)).values) == ["4", "9"]
+    mixed = [time.tz_localize("UTC").tz_convert(("UTC", "Asia/Tokyo")[time.hour % 2]) for time in TIMES]
+    same(read_loads(CLEAN.set_axis(pd.Index(mixed, object))), CLEAN.tz_localize("UTC"))
     zoned = read_loads(CLEAN.tz_localize("Asia/Tokyo"))
     same(zoned, CLEAN.tz_localize("Asia/Tokyo").tz_convert("UTC"))
     assert zoned.timezone == "Asia/Tokyo"

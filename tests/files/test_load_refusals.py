@@ -43,6 +43,7 @@ def save(tmp_path_factory):
         (hourly("", ""), "no numbers in 'load'"),
         ("a,b\n1,2\n3,4\n", "no column of dates"),
         (hourly(1, "about 2", 3), "line 3: 'about 2' in column 'load' is not a number"),
+        (hourly("about 1", 2, 3), "line 2: 'about 1'"),
         (hourly("1 MW", "2 kW"), "line 2.*not a number"),
         (hourly("1.5", "2,5", "3.5", separator=";"), "line 3.*--decimal"),
         (hourly("1,5", "2,5", "3,5"), "line 2 has more fields than the header"),
@@ -159,6 +160,8 @@ def test_side_tables(save):
         number_column(table, "Share")
     assert read_table(save("1,a\n2,b\n")).to_dict("list") == {"column 1": ["1", "2"], "column 2": ["a", "b"]}
     assert read_table(save("name,zone\nx,a\n")).to_dict("list") == {"name": ["x"], "zone": ["a"]}
+    for damaged in ("", "n/a", "about 2"):
+        assert read_table(save(f"bus,area\n{damaged},a\n3,b\n4,c\n"))["bus"].tolist() == [damaged, "3", "4"]
     holidays = read_table(save("01/05/2021\n03/10/2021\n"))
     with pytest.raises(InputError, match="--date-order"):
         date_column(holidays, "column 1")

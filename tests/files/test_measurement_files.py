@@ -74,6 +74,11 @@ def test_a_workbook(tmp_path):
     assert_clean(read_measurements(tmp_path / "scans.xlsx", timezone="UTC"), VALUES.round(3), STD.round(3))
 
 
+def test_thousands_marks_in_bus_ids():
+    for spelled in ("1,000", "1.000", "1\xa0000", "1e3", "01000"):
+        assert read_measurements(CLEAN.replace("12", spelled)).channels[2] == ("pmu_va", "1000")
+
+
 def test_what_is_absent_is_nan():
     values = VALUES.copy()
     values[2], values[0, 1] = np.nan, np.nan
