@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from areas.newton import kernels
-from areas.newton.lanes import LANES
-from areas.newton.schedule import Factors, Schedule, Workspace, make_schedule, make_workspace
+from areas.newton.lanes import LANES, entry, lane_array
+from areas.newton.schedule import Factors, Schedule, Workspace, make_schedule
 from cases.arrays import Complexes, Floats, Ints
 from cases.network import SLACK, Network
 
@@ -28,35 +28,68 @@ class Reduction(NamedTuple):
 
 
 class Groups:
-    """Snapshots in groups of eight, each with its own workspace and factors."""
+    """Snapshots in groups of eight. The arrays of `work` and `factors` have a first axis over the groups."""
 
     def __init__(self, schedule: Schedule) -> None:
         self.schedule = schedule
-        self.active: list[tuple[Workspace, Factors]] = []
-        self._made: list[tuple[Workspace, Factors]] = []
-        self._snapshots = 0
+        self._allocate(0)
+
+    def _allocate(self, count: int) -> None:
+        nodes, links = len(self.schedule.order), len(self.schedule.later)
+
+        def stacked(rows: int, width: int) -> Floats:
+            return lane_array(count * rows, width).reshape(count, rows, width, LANES)
+
+        self.work = Workspace(*(stacked(rows, 2) for rows in (*[nodes] * 5, 2)))
+        self.work.status[:, 1] = 1
+        self.factors = Factors(*(stacked(rows, 4) for rows in (nodes, links, links)))
+        self._each = [
+            (
+                Workspace(*(array[group] for array in self.work)),
+                Factors(*(array[group] for array in self.factors)),
+            )
+            for group in range(count)
+        ]
 
     def enter(self, injection: Complexes, voltage: Complexes, kind: Ints) -> None:
         """(snapshots, nodes) each."""
         self._snapshots = len(injection)
-        count = -(-len(injection) // LANES)
-        self._made += [make_workspace(self.schedule) for _ in range(count - len(self._made))]
-        self.active = self._made[:count]
+        rows = np.minimum(np.arange(-(-len(injection) // LANES) * LANES), len(injection) - 1).reshape(
+            -1, LANES
+        )
+        if len(rows) != len(self._each):
+            self._allocate(len(rows))
         inputs = injection.astype(complex, "C"), voltage.astype(complex, "C"), kind.astype(np.int8, "C")
-        for group, (work, _) in enumerate(self.active):
-            kernels.enter(self.schedule.order, work, group * LANES, *inputs)
+        for (work, _), lanes in zip(self._each, rows, strict=True):
+            kernels.enter(self.schedule.order, work, lanes, np.zeros(LANES, dtype=bool), *inputs)
+
+    def eliminate(self) -> None:
+        """The mismatch, the factors and the forward substitution."""
+        plan, first = self.schedule, self._each[0]
+        mismatch = entry(kernels.mismatch, plan, first[0])
+        factorise, forwards = (
+            entry(k, plan, *first) for k in (kernels.factorise, kernels.substitute_forwards)
+        )
+        for work, factors in self._each:
+            mismatch(plan, work)
+            factorise(plan, work, factors)
+            forwards(plan, work, factors)
+
+    def advance(self) -> None:
+        advance = entry(kernels.advance, self.schedule, *self._each[0])
+        for work, factors in self._each:
+            advance(self.schedule, work, factors)
 
     def voltage(self) -> Complexes:
         """(snapshots, nodes)."""
-        by_rank = np.concatenate([work.voltage[:, 0] + 1j * work.voltage[:, 1] for work, _ in self.active], 1)
-        voltage: Complexes = by_rank[np.argsort(self.schedule.order), : self._snapshots].T
-        return voltage
+        by_node = self.work.voltage[:, np.argsort(self.schedule.order)].transpose(0, 3, 1, 2)
+        return np.ascontiguousarray(by_node).view(complex).reshape(-1, by_node.shape[2])[: self._snapshots]
 
 
 class BorderArea:
     """The network is an area's part: `own` nodes, then the far ends of its tie lines.
 
-    A report is (groups, rows, LANES). Its rows are: the largest inner mismatch in P and in Q; the reduced
+    A report is (groups, rows, LANES). Its rows are: the largest inner mismatch, and that in Q; the reduced
     mismatch of each boundary node; and the blocks (k, k), then (k, i), then (i, k) of the Schur complement.
     """
 
@@ -86,16 +119,12 @@ class BorderArea:
         return self._groups.voltage()
 
     def _follow(self, border_step: Floats) -> None:
-        for (work, factors), step in zip(self._groups.active, border_step, strict=True):
-            work.step[self._kept] = step
-            kernels.advance(self._groups.schedule, work, factors)
+        self._groups.work.step[:, self._kept] = border_step
+        self._groups.advance()
 
     def _report(self) -> Floats:
-        plan, parts = self._groups.schedule, []
-        for work, factors in self._groups.active:
-            kernels.mismatch(plan, work)
-            kernels.factorise(plan, work, factors)
-            kernels.substitute_forwards(plan, work, factors)
-            parts += [work.status[0], work.step[self._kept], factors.pivot[self._kept]]
-            parts += [factors.upper[self._kept_links], factors.lower[self._kept_links]]
-        return np.concatenate(parts, axis=None).reshape(len(self._groups.active), -1, LANES)
+        self._groups.eliminate()
+        work, (pivot, lower, upper) = self._groups.work, self._groups.factors
+        parts = [work.status[:, 0], work.step[:, self._kept], pivot[:, self._kept]]
+        parts += [upper[:, self._kept_links], lower[:, self._kept_links]]
+        return np.concatenate([part.reshape(len(part), -1, LANES) for part in parts], axis=1)

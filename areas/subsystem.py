@@ -8,16 +8,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from areas.newton.solver import TOLERANCE, Newton, Solution
+from areas.newton.solver import TOLERANCE, Newton, Solution, packed
 from cases.arrays import Complexes, Floats, Ints
 from cases.network import SLACK, Network
 
 References = Literal["one", "all"]
 
+SAME_SOLUTION = 1e-4  # per unit; a subsystem with one reference can have others
 
-def _one_reference_each(coupling: sparse.csr_array, slacks: Ints, boundary: Ints) -> Ints:
+
+def _one_reference_each(coupling: sparse.csr_array, component: Ints, slacks: Ints, boundary: Ints) -> Ints:
     """Step B: the best connected boundary node of each component that has none of the grid's slacks."""
-    _, component = connected_components(coupling, directed=False)
     candidates = boundary[~np.isin(component[boundary], component[slacks])]
     candidates = candidates[np.argsort(-coupling.sum(axis=1)[candidates], kind="stable")]
     return candidates[np.unique(component[candidates], return_index=True)[1]]
@@ -52,15 +53,20 @@ class Subsystem:
         coupling.setdiag(0)
         ends = network.ends[self.ties]
         slacks, boundary = np.flatnonzero(inner.kind == SLACK), np.unique(ends.min(axis=1))
+        _, component = connected_components(coupling, directed=False)
+        held = boundary if references == "all" else _one_reference_each(coupling, component, slacks, boundary)
         kind = inner.kind.copy()
-        kind[boundary if references == "all" else _one_reference_each(coupling, slacks, boundary)] = SLACK
+        kind[held] = SLACK
         self._own, self._references = own, references
         self._newton = Newton(replace(inner, kind=kind))
         self._known = np.union1d(slacks, boundary)
-        self._spread = _interpolation(coupling, self._known)
-        self._usual_angle = np.angle(inner.voltage)
-        self._tie_ends = ends
-        self._tie_admittance = network.admittance[self.ties, ends.argmin(axis=1)]
+        usual = np.exp(1j * np.angle(inner.voltage))
+        self._turning = usual[self._known, None].conj() * _interpolation(coupling, self._known) * usual
+        self._held, self._component, self._boundary = held, component, boundary
+        self._tie_nodes = np.unique(ends)
+        self._tie_sum = 1.0 * (ends.min(axis=1)[:, None] == boundary)
+        tie_lines = replace(network.part(self._tie_nodes, self.ties), shunt=np.zeros(len(self._tie_nodes)))
+        self._tie_admittance = tie_lines.bus_matrix()[: len(boundary)].toarray().T
 
     def solve(
         self,
@@ -86,21 +92,42 @@ class Subsystem:
         whole[~inner.converged] = complex(np.nan, np.nan)
         return Solution(whole, inner.converged)
 
+    def follow(self, injection: Complexes, voltage: Complexes) -> Complexes:
+        """(snapshots, own) as `solve` with one reference, NaN where it fails; faster on an exact series.
+
+        Each component is turned so that its reference keeps one angle, and then each snapshot can start from
+        the last. Set points are the network's. A snapshot that ends away from the PMUs is left to `solve`.
+        """
+        usual, held = self._newton.network.voltage, self._held
+        start = np.tile(usual, (len(voltage), 1))
+        start[:, held] *= np.abs(voltage[:, held] / usual[held])
+        turn = np.ones((len(voltage), self._component.max() + 1), dtype=complex)
+        with np.errstate(invalid="ignore"):
+            turn[:, self._component[held]] = voltage[:, held] / start[:, held]
+        remaining = self._less_tie_flows(injection, voltage, None)
+        found = self._newton.follow(packed(remaining, complex), packed(start, complex), TOLERANCE).voltage
+        found *= turn if turn.shape[1] == 1 else turn[:, self._component]
+        astray = ~(np.abs(found[:, self._known] - voltage[:, self._known]).max(axis=1) < SAME_SOLUTION)
+        if astray.any():
+            found[astray] = self.solve(injection[astray], voltage[astray]).voltage[:, : self._own]
+        return found
+
     def _less_tie_flows(
         self, injection: Complexes, voltage: Complexes, current: Complexes | None
     ) -> Complexes:
         """Step C."""
         if current is None:
-            current = (self._tie_admittance * voltage[:, self._tie_ends]).sum(axis=2)
-        near = self._tie_ends.min(axis=1)
-        remaining = injection.astype(complex)
-        np.subtract.at(remaining.T, near, (voltage[:, near] * current.conj()).T)
+            outflow = voltage[:, self._tie_nodes] @ self._tie_admittance
+        else:
+            outflow = current @ self._tie_sum
+        remaining = injection.astype(complex, order="C")
+        remaining[:, self._boundary] -= voltage[:, self._boundary] * outflow.conj()
         return remaining
 
     def _start(self, voltage: Complexes) -> Complexes:
         """Turn the case's angles as the boundary has turned. A jump beside a PMU could lead Newton astray."""
-        turn = voltage[:, self._known] * np.exp(-1j * self._usual_angle[self._known])
-        common = np.angle(turn[:, :1])  # taken out first, so that no angle wraps around
-        angle = self._usual_angle + common + np.angle(turn * np.exp(-1j * common)) @ self._spread
-        start: Complexes = np.abs(voltage[:, : self._own]) * np.exp(1j * angle)
+        known = voltage[:, self._known]
+        with np.errstate(invalid="ignore", divide="ignore"):  # a dead reading fails its own snapshot
+            start: Complexes = (known / np.abs(known)) @ self._turning
+            start *= np.abs(voltage[:, : self._own]) / np.abs(start)
         return start

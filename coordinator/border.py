@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from areas.border import Groups, Reduction
-from areas.newton import kernels
 from areas.newton.lanes import LANES
 from areas.newton.schedule import Schedule, make_schedule
 from cases.arrays import Complexes, Floats, Ints
@@ -56,22 +55,16 @@ class Border:
 
     def step(self, reports: Sequence[Floats]) -> tuple[Floats, list[Floats]]:
         """From the areas' reports: each lane's largest mismatch before the step, and each area's step."""
-        schedule, worst, steps = self._groups.schedule, [], []
-        links = len(schedule.later)
-        for group, (work, factors) in enumerate(self._groups.active):
-            blocks = np.zeros((2 * links, 4, LANES))
-            for report, ranks, places in zip(reports, self._ranks, self._blocks, strict=True):
-                rows, size = report[group, 2:], len(ranks)
-                work.target[ranks] = rows[: 2 * size].reshape(-1, 2, LANES)
-                factors.pivot[ranks] = rows[2 * size : 6 * size].reshape(-1, 4, LANES)
-                blocks[places] = rows[6 * size :].reshape(-1, 4, LANES)
-            factors.upper[:], factors.lower[:] = blocks[:links], blocks[links:]
-            kernels.mismatch(schedule, work)
-            kernels.factorise(schedule, work, factors)
-            kernels.substitute_forwards(schedule, work, factors)
-            kernels.advance(schedule, work, factors)
-            worst.append(work.status[0].max(axis=0))
-            steps.append(work.step)
-        inside = np.max([report[:, :2] for report in reports], axis=(0, 2))
-        step = np.array(steps)
-        return np.maximum(worst, inside).ravel(), [step[:, ranks] for ranks in self._ranks]
+        work, factors = self._groups.work, self._groups.factors
+        groups, links = factors.upper.shape[:2]
+        blocks = np.zeros((groups, 2 * links, 4, LANES))
+        for report, ranks, places in zip(reports, self._ranks, self._blocks, strict=True):
+            rows, size = report[:, 2:], len(ranks)
+            work.target[:, ranks] = rows[:, : 2 * size].reshape(groups, -1, 2, LANES)
+            factors.pivot[:, ranks] = rows[:, 2 * size : 6 * size].reshape(groups, -1, 4, LANES)
+            blocks[:, places] = rows[:, 6 * size :].reshape(groups, -1, 4, LANES)
+        factors.upper[:], factors.lower[:] = blocks[:, :links], blocks[:, links:]
+        self._groups.eliminate()
+        self._groups.advance()
+        worst = np.max([work.status[:, 0, 0], *(report[:, 0] for report in reports)], axis=0)
+        return worst.ravel(), [work.step[:, ranks] for ranks in self._ranks]

@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from areas.kernel import kernel
 from areas.newton.limits import reactive_room, solve_within_limits
-from areas.newton.solver import TOLERANCE, Newton, packed
+from areas.newton.solver import TOLERANCE, Newton
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
 
 # A long series is solved in pieces, so that the working arrays stay in the cache and memory stays flat.
 PIECE_VALUES = 2**16
-SHORTEST_PIECE = 64
+SHORTEST_PIECE = 256
+
+DEGREES = np.array(180 / np.pi)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class PowerFlow:
     """Solved snapshots. Voltages are NaN in a snapshot that has not converged, and at a bus without supply.
 
@@ -33,6 +35,8 @@ class PowerFlow:
     vm_pu: Floats
     va_deg: Floats
     converged: Bools
+    _grid: Grid
+    _last: Complexes | None  # (1, nodes) the last snapshot, if another can start from it
 
     def __repr__(self) -> str:
         snapshots, buses = self.vm_pu.shape
@@ -53,25 +57,33 @@ def _add_injections(
                 )
 
 
-def _checked(name: str, given: ArrayLike | None, usual: Floats) -> Floats:
-    """(snapshots, buses)."""
+def _real_array(name: str, given: ArrayLike) -> Floats:
     try:
-        values = np.asarray(usual if given is None else given)
+        values = np.asarray(given)
         if values.dtype.kind in "cmM":
             raise TypeError
-        values = packed(values, float)
+        values = values.astype(float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a rectangular array of real numbers") from None
-    buses = len(usual)
-    if values.ndim > 2 or values.shape[-1] != buses:
+    values[np.ma.getmask(given)] = np.nan
+    return values
+
+
+def _checked(name: str, given: ArrayLike | None, usual: Floats) -> Floats:
+    """(snapshots, buses), copied only if the kernels need another layout."""
+    values = usual if given is None else given
+    if not (type(values) is np.ndarray and values.dtype == float and values.flags.carray):
+        values = _real_array(name, values)
+    if values.shape == usual.shape:
+        return values[None]
+    if values.shape[1:] != usual.shape:
+        buses = len(usual)
         hint = "; it may need transposing" if values.ndim == 2 and len(values) == buses else ""
         raise InputError(
             f"{name} must have shape (snapshots, {buses}) or ({buses},), with a value for every bus "
-            f"in the order of grid.bus_ids, but it has shape {np.shape(given)}{hint}"  # type: ignore[arg-type]
+            f"in the order of grid.bus_ids, but it has shape {values.shape}{hint}"
         )
-    if isinstance(given, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(given), np.nan, values)
-    return values if values.ndim == 2 else values[None]
+    return values
 
 
 def case_injection(grid: Grid) -> Complexes:
@@ -103,8 +115,24 @@ def bus_polar(grid: Grid, voltage: Complexes, vm_pu: Floats, va_deg: Floats) -> 
     """Write phasors (snapshots, nodes) into magnitudes and angles (snapshots, buses)."""
     real = np.empty(vm_pu.shape)
     _split_at_buses(grid.node, voltage, vm_pu, real, va_deg)
-    np.arctan2(va_deg, real, out=va_deg)
-    va_deg *= 180 / np.pi
+    np.multiply(np.arctan2(va_deg, real, va_deg), DEGREES, va_deg)
+
+
+def _solve_piece(
+    flow: PowerFlow, load_p: Floats, load_q: Floats, gen_p: Floats, q_limits: bool, tolerance: float
+) -> None:
+    """Fill the arrays of `flow`, starting from its last snapshot, if it has one."""
+    grid, newton = flow._grid, solver_for(flow._grid)
+    injection = np.zeros((len(flow.converged), len(grid.network.kind)), complex)
+    _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
+    if q_limits:
+        solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid)
+        voltage, converged = solve_within_limits(solve, newton.matrix, grid.network.kind, injection, room)[0]
+    else:
+        voltage, converged = newton.follow(injection, flow._last, tolerance)
+    flow.converged[:] = converged
+    flow._last = voltage[-1:].copy() if not q_limits and converged[-1] else None
+    bus_polar(grid, voltage, flow.vm_pu, flow.va_deg)
 
 
 def power_flow(
@@ -114,6 +142,7 @@ def power_flow(
     gen_p_mw: ArrayLike | None = None,
     *,
     q_limits: bool = False,
+    start: PowerFlow | None = None,
     tolerance: float = TOLERANCE,
 ) -> PowerFlow:
     """Solve the AC power flow of each snapshot. The grid is analysed on the first call only.
@@ -125,6 +154,7 @@ def power_flow(
         load_p_mw, load_q_mvar, gen_p_mw: (snapshots, buses) in the order of `grid.bus_ids`; or (buses,) for
             all snapshots; by default the case's. Any bus may generate, and the slack balances.
         q_limits: let a generator that reaches a reactive limit give up its voltage set point.
+        start: an earlier result for this grid. Starting from its last snapshot speeds up hour-by-hour calls.
         tolerance: the largest mismatch in P or Q, in per unit.
 
     Example:
@@ -138,32 +168,27 @@ def power_flow(
         raise InputError(f"power_flow takes a grid from areacast.load_case, not a {type(grid).__name__}")
     if not (isinstance(tolerance, (float, Real)) and 0 < tolerance < 1):
         raise InputError(f"tolerance must lie between 0 and 1 pu, not {tolerance!r}")
-    powers = (
-        _checked("load_p_mw", load_p_mw, grid.load_p_mw),
-        _checked("load_q_mvar", load_q_mvar, grid.load_q_mvar),
-        _checked("gen_p_mw", gen_p_mw, grid.gen_p_mw),
-    )
-    counts = set(map(len, powers)) - {1}
-    if len(counts) > 1:
+    if not (start is None or (isinstance(start, PowerFlow) and start._grid is grid)):
+        raise InputError("start must be what power_flow returned for this same grid")
+    load_p = _checked("load_p_mw", load_p_mw, grid.load_p_mw)
+    load_q = _checked("load_q_mvar", load_q_mvar, grid.load_q_mvar)
+    gen_p = _checked("gen_p_mw", gen_p_mw, grid.gen_p_mw)
+    count, *others = {len(load_p), len(load_q), len(gen_p)} - {1} or (1,)
+    if others:
         raise InputError(
             "load_p_mw, load_q_mvar and gen_p_mw must have the same number of snapshots, or one, but they "
-            f"have {', '.join(str(len(power)) for power in powers)}"
+            f"have {len(load_p)}, {len(load_q)} and {len(gen_p)}"
         )
-    count, network = max(counts, default=1), grid.network
-    newton = solver_for(grid)
-    shape = count, len(grid.node)
-    flow = PowerFlow(grid.bus_ids, np.empty(shape), np.empty(shape), np.empty(count, dtype=bool))
-    length = max(PIECE_VALUES // network.nodes, SHORTEST_PIECE)
+    shape, last = (count, len(grid.node)), None if start is None else start._last
+    flow = PowerFlow(grid.bus_ids, np.empty(shape), np.empty(shape), np.empty(count, bool), grid, last)
+    if count == 1:
+        _solve_piece(flow, load_p, load_q, gen_p, q_limits, tolerance)
+        return flow
+    length = max(PIECE_VALUES // grid.network.nodes, SHORTEST_PIECE)
     for first in range(0, count, length):
         rows = slice(first, first + length)
-        injection = np.zeros((min(length, count - first), network.nodes), dtype=complex)
-        load_p, load_q, gen_p = [power if len(power) == 1 else power[rows] for power in powers]
-        _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
-        if q_limits:
-            solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid)
-            solution = solve_within_limits(solve, newton.matrix, network.kind, injection, room).solution
-        else:
-            solution = newton.solve(injection, tolerance=tolerance)
-        flow.converged[rows] = solution.converged
-        bus_polar(grid, solution.voltage, flow.vm_pu[rows], flow.va_deg[rows])
+        piece = PowerFlow(grid.bus_ids, flow.vm_pu[rows], flow.va_deg[rows], flow.converged[rows], grid, last)
+        p, q, generated = (power if len(power) == 1 else power[rows] for power in (load_p, load_q, gen_p))
+        _solve_piece(piece, p, q, generated, q_limits, tolerance)
+        flow._last, last = piece._last, None
     return flow

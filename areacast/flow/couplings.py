@@ -25,9 +25,7 @@ class PmuArea:
 
     def solve(self, readings: Complexes) -> Complexes:
         """(snapshots, own + nodes), injections then phasors, to the phasors (snapshots, own)."""
-        return self._subsystem.solve(readings[:, : self._own], readings[:, self._own :]).voltage[
-            :, : self._own
-        ]
+        return self._subsystem.follow(readings[:, : self._own], readings[:, self._own :])
 
 
 class Coupling:

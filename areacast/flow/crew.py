@@ -14,15 +14,15 @@ class Crew:
     """Rank 0 calls `ask` and at last `dismiss`, while the others `serve`.
 
     Attributes:
-        slowest_s: on rank 0, the compute time of the slowest area, summed over the orders so far.
         asking_s: on rank 0, the time spent in `ask`.
+        slowest_s, busiest_s: the compute time of the slowest area, and rank, summed over those orders.
     """
 
     def __init__(self, transport: Transport, solvers: dict[int, Any], areas: int) -> None:
         """`solvers` are those of this rank's areas. Their methods take one array and return one."""
         self._transport, self._solvers = transport, solvers
         self._ranks = [transport.rank_of(area, areas) for area in range(areas)]
-        self.slowest_s = self.asking_s = 0.0
+        self.asking_s = self.slowest_s = self.busiest_s = 0.0
 
     def ask(self, method: str, arguments: Sequence[Floats]) -> list[Floats]:
         """Call a method of every area's solver, each with its own argument."""
@@ -32,7 +32,9 @@ class Crew:
             self._transport.send(rank, "argument", argument)
         self._obey(method)
         answers = [self._transport.receive(rank, "answer") for rank in self._ranks]
-        self.slowest_s += max(self._transport.receive(rank, "seconds").max() for rank in set(self._ranks))
+        seconds = [self._transport.receive(rank, "seconds") for rank in set(self._ranks)]
+        self.slowest_s += max(areas.max() for areas in seconds)
+        self.busiest_s += max(areas.sum() for areas in seconds)
         self.asking_s += time.perf_counter() - began
         return answers
 

@@ -16,12 +16,20 @@ from cases.network import PQ, SLACK
 MAX_ITERATIONS = 20
 HOPELESS_MISMATCH = 1e10
 
-# Substitution costs a fraction of factorisation. So the first steps use the factors of the start that all
-# snapshots have in common, and a snapshot keeps its own while each step leaves under 1% of its mismatch.
-COMMON_STEPS = 2
+# Substitution costs a fraction of factorisation. So the first steps use factors that are already there, and
+# a snapshot keeps its own while each step leaves under 1% of its mismatch.
+BORROWED_STEPS = 2
 KEEP_FACTORS = 0.01
 
-STEPPING, LAST_STEP, WANTS_FACTORS, DONE = range(4)
+# At a weak bus the voltage's error exceeds the mismatch. So a snapshot that is within the tolerance, but not
+# within this fraction of it, takes a last step.
+CLEARLY_WITHIN = 0.01
+
+# From its neighbour's solution, a snapshot that needs more factorisations might end on another branch.
+WARM_ITERATIONS = 3
+
+STEPPING, LAST_STEP, WANTS_FACTORS, SOLVED, FAILED = range(5)  # a lane's state
+NONE, COMMON, OWN = range(3)  # the factors to borrow: those of the common start, or the lane's last
 
 
 @kernel
@@ -86,7 +94,7 @@ def _moved(voltage: Pair, step: Pair) -> Pair:
 
 @kernel
 def mismatch(plan: Schedule, work: Workspace) -> None:
-    """Set `power`, `step` and the largest mismatches from `voltage`."""
+    """Set `power`, `step` and the largest mismatch from `voltage`."""
     row_start, column, admittance, voltage = plan.row_start, plan.column, plan.admittance, work.voltage
     worst_p = worst_q = zero(work.voltage)
     for k in range(len(row_start) - 1):
@@ -102,7 +110,7 @@ def mismatch(plan: Schedule, work: Workspace) -> None:
         put(work.step, k, (p, q))
         if k < plan.eliminated:
             worst_p, worst_q = widest(worst_p, p), widest(worst_q, q)
-    put(work.status, 0, (worst_p, worst_q))
+    put(work.status, 0, (widest(worst_p, worst_q), worst_q))
 
 
 @kernel
@@ -165,42 +173,101 @@ def advance(plan: Schedule, work: Workspace, factors: Factors) -> None:
 
 @kernel
 def enter(
-    order: Ints, work: Workspace, first: int, injection: Complexes, start: Complexes, kind: Ints
+    order: Ints, work: Workspace, rows: Ints, warm: Bools, injection: Complexes, start: Complexes, kind: Ints
 ) -> None:
-    """Fill the lanes with the snapshots from `first` on, and spare lanes with the last one."""
-    lanes = work.status.size // 4
-    voltage, target, free = work.voltage.flat, work.target.flat, work.free.flat
+    """Give each lane its row of the snapshots. A warm lane keeps its voltages, except at slacks."""
+    voltage, target, free, lanes = work.voltage.flat, work.target.flat, work.free.flat, len(rows)
     for lane in range(lanes):
-        row = min(first + lane, len(injection) - 1)
+        row = rows[lane]
         powers, phasors, kinds = injection[row], start[row % len(start)], kind[row % len(kind)]
         for k in range(len(order)):
-            node, real = order[k], np.uint64(2 * k * lanes + lane)
-            imaginary = real + np.uint64(lanes)
-            voltage[real], voltage[imaginary] = phasors[node].real, phasors[node].imag
+            node, real, imaginary = order[k], 2 * k * lanes + lane, (2 * k + 1) * lanes + lane
             target[real], target[imaginary] = (
                 powers[node].real,
                 powers[node].imag if kinds[node] == PQ else 0.0,
             )
-            free[real], free[imaginary] = kinds[node] != SLACK, kinds[node] == PQ
+            if not warm[lane] or kinds[node] == SLACK:
+                voltage[real], voltage[imaginary] = phasors[node].real, phasors[node].imag
+                free[real], free[imaginary] = kinds[node] != SLACK, kinds[node] == PQ
 
 
 @kernel
-def leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> None:
-    lanes, phasors = work.status.size // 4, work.voltage.flat
+def _leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
+    """Copy out a lane's phasors, and say whether they are finite."""
+    lanes, phasors, total = work.status.size // 4, work.voltage.flat, 0.0
     for k in range(len(order)):
-        voltage[order[k]] = complex(phasors[2 * k * lanes + lane], phasors[(2 * k + 1) * lanes + lane])
+        real, imaginary = phasors[2 * k * lanes + lane], phasors[(2 * k + 1) * lanes + lane]
+        voltage[order[k]] = complex(real, imaginary)
+        total += real + imaginary
+    return abs(total) < np.inf
 
 
 @kernel
-def _next_state(worst: float, before: float, factorisations: int, common_steps: int, tolerance: float) -> int:
-    """From the mismatch now and a step ago. A weak bus's error exceeds its mismatch: hence a last step."""
+def _next_state(worst: float, before: float, shrink: float, may_factorise: bool, tolerance: float) -> int:
+    """From the mismatch now and a step ago. The factors serve on if it has shrunk to the share `shrink`."""
     if worst < tolerance:
-        return LAST_STEP if before < np.inf else DONE
+        return LAST_STEP if before < np.inf and worst > CLEARLY_WITHIN * tolerance else SOLVED
     if not worst < HOPELESS_MISMATCH:
-        return DONE
-    if worst < KEEP_FACTORS * before if factorisations else common_steps > 0 and worst < before:
+        return FAILED
+    if shrink > 0 and worst < shrink * before:
         return STEPPING
-    return WANTS_FACTORS if factorisations < MAX_ITERATIONS else DONE
+    return WANTS_FACTORS if may_factorise else FAILED
+
+
+@kernel
+def _lowest(state: Ints) -> int:
+    lowest = FAILED
+    for lane in range(len(state)):
+        lowest = min(lowest, state[lane])
+    return lowest
+
+
+@kernel
+def _iterate(
+    plan: Schedule,
+    work: Workspace,
+    own: Factors,
+    common: Factors,
+    borrowed: int,
+    warm: Bools,
+    state: Ints,
+    tolerance: float,
+) -> int:
+    """Take every lane to SOLVED or FAILED, and count the factorisations.
+
+    A lane that wants new factors stands still until all do, so each takes the steps that it would take alone.
+    """
+    status, lanes = work.status.flat, len(state)
+    before = np.empty(lanes)
+    factorisations = steps = 0
+    while _lowest(state) < SOLVED:
+        mismatch(plan, work)
+        may_borrow = borrowed != NONE and steps < BORROWED_STEPS
+        shrink = KEEP_FACTORS if factorisations else 1.0 if may_borrow else 0.0
+        for lane in range(lanes):
+            if state[lane] == STEPPING:
+                may_factorise = factorisations < (WARM_ITERATIONS if warm[lane] else MAX_ITERATIONS)
+                state[lane] = _next_state(
+                    status[lane], before[lane] if steps else np.inf, shrink, may_factorise, tolerance
+                )
+            before[lane] = status[lane]
+        lowest = _lowest(state)
+        if lowest == WANTS_FACTORS:
+            factorise(plan, work, own)
+            factorisations += 1
+        for lane in range(lanes):
+            moves = state[lane] <= (WANTS_FACTORS if lowest == WANTS_FACTORS else LAST_STEP)
+            status[2 * lanes + lane] = status[3 * lanes + lane] = moves
+            if moves:
+                state[lane] = SOLVED if state[lane] == LAST_STEP else STEPPING
+        if lowest < SOLVED and borrowed == COMMON and not factorisations:
+            substitute_forwards(plan, work, common)
+            advance(plan, work, common)
+        elif lowest < SOLVED:
+            substitute_forwards(plan, work, own)
+            advance(plan, work, own)
+        steps += 1
+    return factorisations
 
 
 @kernel
@@ -209,57 +276,35 @@ def solve_snapshots(
     work: Workspace,
     own: Factors,
     common: Factors,
-    has_common: bool,
+    borrowed: int,
+    chained: bool,
     injection: Complexes,
     start: Complexes,
     kind: Ints,
     tolerance: float,
     voltage: Complexes,
     converged: Bools,
-) -> None:
-    """Fill `voltage` and `converged`. `start` and `kind` may have a single row, with the factors `common`.
+) -> int:
+    """Fill `voltage` and `converged`, and count the failures. `start` and `kind` may have a single row.
 
-    A snapshot that wants new factors stands still until all do. So each takes the steps it would take alone.
+    Each lane walks a stretch of the snapshots. If `chained`, it carries its solution and factors along.
     """
-    status, lanes = work.status.flat, work.status.size // 4
-    state, before = np.empty(lanes, np.int64), np.empty(lanes)
-    for first in range(0, len(injection), lanes):
-        enter(plan.order, work, first, injection, start, kind)
-        used = left = min(lanes, len(injection) - first)
-        for lane in range(used):
-            state[lane], before[lane] = STEPPING, np.inf
-        factorisations, common_steps = 0, COMMON_STEPS if has_common else 0
-        while left:
-            mismatch(plan, work)
-            stepping = False
-            for lane in range(used):
-                if state[lane] == STEPPING:
-                    p, q = status[lane], status[lanes + lane]
-                    worst = p if p > q or np.isnan(p) else q
-                    state[lane] = _next_state(worst, before[lane], factorisations, common_steps, tolerance)
-                    before[lane], converged[first + lane] = worst, worst < tolerance
-                    if state[lane] == DONE:
-                        leave(plan.order, work, lane, voltage[first + lane])
-                        left -= 1
-                stepping |= state[lane] <= LAST_STEP
-            if not left:
-                break
-            if not stepping:
-                factorise(plan, work, own)
-                factorisations += 1
-            for lane in range(used):
-                if not stepping and state[lane] == WANTS_FACTORS:
-                    state[lane] = STEPPING
-                status[2 * lanes + lane] = status[3 * lanes + lane] = state[lane] <= LAST_STEP
-            if factorisations:
-                substitute_forwards(plan, work, own)
-                advance(plan, work, own)
-            else:
-                substitute_forwards(plan, work, common)
-                advance(plan, work, common)
-                common_steps -= 1
-            for lane in range(used):
-                if state[lane] == LAST_STEP:
-                    leave(plan.order, work, lane, voltage[first + lane])
-                    state[lane] = DONE
-                    left -= 1
+    lanes, count, failures = work.status.size // 4, len(injection), 0
+    rows, state, warm = np.empty(lanes, np.int64), np.empty(lanes, np.int64), np.empty(lanes, np.bool_)
+    stretch = (count + lanes - 1) // lanes
+    for turn in range(stretch):
+        for lane in range(lanes):
+            warm[lane] &= turn > 0
+            rows[lane] = min(lane * stretch + turn, count - 1)
+            state[lane] = WANTS_FACTORS if borrowed == OWN and not warm[lane] else STEPPING
+            if lane * stretch + turn >= count:
+                state[lane] = FAILED
+        enter(plan.order, work, rows, warm, injection, start, kind)
+        if _iterate(plan, work, own, common, borrowed, warm, state, tolerance) and chained:
+            borrowed = OWN
+        for lane in range(lanes):
+            if lane * stretch + turn < count:
+                solved = _leave(plan.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
+                converged[rows[lane]], warm[lane] = solved, solved and chained
+                failures += not solved
+    return failures

@@ -8,11 +8,12 @@ read as plain numbers, so that the same kernels serve both.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from cases.arrays import Floats
@@ -40,6 +41,20 @@ def lane_array(rows: int, width: int, lanes: int = LANES) -> Floats:
     spare = np.zeros(size + CACHE_LINE_BYTES // 8)
     skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
     return spare[skip : skip + size].reshape((rows, width, lanes) if lanes > 1 else (rows, width))
+
+
+_ENTRIES: dict[tuple[object, int], Callable[..., Any]] = {}
+
+
+def entry(kernel: Any, plan: Any, work: Any, *others: Any) -> Callable[..., Any]:
+    """The kernel as compiled for such arguments, whose types may depend on the number of lanes only.
+
+    Calling it skips numba's look-up of the types, which takes as long as a small grid's power flow.
+    """
+    key = kernel, work.status.ndim
+    if key not in _ENTRIES:
+        _ENTRIES[key] = kernel.compile(tuple(map(typeof, (plan, work, *others))))
+    return _ENTRIES[key]
 
 
 def _element(array: Any) -> Any:

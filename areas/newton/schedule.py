@@ -71,8 +71,8 @@ class Workspace(NamedTuple):
         power: the injections that they do give.
         free: 1 where the angle, and the magnitude, is unknown; otherwise 0.
         step: the mismatch, which substitution turns into Newton's step.
-        status: two rows. The largest mismatch at a pivot in P and in Q; and the share of the step in angle
-            and in magnitude to take, 1 or 0.
+        status: two rows. The largest mismatch at a pivot, and the largest in Q; then the share of the step
+            to take in angle and in magnitude, 1 or 0.
     """
 
     voltage: Floats

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.newton.kernels import enter, factorise, mismatch, solve_snapshots
-from areas.newton.lanes import LANES
+from areas.newton.kernels import COMMON, NONE, enter, factorise, mismatch, solve_snapshots
+from areas.newton.lanes import LANES, entry
 from areas.newton.pivoting import solve_with_pivoting
 from areas.newton.schedule import Factors, Workspace, make_schedule, make_workspace
 from cases.arrays import Bools, Complexes, Ints
@@ -28,7 +28,7 @@ def packed(array: Complexes, dtype: type) -> Complexes:
 
 
 class Newton:
-    """Orders and analyses the network once. A snapshot's result never depends on the others in its batch.
+    """Orders and analyses the network once. In `solve`, no result depends on the rest of its batch.
 
     With `narrow`, a lone snapshot goes through kernels of one lane: faster, for a second compilation.
     """
@@ -47,7 +47,8 @@ class Newton:
         """Make these phasors (nodes,) the default start and set points. A solved snapshot saves steps."""
         self._start = packed(voltage[None], complex)
         work, factors = make_workspace(self._schedule)
-        enter(self._schedule.order, work, 0, np.zeros_like(self._start), self._start, self._kind)
+        rows, warm = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=bool)
+        enter(self._schedule.order, work, rows, warm, np.zeros_like(self._start), self._start, self._kind)
         mismatch(self._schedule, work)
         factorise(self._schedule, work, factors)
         self._common = Factors(*(blocks[..., 0].copy() for blocks in factors))
@@ -77,21 +78,46 @@ class Newton:
             raise ValueError(
                 f"expected shape {shapes[0]}, got {injection.shape}, {start.shape}, {kind.shape}"
             )
-        solution = Solution(np.empty_like(injection), np.empty(len(injection), dtype=bool))
-        lanes = 1 if self._narrow and len(injection) == 1 else LANES
-        try:
-            space = self._spare[lanes].pop()
-        except IndexError:
-            space = make_workspace(self._schedule, lanes)
-        common = self._common, start is self._start and kind is self._kind
-        solve_snapshots(self._schedule, *space, *common, injection, start, kind, float(tolerance), *solution)
-        self._spare[lanes].append(space)
-        if np.count_nonzero(solution.converged) == len(injection):
-            return solution
-        solution.voltage[~solution.converged] = complex(np.nan, np.nan)
-        if fallback:
+        solution, failures = self._run(injection, start, kind, tolerance, chained=False)
+        if failures:
+            solution.voltage[~solution.converged] = complex(np.nan, np.nan)
+        if failures and fallback:
             for row in np.flatnonzero(~solution.converged):
                 inputs = kind[row % len(kind)], injection[row], start[row % len(start)]
                 if (found := solve_with_pivoting(self.matrix, *inputs, tolerance)) is not None:
                     solution.voltage[row], solution.converged[row] = found, True
         return solution
+
+    def follow(self, injection: Complexes, voltage: Complexes | None, tolerance: float) -> Solution:
+        """Like `solve`, but each snapshot starts from the solution before it, which suits a series.
+
+        A snapshot that does not converge briskly from there is left to `solve`. Results depend on the
+        batch, though only within the tolerance.
+
+        Args:
+            injection: (snapshots, nodes). Both arrays must be `packed`.
+            voltage: (1, nodes) a solution to begin with; or (snapshots, nodes), for slacks that vary.
+        """
+        start = self._start if voltage is None else voltage
+        solution, failures = self._run(injection, start, self._kind, tolerance, chained=True)
+        if failures:
+            rows = ~solution.converged
+            again = self.solve(injection[rows], start[rows] if len(start) > 1 else None, tolerance=tolerance)
+            solution.voltage[rows], solution.converged[rows] = again
+        return solution
+
+    def _run(
+        self, injection: Complexes, start: Complexes, kind: Ints, tolerance: float, chained: bool
+    ) -> tuple[Solution, int]:
+        voltage, converged = np.empty(injection.shape, complex), np.empty(len(injection), bool)
+        lanes = 1 if self._narrow and len(injection) == 1 else LANES
+        try:
+            work, own = self._spare[lanes].pop()
+        except IndexError:
+            work, own = make_workspace(self._schedule, lanes)
+        borrowed = COMMON if start is self._start and kind is self._kind else NONE
+        task = borrowed, chained, injection, start, kind, float(tolerance), voltage, converged
+        arguments = self._schedule, work, own, self._common, *task
+        failures = entry(solve_snapshots, *arguments)(*arguments)
+        self._spare[lanes].append((work, own))
+        return Solution(voltage, converged), failures

@@ -64,7 +64,13 @@ def test_kernels_take_the_step_of_a_plain_sparse_solve():
     schedule = make_schedule(matrix, held=network.kind == SLACK)
     work, factors = make_workspace(schedule)
     kernels.enter(
-        schedule.order, work, 0, injection, network.voltage[None], network.kind[None].astype(np.int8)
+        schedule.order,
+        work,
+        np.zeros(8, int),
+        np.zeros(8, bool),
+        injection,
+        network.voltage[None],
+        network.kind[None].astype(np.int8),
     )
     kernels.mismatch(schedule, work)
     kernels.factorise(schedule, work, factors)

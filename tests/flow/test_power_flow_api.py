@@ -6,6 +6,7 @@ import pandapower.networks
 import pytest
 
 import areacast
+from areacast.benchmark.snapshots import Snapshots
 from areacast.flow import batch
 from cases.bundled import case_tables
 
@@ -87,3 +88,24 @@ def test_reactive_limits_match_pandapower():
 def test_bad_arguments_are_named(grid, arguments, message):
     with pytest.raises(areacast.InputError, match=message):
         areacast.power_flow(grid, **arguments)
+
+
+def test_an_earlier_result_is_only_a_start(grid):
+    expected = areacast.power_flow(grid, 0.7 * grid.load_p_mw)
+    heavy = {"load_p_mw": 1.5 * grid.load_p_mw, "load_q_mvar": 1.5 * grid.load_q_mvar}
+    for options in (heavy, heavy | {"q_limits": True}, {"load_p_mw": 50 * grid.load_p_mw}):
+        flow = areacast.power_flow(grid, 0.7 * grid.load_p_mw, start=areacast.power_flow(grid, **options))
+        np.testing.assert_allclose(flow.vm_pu, expected.vm_pu, rtol=0, atol=1e-9)
+    with pytest.raises(areacast.InputError, match="same grid"):
+        areacast.power_flow(areacast.load_case("case118"), start=expected)
+
+
+@pytest.mark.parametrize("name", ["case14", "case300"])
+def test_unrelated_snapshots_near_collapse_equal_independent_solves(name):
+    grid = areacast.load_case(name)
+    scale = np.random.default_rng(1).uniform(0.2, 4.3 if name == "case14" else 1.45, size=(300, 1))
+    snapshots = Snapshots(scale * grid.load_p_mw, scale * grid.load_q_mvar, scale * grid.gen_p_mw)
+    flow = areacast.power_flow(grid, *snapshots)
+    alone = batch.solver_for(grid).solve(snapshots.injection(grid))
+    assert 0.5 < alone.converged.mean() < 1
+    np.testing.assert_allclose(flow.vm_pu, np.abs(alone.voltage[:, grid.node]), rtol=0, atol=1e-7)

@@ -1,0 +1,114 @@
+"""Timing the power flow in areas. Run as a module, this is the program of the benchmark's MPI jobs."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from areacast.benchmark.snapshots import texas_snapshots
+from areacast.flow.batch import solver_for
+from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
+from areacast.parallel.job import job
+from areacast.parallel.launcher import launcher_command
+from areacast.parallel.transport import Transport
+from areas.newton.solver import TOLERANCE
+from cases.arrays import Complexes, Ints
+from cases.errors import RunError
+from cases.grid import Grid
+from cases.grids.catalogue import load_case
+from coordinator.plan import Plan
+
+REPEATS = 5
+
+Row = dict[str, Any]
+
+
+class Series:
+    """Hours of load on a grid, with their serial solution."""
+
+    def __init__(self, grid: Grid, hours: int) -> None:
+        self.grid = grid
+        injection = texas_snapshots(grid, hours).injection(grid)
+        voltage, converged = solver_for(grid).follow(injection, None, TOLERANCE)
+        if not converged.any():
+            raise RunError(f"the power flow of {grid.name} converges in none of the hours")
+        self.injection: Complexes = injection[converged]
+        self.voltage: Complexes = voltage[converged]
+
+    def serial_s(self) -> float:
+        """The baseline: the solver of `power_flow`, in one process."""
+        began = time.perf_counter()
+        solver_for(self.grid).follow(self.injection, None, TOLERANCE)
+        return time.perf_counter() - began
+
+
+def _time_once(series: Series, areas: PmuCoupling | BorderCoupling, transport: Transport) -> Row:
+    given: Any = series.injection
+    if isinstance(areas, PmuCoupling):
+        given = areas.readings(series.injection, series.voltage)
+    crew, communication_before = areas.crew, transport.communication_s
+    crew.asking_s = crew.slowest_s = crew.busiest_s = 0.0
+    began = time.perf_counter()
+    found = areas.solve(given)
+    wall = time.perf_counter() - began
+    coordinator, communication = wall - crew.asking_s, transport.communication_s - communication_before
+    seconds = {
+        "serial": series.serial_s(),
+        "wall": wall,
+        "compute": crew.busiest_s + coordinator,
+        "communication": communication,
+        "waiting": max(crew.asking_s - crew.busiest_s - communication, 0.0),
+        "slowest_area": crew.slowest_s,
+        "coordinator": coordinator,
+    }
+    row: Row = {f"{name}_us": 1e6 * value / len(series.injection) for name, value in seconds.items()}
+    deviation = np.abs(found.voltage - series.voltage)[found.converged].max(initial=0)
+    return row | {"deviation_pu": float(deviation), "unsolved_hours": int(np.sum(~found.converged))}
+
+
+def _time_splits(transport: Transport, series: Series | None, splits: Sequence[Ints]) -> list[Row]:
+    """On rank 0, which alone needs the series, the fastest of a few repeats for each split and coupling."""
+    rows = []
+    for number, node_area in enumerate(splits):
+        plan = None if series is None else Plan(series.grid.network, node_area, np.empty(0, dtype=int))
+        for coupling in AREA_SOLVERS:
+            with coupled(transport, plan, coupling) as areas:
+                if areas is not None and series is not None:
+                    tries = [_time_once(series, areas, transport) for _ in range(REPEATS)]
+                    best = min(tries, key=lambda row: row["wall_us"])
+                    best["serial_us"] = min(row["serial_us"] for row in tries)
+                    rows.append({"split": number, "coupling": coupling, "ranks": transport.size} | best)
+    return rows
+
+
+def time_flows(case: str, series: Series, splits: Sequence[Ints], hours: int, ranks: int) -> list[Row]:
+    """Microseconds per power flow for each split, an array of each node's area, and each coupling."""
+    if ranks == 1:
+        return _time_splits(Transport(), series, splits)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder) / "splits.npy", splits)
+        words = [*launcher_command(ranks), sys.executable, "-m", __name__, case, str(hours), folder]
+        ended = subprocess.run(words, capture_output=True, text=True, check=False)
+        if ended.returncode:
+            raise RunError(f"the power flow on {ranks} ranks failed: {ended.stderr.strip()}")
+        rows: list[Row] = json.loads((Path(folder) / "rows.json").read_text())
+    return rows
+
+
+def _main(case: str, hours: str, folder: str) -> None:
+    with job() as transport:
+        series = Series(load_case(case), int(hours)) if transport.rank == 0 else None
+        splits = transport.broadcast(lambda: list(np.load(Path(folder) / "splits.npy")))
+        rows = _time_splits(transport, series, splits)
+    if transport.rank == 0:
+        (Path(folder) / "rows.json").write_text(json.dumps(rows))
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

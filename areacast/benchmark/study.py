@@ -1,0 +1,220 @@
+"""`areacast.bench`: speedup and efficiency against the number of areas and ranks."""
+
+import json
+import os
+import platform
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib.metadata import version
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from areacast.benchmark.figure import draw
+from areacast.benchmark.flow_timing import Series, time_flows
+from areacast.benchmark.run_timing import time_run
+from areacast.parallel.launcher import current_launch, find_launcher
+from areacast.spreadsheet import write_csv
+from cases.errors import InputError, RunError
+from cases.grid import Grid
+from cases.grids.catalogue import load_case
+from coordinator.plan import make_plan
+
+DEFAULT_PARTITIONER = "fewest-pmus"
+PARTITIONERS = ("spectral", "multilevel", DEFAULT_PARTITIONER)
+PARTS = ("powerflow", "run")
+FILES = ("summary.json", "powerflow.csv", "partitions.csv", "run.csv", "speedup.png")
+FLOW_BUS_HOURS = 250_000  # the most that one timed batch of power flows holds
+SPLIT_COLUMNS = ["largest_area", "edge_cut", "pmus"]
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """The tables of `bench`, as in its CSV files. One not asked for is empty. `str` gives the gist."""
+
+    powerflow: pd.DataFrame
+    partitions: pd.DataFrame
+    run: pd.DataFrame
+
+    def __str__(self) -> str:
+        speedups = ["wall_speedup", "projected_speedup"]
+        texts = []
+        for title, table, columns in (
+            (
+                "Power flow",
+                self.powerflow,
+                ["coupling", "partitioner", "areas", *SPLIT_COLUMNS, "ranks", "wall_us"],
+            ),
+            (
+                "Whole run",
+                self.run,
+                ["areas", "ranks", "wall_s", "compute_s", "communication_s", "waiting_s"],
+            ),
+        ):
+            if len(table):
+                texts.append(
+                    f"{title}\n{table[columns + speedups].to_string(index=False, float_format='%.2f')}"
+                )
+        return "\n\n".join(
+            [*texts, "wall_speedup is measured. projected_speedup supposes a core for each area."]
+        )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _counts(option: str, given: int | Iterable[int]) -> list[int]:
+    counts = list(given) if isinstance(given, Iterable) else [given]
+    if not counts or not all(isinstance(count, Integral) and count >= 1 for count in counts):
+        raise InputError(f"{option} takes whole numbers of at least 1, not {given!r}")
+    return sorted(set(map(int, counts)))
+
+
+def _check_folder(out: Path) -> None:
+    if any(os.path.lexists(out / name) for name in FILES):
+        raise InputError(f"{out} already holds results; give another folder with --out")
+    parent = next(folder for folder in (out, *out.absolute().parents) if os.path.lexists(folder))
+    if not (parent.is_dir() and os.access(parent, os.W_OK)):
+        raise InputError(f"cannot write to {out}: {parent} is not a folder that can be written")
+
+
+def _with_speedups(table: pd.DataFrame, wall: pd.Series, projected: pd.Series) -> pd.DataFrame:
+    """Efficiency is the speedup for each rank, or for each area where it is projected."""
+    return table.assign(
+        wall_speedup=wall,
+        wall_efficiency=wall / table.ranks,
+        projected_speedup=projected,
+        projected_efficiency=projected / table.areas,
+    )
+
+
+def _flow_table(
+    case: str, grid: Grid, areas: list[int], ranks: list[int], hours: int, say: Callable[[str], object]
+) -> pd.DataFrame:
+    """The layout of tables 1.2 and 1.3 in Li's thesis, for each coupling and number of ranks."""
+    say("Partitioning")
+    plans = {
+        (name, count): make_plan(grid, count, partitioner=name) for name in PARTITIONERS for count in areas
+    }
+    splits = pd.DataFrame(
+        [
+            (
+                name,
+                count,
+                pd.Series(plan.node_area).value_counts().max(),
+                len(plan.tie_lines),
+                len(plan.pmu_nodes),
+            )
+            for (name, count), plan in plans.items()
+        ],
+        columns=["partitioner", "areas", *SPLIT_COLUMNS],
+    )
+    hours = min(hours, max(FLOW_BUS_HOURS // grid.network.nodes, 32))
+    series, rows = Series(grid, hours), []
+    for count in ranks:
+        say(f"Power flows with --ranks {count}")
+        rows += time_flows(case, series, [plan.node_area for plan in plans.values()], hours, count)
+    times = pd.DataFrame(rows).sort_values(["coupling", "split", "ranks"], ascending=[False, True, True])
+    table = (
+        splits.loc[times.split]
+        .reset_index(drop=True)
+        .join(times.reset_index(drop=True).drop(columns="split"))
+    )
+    table = table[table.ranks <= table.areas + 1].reset_index(drop=True)
+    table["serial_us"] = times.serial_us.min()
+    critical_us = table.slowest_area_us + table.coordinator_us * (table.coupling == "border")
+    return _with_speedups(table, table.serial_us / table.wall_us, table.serial_us / critical_us)
+
+
+def _partition_table(flows: pd.DataFrame) -> pd.DataFrame:
+    """The layout of table 1.4: the partitioners side by side."""
+    splits = flows.drop_duplicates(["partitioner", "areas"]).set_index("areas")
+    sides = [
+        splits.loc[splits.partitioner == name, SPLIT_COLUMNS].add_prefix(f"{name}_") for name in PARTITIONERS
+    ]
+    return pd.concat(sides, axis=1).reset_index()
+
+
+def _run_table(
+    case: str, areas: list[int], ranks: list[int], hours: int, say: Callable[[str], object]
+) -> pd.DataFrame:
+    say("A first run, which compiles and is not counted")
+    time_run(case, areas[-1], 1, hours)
+    rows = []
+    for count, size in [(count, size) for count in areas for size in ranks if size <= count + 1]:
+        say(f"Run with --areas {count} --ranks {size}")
+        rows.append({"partitioner": DEFAULT_PARTITIONER} | time_run(case, count, size, hours))
+    table = pd.DataFrame(rows)
+    serial = table[table.ranks == 1]
+    critical_s = table.slowest_area_s.clip(lower=table.coordinator_s + table.simulator_s)
+    return _with_speedups(table, serial.wall_s.min() / table.wall_s, serial.loop_s.min() / critical_s)
+
+
+def _write(result: Benchmark, settings: dict[str, Any], out: Path) -> None:
+    tables = {name: table for name, table in vars(result).items() if len(table)}
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+    machine = {"cores": _cores(), "platform": platform.platform(), "python": platform.python_version()}
+    summary = {"kind": "bench", "format": 1, "settings": settings, "machine": machine}
+    summary["versions"] = {name: version(name) for name in ("areacast", "numba", "numpy")}
+    summary |= {name: table.to_dict("records") for name, table in tables.items()}
+    try:
+        draw(f"{settings['case']} on {_cores()} cores", result.powerflow, result.run, out / "speedup.png")
+        (out / "summary.json").write_text(json.dumps(summary, indent=2))
+    except OSError as error:
+        raise RunError(f"cannot write to {out}: {error.strerror}") from None
+
+
+def bench(
+    case: str | os.PathLike[str],
+    areas: int | Iterable[int] | None = None,
+    *,
+    ranks: int | Iterable[int] | None = None,
+    hours: int = 2016,
+    only: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[str], object] = lambda message: None,
+) -> Benchmark:
+    """Time the power flow and the whole run, against the fastest way to do each in one process.
+
+    Args:
+        case: a name or a grid file.
+        areas: the numbers of areas to try, besides 1. By default 2, 4, 8 and so on, to suit the grid.
+        ranks: the numbers of ranks to try, besides 1. By default as many as keep this machine's cores busy.
+        hours: the length of each run, and of the batch of power flows unless that would be very large.
+        only: "powerflow" or "run", to leave out the other.
+        out: a folder for summary.json, the tables as CSV, and speedup.png.
+        progress: called with a few words before each stage.
+    """
+    if current_launch().tasks > 1:
+        raise InputError("bench starts its own MPI jobs; run it without a launcher and give --ranks")
+    if not isinstance(case, str | os.PathLike):
+        raise InputError("bench starts jobs of its own, so the case must be a name or a file")
+    if only not in (None, *PARTS):
+        raise InputError(f"--only takes {' or '.join(PARTS)}, not {only!r}")
+    if out is not None:
+        _check_folder(Path(out))
+    name, grid, hours = os.fspath(case), load_case(case), _counts("--hours", [hours])[0]
+    usual = [
+        2**power for power in range(7) if 2**power <= min(max(grid.network.nodes / 14, 4), grid.network.nodes)
+    ]
+    areas = sorted({1, *_counts("--areas", usual if areas is None else areas)})
+    if areas[-1] > grid.network.nodes:
+        raise InputError(f"--areas {areas[-1]} is more than the {grid.network.nodes} buses of {grid.name}")
+    busy = {
+        min(count, areas[-1]) + 1 for count in (*(count for count in areas if 1 < count < _cores()), _cores())
+    }
+    ranks = sorted({1, *_counts("--ranks", busy if ranks is None else ranks)})
+    if ranks[-1] > areas[-1] + 1:
+        raise InputError(f"--ranks {ranks[-1]} needs at least {ranks[-1] - 1} areas; add those to --areas")
+    if ranks[-1] > 1:
+        find_launcher()
+    runs = pd.DataFrame() if only == "powerflow" else _run_table(name, areas, ranks, hours, progress)
+    flows = pd.DataFrame() if only == "run" else _flow_table(name, grid, areas, ranks, hours, progress)
+    result = Benchmark(flows, _partition_table(flows) if len(flows) else flows, runs)
+    if out is not None:
+        _write(result, {"case": grid.name, "areas": areas, "ranks": ranks, "hours": hours}, Path(out))
+    return result
