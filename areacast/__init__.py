@@ -19,6 +19,7 @@ _HOMES = {
     "Predictor": "areas.prediction.experts",
     "Run": "areacast.results",
     "open_run": "areacast.results",
+    "doctor": "areacast.diagnosis",
     "report": "areacast.reporting.api",
     "SeriesTable": "cases.series",
     "load_case": "cases.grids.catalogue",

@@ -1,16 +1,19 @@
 """The `areacast` command."""
 
+import copy
 import importlib
 import os
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
+from areacast.parallel.handlers import survive_checkpoint_requests
 from areacast.parallel.launcher import current_launch, limit_threads
 from cases.errors import InputError, RunError, Stopped
 
 COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compare", "bench", "doctor")
+PARALLEL_COMMANDS = ("run", "forecast", "powerflow", "doctor")
 
 
 class Commands(click.Group):
@@ -23,7 +26,22 @@ class Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"areacast.commands.{cmd_name}").command
-        return command
+        return command if cmd_name in PARALLEL_COMMANDS or current_launch().tasks == 1 else _once(command)
+
+
+def _once(command: click.Command) -> click.Command:
+    """Under a launcher, a command that has no use for ranks runs on rank 0 alone."""
+
+    def on_rank_0(**options: Any) -> Any:
+        from areacast.parallel.job import job
+
+        with job() as transport:
+            leads = transport.rank == 0
+        return command.callback(**options) if leads and command.callback else None
+
+    guarded = copy.copy(command)
+    guarded.callback = on_rank_0
+    return guarded
 
 
 @click.group(
@@ -45,6 +63,7 @@ def _refuse(message: str) -> NoReturn:
 
 
 def main() -> None:
+    survive_checkpoint_requests()
     limit_threads()
     try:
         sys.exit(areacast(prog_name="areacast", standalone_mode=False))

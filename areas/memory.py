@@ -1,44 +1,75 @@
 """What an object has learnt, as plain arrays: the content of a checkpoint.
 
 An object takes part by listing the attributes that change as it runs in a class attribute, `remembers`.
-Each is an array, a number, another such object, or a list or dict of those. An array may change its shape.
-Everything else about the object must follow from its constructor's arguments.
+Each is an array, a number, another such object, or a list or dict of those. An array may change its shape or
+begin as None, and a list of arrays or numbers may grow. Everything else about the object must follow from its
+constructor's arguments.
 """
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from cases.arrays import Floats
+from cases.errors import RunError
+
+LAYOUT = ":layout"
+ABSENT = object()
 
 
-def _parts(thing: Any) -> dict[Any, Any] | None:
-    """The named parts of a container or a remembering object; None for an array or a number."""
+def _parts(thing: Any, path: str, memory: Mapping[str, Floats]) -> dict[Any, Any] | None:
+    """The named parts of a container or a remembering object. A list has room for all that `memory` holds."""
     if isinstance(thing, dict):
         return thing
     if isinstance(thing, list):
-        return dict(enumerate(thing))
-    if isinstance(thing, np.ndarray | np.generic | int | float):
-        return None
-    return {name: getattr(thing, name) for name in thing.remembers}
+        parts = dict(enumerate(thing))
+        while f"{path}.{len(parts)}" in memory:
+            parts[len(parts)] = None
+        return parts
+    if hasattr(thing, "remembers"):
+        names = [thing.remembers] if isinstance(thing.remembers, str) else thing.remembers
+        return {name: getattr(thing, name, ABSENT) for name in names}
+    return None
+
+
+def _leaves(thing: Any, path: str, memory: Mapping[str, Floats]) -> Iterator[tuple[str, Any]]:
+    parts = _parts(thing, path, memory)
+    if parts is not None:
+        for name, part in parts.items():
+            yield from _leaves(part, f"{path}.{name}", memory)
+    elif thing is not None or path in memory:
+        yield path, thing
+
+
+def _is_numeric(leaf: Any) -> bool:
+    return (
+        isinstance(leaf, np.ndarray | np.generic | int | float) and np.asarray(leaf).dtype.kind in "biufcmM"
+    )
 
 
 def recall(thing: Any, path: str = "") -> dict[str, Floats]:
     """Copies of all that `thing` remembers, by path."""
-    parts = _parts(thing)
-    if parts is None:
-        return {path: np.array(thing)}
-    return {
-        key: array for name, part in parts.items() for key, array in recall(part, f"{path}.{name}").items()
-    }
+    memory = {}
+    for key, leaf in _leaves(thing, path, {}):
+        if not _is_numeric(leaf):
+            fault = "does not exist" if leaf is ABSENT else f"holds a {type(leaf).__name__}, not numbers"
+            raise RunError(f"{key.lstrip('.')} is listed in `remembers`, but {fault}")
+        memory[key] = np.array(leaf)
+    return memory
 
 
 def restore(thing: Any, memory: Mapping[str, Floats], path: str = "") -> Any:
     """Put what `recall` gave back into a newly built `thing`, and return it."""
-    parts = _parts(thing)
+    parts = _parts(thing, path, memory)
     if parts is None:
-        return np.array(memory[path]) if isinstance(thing, np.ndarray) else memory[path].item()
+        if thing is None and path not in memory:
+            return None
+        stored = memory[path]
+        return np.array(stored) if stored.ndim or isinstance(thing, np.ndarray) else stored.item()
+    if isinstance(thing, list):
+        thing[:] = parts.values()
     for name, part in parts.items():
         restored = restore(part, memory, f"{path}.{name}")
         if isinstance(thing, dict | list):
@@ -46,3 +77,27 @@ def restore(thing: Any, memory: Mapping[str, Floats], path: str = "") -> Any:
         else:
             setattr(thing, name, restored)
     return thing
+
+
+class Keeper:
+    """Keeps the memory of a newly built thing, and tells whether a stored memory came from one like it.
+
+    The layout is a digest of the paths and shapes that the thing begins with. It changes when a later
+    release, or a user's edit, changes what is remembered.
+    """
+
+    def __init__(self, thing: Any) -> None:
+        self.thing = thing
+        shapes = sorted((key, getattr(leaf, "shape", ())) for key, leaf in _leaves(thing, "", {}))
+        self.layout = np.frombuffer(hashlib.sha256(repr(shapes).encode()).digest(), np.uint8)
+
+    def recall(self) -> dict[str, Floats]:
+        return recall(self.thing) | {LAYOUT: self.layout}
+
+    def fits(self, memory: Mapping[str, Floats]) -> bool:
+        """Whether `restore` would find all that it needs, and leave nothing out."""
+        keys = {key for key, _ in _leaves(self.thing, "", memory)} | {LAYOUT}
+        return keys == set(memory) and np.array_equal(memory[LAYOUT], self.layout)
+
+    def restore(self, memory: Mapping[str, Floats]) -> None:
+        restore(self.thing, memory)

@@ -1,16 +1,17 @@
 """`areacast.run`."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import closing
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
 from areacast.gridrun.signals import Signals
-from areacast.parallel.job import job
+from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
 from areacast.parallel.spawn import call_on_ranks
 from areacast.parallel.transport import Transport
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from areacast.results import Run
 
 FilePath = str | os.PathLike[str]
+SHORTEST_START_S = 60.0
 
 
 def run(
@@ -47,6 +49,7 @@ def run(
 
     Raises:
         InputError: before anything is written.
+        RunError: on a full disk, for example.
         Stopped: after the checkpoint that SIGTERM or Ctrl-C asked for.
     """
     given = {key: value for key, value in (settings | {"case": case}).items() if value is not None}
@@ -69,9 +72,11 @@ def run(
 
 def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
     """This process's part in a run."""
-    signals = Signals()
-    with signals.listening(), job() as transport:
+    signals, patience_s = Signals(), _start_patience_s(given.get("timeout"))
+    # Twice, because MPICH takes SIGUSR1 for itself as it starts.
+    with signals.listening(), job(patience_s) as transport, signals.listening():
         if transport.rank > 0:
+            transport.patience_s = patience_s
             _follow(transport, signals)
             return
         from areacast.gridrun.lead import Lead
@@ -89,6 +94,13 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
         areacast.report(out, figures=settings.figures)
 
 
+def _start_patience_s(timeout: object) -> float:
+    """Until rank 0 has read the input, the others know no setting but those that they were given."""
+    if isinstance(timeout, Real) and float(timeout) > 0:
+        return min(max(float(timeout), SHORTEST_START_S), 1e9)
+    return START_PATIENCE_S
+
+
 def _follow(transport: Transport, signals: Signals) -> None:
     from areacast.gridrun.hosting import Host
 
@@ -98,6 +110,8 @@ def _follow(transport: Transport, signals: Signals) -> None:
             charters, areas, transport.patience_s = assignment
             Host(transport, charters, areas, signals).serve()
         else:
+            transport.patience_s = math.inf  # a rank does not answer while it makes a repeat
+            signals.stop_at_once()
             transport.gather(assignment.share(transport.rank, transport.size))
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from areacast.gridrun.source import Block
 from areacast.gridrun.study import Study
 from areacast.parallel.transport import Transport
 from areas.area import Charter, Report
-from areas.memory import recall, restore
 from areas.prediction.calendar import Conditions
 from cases.arrays import Floats
 from coordinator.coordinator import Coordinator, Outcome
@@ -31,6 +30,11 @@ class Harvest(NamedTuple):
 def charters_by_rank(study: Study, transport: Transport) -> list[list[Charter]]:
     ranks = [transport.rank_of(area, study.plan.areas) for area in range(study.plan.areas)]
     return [[each for each in study.charters if ranks[each.index] == rank] for rank in range(transport.size)]
+
+
+def dismiss(transport: Transport) -> None:
+    for rank in range(1, transport.size):
+        transport.send(rank, "order", np.array([Order.STOP]))
 
 
 class Conductor:
@@ -83,31 +87,25 @@ class Conductor:
         self.compute_s += time.thread_time() - began
         return Harvest(*self.dealt.popleft(), reports, outcome)
 
-    def recall(self) -> dict[str, Floats]:
-        """What the coordinator and all areas have learnt. No block may be under way."""
+    def recall(self) -> list[dict[str, Floats]]:
+        """What each area has learnt. No block may be under way."""
         self._order(Order.RECALL)
-        memory = recall(self.coordinator, "coordinator")
-        for area, rank in enumerate(self.ranks):
-            learnt = self.transport.receive_object(rank, f"memory {area}")
-            memory |= {f"area{area + 1}{key}": array for key, array in learnt.items()}
-        return memory
+        return [self.transport.receive_object(rank, f"memory {area}") for area, rank in enumerate(self.ranks)]
 
-    def restore(self, memory: Mapping[str, Floats]) -> None:
-        restore(self.coordinator, memory, "coordinator")
+    def restore(self, memories: Sequence[Mapping[str, Floats]]) -> bool:
+        """Give each area its memory; or none, and return False, if one of them does not fit."""
         for area, rank in enumerate(self.ranks):
-            name = f"area{area + 1}"
-            own = {key.removeprefix(name): memory[key] for key in memory if key.startswith(f"{name}.")}
-            self.transport.send_object(rank, f"memory {area}", own)
-        self._order(Order.RESTORE)
+            self.transport.send_object(rank, f"memory {area}", memories[area])
+        self._order(Order.TRY_ON)
+        fits = [bool(self.transport.receive(rank, "fits")[0]) for rank in self.hosts]
+        if all(fits):
+            self._order(Order.RESTORE)
+        return all(fits)
 
     def accounts(self) -> list[dict[str, Any]]:
         """From each host: its times, and its areas' losses and observability."""
         self._order(Order.ACCOUNT)
         return [self.transport.receive_object(rank, "account") for rank in self.hosts]
-
-    def dismiss(self) -> None:
-        for rank in range(1, self.transport.size):
-            self.transport.send(rank, "order", np.array([Order.STOP]))
 
     def _order(self, order: Order) -> None:
         for rank in self.hosts:

@@ -4,30 +4,29 @@ A table is a folder of Parquet parts, each named after the first step that it co
 begin with a dot, which readers of Parquet pass over.
 """
 
+import contextlib
 import errno
-import fcntl
 import json
 import os
-import time
-import zipfile
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cases.arrays import Floats
+from areacast.gridrun.checkpoint import FORMAT as FORMAT
+from areacast.gridrun.checkpoint import Checkpoint, check_format
+from areas.locks import take_lock
 from cases.errors import InputError, RunError
 
-FORMAT = 1
 SUMMARY, CHECKPOINT, LOCK = "summary.json", "checkpoint.npz", ".lock"
 TABLES = (
     *("loads", "states", "flows", "totals", "weights", "warnings", "flags", "meters", "measurements"),
     *("buses", "branches", "repeats", "curves"),
 )
-LOCK_PATIENCE_S = 3.0  # for the ranks of a killed job to go
+LOCK_PATIENCE_S = 5.0  # for the ranks of a killed job to go
 
 
 def read_summary(path: Path) -> dict[str, Any]:
@@ -38,8 +37,7 @@ def read_summary(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} holds no results: cannot read {SUMMARY} ({error.strerror})") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path / SUMMARY} is not a summary that Areacast wrote") from None
-    if version > FORMAT:
-        raise InputError(f"{path} has format {version}, from a later Areacast; this one reads up to {FORMAT}")
+    check_format(path, version)
     return summary
 
 
@@ -60,8 +58,10 @@ class Folder:
             raise InputError(
                 f"{self.path} holds another run; choose a new folder, or continue it with --resume"
             )
-        for name in (*TABLES, CHECKPOINT, "report.html", "figures"):
-            if os.path.lexists(self.path / name) and not (self.path / LOCK).exists():
+        # A run that was killed before its first summary leaves the lock file and tables without rows.
+        begun = os.path.lexists(self.path / LOCK) and not any(self.count_parts(sys.maxsize).values())
+        for name in (*(() if begun else TABLES), CHECKPOINT, "report.html", "figures"):
+            if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path / name} is in the way; choose a new folder")
 
     def lock(self) -> None:
@@ -71,17 +71,8 @@ class Folder:
             self._lock = (self.path / LOCK).open("ab")
         except OSError as error:
             raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
-        deadline = time.monotonic() + LOCK_PATIENCE_S
-        while True:
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return
-            except OSError as error:
-                if error.errno not in (errno.EAGAIN, errno.EACCES):
-                    return  # some cluster file systems have no locks
-                if time.monotonic() > deadline:
-                    raise InputError(f"another job is writing in {self.path}") from None
-                time.sleep(0.1)
+        if not take_lock(self._lock, LOCK_PATIENCE_S):
+            raise InputError(f"another job is writing in {self.path}")
 
     @property
     def is_locked(self) -> bool:
@@ -107,73 +98,78 @@ class Folder:
         )
         self._unsynced.append(path)
 
+    def count_parts(self, steps: int) -> dict[str, int]:
+        """For each table, the parts with rows of the first steps."""
+        return {name: sum(0 <= first < steps for first in self._parts(name)) for name in TABLES}
+
     def discard_from(self, first: int) -> None:
         """Remove the parts from this step on, the latest first, and any draft."""
         for name in TABLES:
-            for path in sorted((self.path / name).glob("*part-*"), reverse=True):
-                if path.name.startswith(".") or path.name >= f"part-{first + 1:09d}":
+            late = [path for step, path in sorted(self._parts(name).items(), reverse=True) if step >= first]
+            for path in (*late, *(self.path / name).glob(".part-*.parquet")):
+                with self._writing(path):
                     path.unlink()
 
-    def write_checkpoint(self, header: Mapping[str, Any], memory: Mapping[str, Floats]) -> None:
-        """The tables reach the disk first, so a checkpoint never speaks of rows that a crash could lose."""
-        try:
-            for path in {*self._unsynced, *(path.parent for path in self._unsynced)}:
+    def sync(self) -> None:
+        """Wait until the tables have reached the disk."""
+        for path in {*self._unsynced, *(path.parent for path in self._unsynced)}:
+            with self._writing(path):
                 _sync(path)
-        except OSError as error:
-            raise self._failure(self.path, error) from None
         self._unsynced.clear()
-        # One array for each type, since thousands of small ones are slow to store.
-        index = {key: (array.dtype.str, array.shape) for key, array in memory.items()}
-        pools: dict[str, Any] = {
-            dtype: np.concatenate([array.ravel() for array in memory.values() if array.dtype.str == dtype])
-            for dtype in {dtype for dtype, _ in index.values()}
-        }
-        pools = {np.dtype(dtype).name: pool for dtype, pool in pools.items()}
-        text = json.dumps({"format": FORMAT, **header, "arrays": index}).encode()
-        self._publish(
-            self.path / CHECKPOINT,
-            lambda file: np.savez(file, allow_pickle=False, header=np.frombuffer(text, np.uint8), **pools),
-            sync=True,
-        )
 
-    def read_checkpoint(self) -> tuple[dict[str, Any], dict[str, Floats]] | None:
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """The tables reach the disk first, so a checkpoint never speaks of rows that a crash could lose."""
+        self.sync()
+        self._publish(self.path / CHECKPOINT, checkpoint.write, sync=True)
+
+    def read_checkpoint(self) -> Checkpoint | None:
         path = self.path / CHECKPOINT
         if not path.exists():
             return None
-        try:
-            with np.load(path, allow_pickle=False) as stored:
-                pools = dict(stored)
-            header, memory = json.loads(pools["header"].tobytes()), {}
-            for key, (dtype, shape) in header.pop("arrays").items():
-                name, size = np.dtype(dtype).name, int(np.prod(shape))
-                memory[key], pools[name] = pools[name][:size].reshape(shape), pools[name][size:]
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path} is damaged ({error}); remove it to run again from the start") from None
-        return header, memory
+        checkpoint = Checkpoint.read(path)
+        found = self.count_parts(checkpoint.inputs["steps"])
+        if lacking := [name for name, count in checkpoint.parts.items() if found.get(name, count) < count]:
+            raise InputError(
+                f"cannot resume: files are missing from {self.path / lacking[0]}; "
+                f"put them back, or remove {CHECKPOINT} to run again from the start"
+            )
+        return checkpoint
+
+    def _parts(self, name: str) -> dict[int, Path]:
+        """By their first step."""
+        paths = (self.path / name).glob(f"part-{'[0-9]' * 9}.parquet")
+        return {int(path.stem.removeprefix("part-")) - 1: path for path in paths}
 
     def _publish(self, path: Path, write: Callable[[IO[bytes]], object], sync: bool = False) -> None:
         draft = path.with_name(f".{path.name}")
-        try:
-            path.parent.mkdir(exist_ok=True)
-            with draft.open("wb") as file:
-                write(file)
-            if sync:
-                _sync(draft)
-            draft.replace(path)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise self._failure(path, error) from None
+        with self._writing(path):
+            try:
+                path.parent.mkdir(exist_ok=True)
+                with draft.open("wb") as file:
+                    write(file)
+                if sync:
+                    _sync(draft)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
 
-    def _failure(self, path: Path, error: OSError) -> RunError:
-        return RunError(
-            f"cannot write {path}: {error.strerror or error}. What was written before is whole; "
-            "put that right, then continue with --resume"
-        )
+    @contextlib.contextmanager
+    def _writing(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"cannot write {path}: {error.strerror or error}. What was written before is whole; "
+                "put that right, then continue with --resume"
+            ) from None
 
 
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync a folder
+            raise
     finally:
         os.close(descriptor)

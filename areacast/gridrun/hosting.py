@@ -1,6 +1,7 @@
 """The areas that one rank hosts, and the messages that they exchange."""
 
 import resource
+import sys
 import time
 from collections.abc import Callable, Sequence
 from enum import IntEnum
@@ -11,15 +12,17 @@ import numpy as np
 from areacast.gridrun.signals import Signals
 from areacast.parallel.transport import Transport
 from areas.area import Area, Charter, Post
-from areas.memory import recall, restore
+from areas.memory import Keeper
 from areas.prediction.calendar import Conditions
 from cases.arrays import Floats
+
+MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
 
 
 class Order(IntEnum):
     """What the coordinator asks of every rank that hosts areas."""
 
-    STOP, BLOCK, RECALL, RESTORE, ACCOUNT = range(5)
+    STOP, BLOCK, RECALL, TRY_ON, RESTORE, ACCOUNT = range(6)
 
 
 class Host:
@@ -31,6 +34,8 @@ class Host:
         self.transport, self.signals = transport, signals
         self.ranks = [transport.rank_of(area, areas) for area in range(areas)]
         self.areas = {charter.index: Area(charter) for charter in charters}
+        self.keepers = {index: Keeper(area) for index, area in self.areas.items()}
+        self.offered: dict[int, Any] = {}
         self.compute_s = dict.fromkeys(self.areas, 0.0)
 
     def serve(self) -> None:
@@ -42,11 +47,17 @@ class Host:
         if order == Order.BLOCK:
             self._advance()
         elif order == Order.RECALL:
-            for index, area in self.areas.items():
-                self.transport.send_object(0, f"memory {index}", recall(area))
+            for index, keeper in self.keepers.items():
+                self.transport.send_object(0, f"memory {index}", keeper.recall())
+        elif order == Order.TRY_ON:
+            self.offered = {
+                index: self.transport.receive_object(0, f"memory {index}") for index in self.areas
+            }
+            fits = all(keeper.fits(self.offered[index]) for index, keeper in self.keepers.items())
+            self.transport.send(0, "fits", np.array([fits]))
         elif order == Order.RESTORE:
-            for index, area in self.areas.items():
-                restore(area, self.transport.receive_object(0, f"memory {index}"))
+            for index, keeper in self.keepers.items():
+                keeper.restore(self.offered.pop(index))
         elif order == Order.ACCOUNT:
             self.transport.send_object(0, "account", self._account())
         return order
@@ -111,5 +122,5 @@ def rank_account(transport: Transport, areas: list[int], compute_s: float) -> di
         "communication_s": transport.communication_s,
         "waiting_s": transport.waiting_s,
         "sent_bytes": transport.sent_bytes,
-        "peak_memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "peak_memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MAXRSS_PER_MB,
     }

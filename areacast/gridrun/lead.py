@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from areacast.gridrun import display
-from areacast.gridrun.conductor import charters_by_rank
+from areacast.gridrun.conductor import charters_by_rank, dismiss
 from areacast.gridrun.export import export
 from areacast.gridrun.folder import Folder
 from areacast.gridrun.loop import Loop
@@ -19,6 +19,11 @@ from areacast.gridrun.simulator import Simulator
 from areacast.parallel.transport import Transport
 from cases.tabular.names import counted
 
+RELEARNING = (
+    "The checkpoint is from predictors that remembered other things, as in another release. "
+    "Its rows are kept, and its steps are learnt again."
+)
+
 
 class Lead:
     def __init__(self, transport: Transport, out: Path, quiet: bool) -> None:
@@ -27,7 +32,7 @@ class Lead:
         self.repeater: Repeater | None = None
 
     def open(self, given: Mapping[str, Any], config: Path | None, resume: bool) -> list[Any]:
-        """Each rank's assignment: a repeater, or else its areas' charters, the count of areas and the timeout."""
+        """For each rank: a repeater, or else its areas' charters, the count of areas and the timeout."""
         self.opening = opening = open_folder(self.folder, given, config, resume, self.transport.size)
         study, source = opening.study, opening.source
         if study.settings.repeats > 1:
@@ -41,16 +46,22 @@ class Lead:
         """False if it was stopped before its end."""
         study, transport = self.opening.study, Transport() if self.repeater else self.transport
         transport.patience_s = study.settings.timeout
+        if not self.opening.resumable:
+            signals.stop_at_once()
+        if self.opening.finished:
+            dismiss(transport)
+            self._say(f"The run in {self.folder.path} is complete; --hours can extend it.")
+            return True
         loop = Loop(transport, self.opening, self.folder, signals)
-        self._greet(loop.recorder.steps)
+        self._greet(self.opening.done)
+        if loop.recorder.steps < self.opening.done:
+            self._say(RELEARNING)
         with display.progress(loop.recorder.steps, loop.steps, self.quiet) as show:
             finished = loop.run(show)
         if finished:
             export(self.folder.path / "measurements", study.settings.save_measurements)
             loop.conclude(self.began, self._repeat(loop) if self.repeater else {})
-        elif self.repeater:
-            raise KeyboardInterrupt
-        loop.conductor.dismiss()
+        dismiss(transport)
         return finished
 
     def _repeat(self, loop: Loop) -> dict[str, Any]:
@@ -61,16 +72,18 @@ class Lead:
             self.folder, loop.study.settings.seed, [each for share in shares for each in share]
         )
 
+    def _say(self, line: str) -> None:
+        if not self.quiet:
+            display.say(line)
+
     def _greet(self, done: int) -> None:
-        if self.quiet:
-            return
         study, ranks = self.opening.study, self.transport.size
         for note in self.opening.notes:
-            display.say(note)
-        display.say(
+            self._say(note)
+        self._say(
             f"{study.grid.name}: {counted(study.plan.areas, 'area')} on {counted(ranks, 'rank')}, "
             f"{counted(len(study.meters), 'meter')}, {counted(self.opening.steps, 'step')}"
             + (f", resumed after {done:,}" if done else "")
         )
         if not self.repeater and (idle := ranks - 1 - study.plan.areas) > 0:
-            display.say(f"There is no area for {idle} of the ranks.")
+            self._say(f"There is no area for {idle} of the ranks.")

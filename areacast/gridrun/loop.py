@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from areacast.gridrun import summary
+from areacast.gridrun.checkpoint import Checkpoint
 from areacast.gridrun.conductor import Conductor
 from areacast.gridrun.folder import Folder
 from areacast.gridrun.hosting import rank_account
@@ -12,7 +13,7 @@ from areacast.gridrun.opening import Opening
 from areacast.gridrun.recorder import Recorder
 from areacast.gridrun.signals import CARRY_ON, SAVE_AND_STOP, Signals
 from areacast.parallel.transport import Transport
-from areas.memory import recall, restore
+from areas.memory import Keeper
 
 BLOCKS_AHEAD = 3
 FLUSH_EVERY_S = 10.0
@@ -30,19 +31,22 @@ class Loop:
         self.conductor = Conductor(transport, self.study, signals)
         self.recorder = Recorder(self.study)
         self.summary = summary.heading(self.study, self.steps, opening.notes)
+        self.summary |= {"inputs": opening.inputs(self.steps), "checkpoint_steps": opening.done}
         self.part_steps = usual_block(self.study.grid.network.nodes, self.study.clock.day)
         self.block = self.study.settings.block or self.part_steps
         self.seconds = dict.fromkeys(("simulator_s", "recording_s", "checkpoint_s"), 0.0)
-        if opening.memory:
-            self.conductor.restore(opening.memory)
-            restore(self.recorder, opening.memory, "recorder")
-            restore(self.source, opening.memory, "source")
-            opening.memory.clear()
+        self.keeper = Keeper(
+            {"coordinator": self.conductor.coordinator, "recorder": self.recorder, "source": self.source}
+        )
+        if opening.checkpoint:
+            self._restore(opening.checkpoint)
         self.dealt = self.recorder.steps
         self.saved_at = self.flushed_at = time.monotonic()
 
     def run(self, show: Callable[[int], None]) -> bool:
         """True if the run got to its end, and False if it was asked to stop."""
+        if not self._relearn(show):
+            return False
         self.recorder.lay_out(self.folder)
         self._write_summary()
         self.folder.discard_from(self.recorder.steps)
@@ -55,7 +59,7 @@ class Loop:
                 request > CARRY_ON or time.monotonic() - self.saved_at > self.study.settings.checkpoint_every
             )
             while self.dealt < self.steps and len(self.conductor.dealt) < (0 if due else ahead):
-                self._deal()
+                self._deal(self.steps)
             if self.conductor.dealt:
                 self._collect()
                 show(self.recorder.steps)
@@ -63,7 +67,7 @@ class Loop:
                 self._checkpoint()
                 self.conductor.request, stopping = CARRY_ON, request == SAVE_AND_STOP
                 if not stopping:
-                    self._deal()
+                    self._deal(self.steps)
         self.seconds["loop_s"] = time.perf_counter() - began
         if not stopping:
             self._checkpoint()
@@ -83,16 +87,37 @@ class Loop:
         else:
             ranks = [rank_account(self.transport, [], own_s), *hosted]
         timings = self.seconds | {"wall_s": time.perf_counter() - began, "coordinator_s": coordinator_s}
+        timings["steps"] = self.steps - self.opening.done
         self.summary |= summary.findings(self.study, self.conductor.coordinator, areas) | more
         self.summary["timings"] = timings | {
             "areas_s": [areas[k]["compute_s"] for k in sorted(areas)],
             "ranks": ranks,
         }
         self.summary["complete"] = True
+        self.folder.sync()
         self._write_summary()
 
-    def _deal(self) -> None:
-        count, began = min(self.block, self.steps - self.dealt), time.thread_time()
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        """All of it or nothing, since a part that began afresh would change the results unseen."""
+        own, *areas = checkpoint.memories
+        if self.keeper.fits(own) and self.conductor.restore(areas):
+            self.keeper.restore(own)
+        checkpoint.memories.clear()
+
+    def _relearn(self, show: Callable[[int], None]) -> bool:
+        """Catch up with a checkpoint that did not fit, and write nothing. False if asked to stop."""
+        while self.dealt < self.opening.done:
+            if max(self.signals.request, self.conductor.request) == SAVE_AND_STOP:
+                return False
+            self._deal(self.opening.done)
+            self.recorder.record(self.conductor.collect())
+            self.recorder.waiting.clear()
+            self.recorder.flush(self.folder)
+            show(self.dealt)
+        return True
+
+    def _deal(self, end: int) -> None:
+        count, began = min(self.block, end - self.dealt), time.thread_time()
         block = self.source.take(self.dealt, count)
         self.seconds["simulator_s"] += time.thread_time() - began
         self.conductor.deal(self.dealt, block)
@@ -111,19 +136,18 @@ class Loop:
             self._write_summary()
 
     def _checkpoint(self) -> None:
-        began = time.perf_counter()
+        began, steps, plan = time.perf_counter(), self.recorder.steps, self.study.plan
         self.recorder.flush(self.folder)
-        if self.opening.resumable:
-            memory = (
-                self.conductor.recall() | recall(self.recorder, "recorder") | recall(self.source, "source")
+        if self.opening.resumable and steps > self.summary["checkpoint_steps"]:
+            self.folder.write_checkpoint(
+                Checkpoint(
+                    self.opening.inputs(steps),
+                    self.folder.count_parts(steps),
+                    (plan.node_area, plan.pmu_nodes),
+                    [self.keeper.recall(), *self.conductor.recall()],
+                )
             )
-            plan = {"node_area": self.study.plan.node_area, "pmu_nodes": self.study.plan.pmu_nodes}
-            inputs = {
-                "grid": self.opening.grid_fingerprint,
-                "data": self.source.fingerprint(self.recorder.steps),
-            }
-            self.folder.write_checkpoint({"steps": self.recorder.steps, "inputs": inputs}, memory | plan)
-            self.summary["checkpoint_steps"] = self.recorder.steps
+            self.summary["checkpoint_steps"] = steps
         self._write_summary()
         self.saved_at = time.monotonic()
         self.seconds["checkpoint_s"] += time.perf_counter() - began

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from areacast.gridrun.config import merged
-from areacast.gridrun.settings import PATH_KEYS
+from areacast.gridrun.settings import PATH_KEYS, checked
 from areacast.gridrun.study import READING_KEYS
 from cases.errors import InputError
 
@@ -29,10 +29,9 @@ def inherited(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, 
 
 def check_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Both are `Settings.record`s."""
-    before, after = _flat(stored), _flat(now)
+    # A setting that a later release added is not in an older record, and stood at its default.
+    before, after = _flat(merged(checked({"case": ""}).record(), stored)), _flat(now)
     changed = [key for key in before | after if key not in FREE_KEYS and before.get(key) != after.get(key)]
-    # A setting that a later release added is not in an older record, and has its default.
-    changed = [key for key in changed if key in before or key.startswith("area.")]
     if changed:
         differences = "; ".join(
             f"{key} was {before.get(key)!r} and is now {after.get(key)!r}" for key in changed

@@ -1,19 +1,28 @@
-"""The transport over MPI. No other module imports mpi4py, and importing this one starts MPI."""
+"""The transport over MPI. No other module imports mpi4py."""
 
+import atexit
+import faulthandler
 import json
+import signal
+import sys
 import time
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+import mpi4py
 import numpy as np
-from mpi4py import MPI
 
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
 
+mpi4py.rc(initialize=False, finalize=True)  # the library is looked at before it is started
+
+from mpi4py import MPI  # noqa: E402
+
 HEADER_BYTES = 128
 LONGEST_NAP_S = 0.002
+LONGEST_TICK_S = 1.0  # a longer one means that this rank was suspended, which is no fault of the others
 ROLL_CALL, PRESENT, NOTHING = "roll call", "present", np.empty(0)
 
 
@@ -59,6 +68,8 @@ class MpiTransport(Transport):
         self._world.Free()
 
     def abort(self, status: int) -> NoReturn:
+        time.sleep(0.2)  # for the launcher to pass on the last words
+        signal.alarm(5)  # in case the abort itself waits for a lost host
         MPI.COMM_WORLD.Abort(status)
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
@@ -68,19 +79,20 @@ class MpiTransport(Transport):
         the others. They call rank 0 alone, and give it time to speak first.
         """
         others = range(1, self.size) if self.rank == 0 else [0]
-        half = self.patience_s / 2 if self.rank == 0 else 0.6 * self.patience_s
-        nap, deadline, calling = 0.0, time.monotonic() + half, False
+        half = self.patience_s * (0.5, 0.6, 0.7)[min(self.rank, 2)]
+        nap, waited, calling = 0.0, 0.0, False
         while not done():
+            began = time.monotonic()
             nap = self._poll(nap)
-            if time.monotonic() < deadline:
+            waited += min(time.monotonic() - began, LONGEST_TICK_S)
+            if waited < half:
                 continue
             if calling and self._called:
-                silent = ", ".join(map(str, sorted(self._called)))
                 raise RunError(
-                    f"rank {silent} has not answered for {self.patience_s:g} s. "
-                    "If it is only slow, raise --timeout; then continue with --resume"
+                    f"{_silent(sorted(self._called))} not answered for {self.patience_s:g} s. "
+                    "If that is only slowness, raise --timeout; then continue with --resume"
                 )
-            self._called, deadline, calling = set(others), time.monotonic() + half, True
+            self._called, waited, calling = set(others), 0.0, True
             for rank in others:
                 self.send(rank, ROLL_CALL, NOTHING)
 
@@ -118,5 +130,33 @@ class MpiTransport(Transport):
         return arrived
 
 
+def _silent(ranks: list[int]) -> str:
+    return f"rank {ranks[0]} has" if len(ranks) == 1 else f"ranks {', '.join(map(str, ranks))} have"
+
+
 def library_version() -> str:
-    return " ".join(MPI.Get_library_version().splitlines()[0].replace("\0", "").split())
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].replace("\0", "").split())
+
+
+def start(patience_s: float) -> int:
+    """Start MPI, unless that is done, and return the number of ranks."""
+    if not MPI.Is_initialized():
+        # Starting waits for all ranks and holds the interpreter, so only this timer can end the wait.
+        faulthandler.dump_traceback_later(patience_s, exit=True, file=sys.__stderr__ or 2)
+        _wait_for_every_rank_to_start()
+        faulthandler.cancel_dump_traceback_later()
+        atexit.register(_leave_together)
+    return MPI.COMM_WORLD.Get_size()
+
+
+def _wait_for_every_rank_to_start() -> None:
+    """The timer's message is this function's name."""
+    MPI.Init_thread()
+
+
+def _leave_together() -> None:
+    """Finalising MPI spins until all have come, which would slow rank 0 while it writes a report."""
+    if not MPI.Is_finalized():
+        barrier = MPI.COMM_WORLD.Ibarrier()
+        while not barrier.Test():
+            time.sleep(0.01)

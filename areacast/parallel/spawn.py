@@ -1,41 +1,43 @@
 """Calling a function on new MPI ranks, from a process that is not one of them."""
 
+import contextlib
+import os
 import pickle
 import signal
-import subprocess
+import socket
 import sys
 import tempfile
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from areacast.parallel.launcher import current_launch, launcher_command, limit_threads
+from areacast.parallel.handlers import survive_checkpoint_requests
+from areacast.parallel.launcher import attend, current_launch, limit_threads, start
 from cases.errors import InputError, RunError
-
-FORWARDED = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
 
 def call_on_ranks(ranks: int, function: Callable[..., object], *arguments: Any) -> None:
-    """Rank 0's InputError or RunError is raised here. The call passes through a private temporary folder."""
+    """Rank 0's InputError or RunError is raised here. It alone reads the call, from a private folder."""
     import cloudpickle
 
+    try:
+        call = cloudpickle.dumps((function, arguments))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"an argument cannot be sent to other ranks: {error}") from None
     with tempfile.TemporaryDirectory(prefix="areacast-") as name:
         folder = Path(name)
-        (folder / "call").write_bytes(pickle.dumps((sys.path, cloudpickle.dumps((function, arguments)))))
-        command = [*launcher_command(ranks), sys.executable, "-m", __name__, name]
-        with subprocess.Popen(command, stdin=subprocess.DEVNULL) as launcher:
-            in_main = threading.current_thread() is threading.main_thread()
-            before = {
-                n: signal.signal(n, lambda number, _: launcher.send_signal(number))
-                for n in FORWARDED
-                if in_main
-            }
-            try:
-                status = launcher.wait()
-            finally:
-                for number, handler in before.items():
-                    signal.signal(number, handler or signal.SIG_DFL)
+        (folder / "call").write_bytes(pickle.dumps((sys.path, call)))
+        launcher = start(ranks, ["-P", "-m", __name__, name])
+
+        def relay(number: int) -> None:
+            """Straight to rank 0 if possible: a launcher that is told to stop soon kills its ranks."""
+            with contextlib.suppress(OSError, ValueError):
+                return os.kill(int((folder / socket.gethostname()).read_text()), number)
+            if number != signal.SIGUSR1:
+                launcher.send_signal(number)
+            return None
+
+        status = attend(launcher, relay)
         if (folder / "error").exists():
             raise pickle.loads((folder / "error").read_bytes())
     if status:
@@ -43,14 +45,24 @@ def call_on_ranks(ranks: int, function: Callable[..., object], *arguments: Any) 
 
 
 def _main(folder: Path) -> None:
+    survive_checkpoint_requests()
     limit_threads()
-    sys.path[:], call = pickle.loads((folder / "call").read_bytes())
-    function, arguments = pickle.loads(call)
+    from areacast.parallel.job import job
+
+    leads = current_launch().rank == 0
     try:
+        with job() as transport:
+            sys.path[:], call = pickle.loads(transport.broadcast((folder / "call").read_bytes))
+            function, arguments = pickle.loads(call)
+        if leads:
+            (folder / socket.gethostname()).write_text(str(os.getpid()))
         function(*arguments)
     except (InputError, RunError) as error:
-        if current_launch().rank == 0:
+        if leads:
             (folder / "error").write_bytes(pickle.dumps(error))
+    finally:
+        if leads:
+            (folder / socket.gethostname()).unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
