@@ -13,7 +13,7 @@ from cases.tabular.names import listing, matches, says, words
 
 # Each is matched against whole words of a name, so that a substation called Temple stays a load.
 _POWER = "load|demand|consumption|power|active|[kmg]wh?"
-_HOLIDAY = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
+HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
 _WEATHER = {
     "dew point": "dew ?(?:point|pnt|pt)|dew|wet ?bulb",
     "humidity": r"(?:rel)?hum|humid\w*|humedad|rh|(?:luft)?feuchte",
@@ -42,7 +42,7 @@ def kind_of(name: str, values: pd.Series) -> str:
     """One of load, reactive, holiday and other, or a key of `_WEATHER`."""
     role = other_role(name, values.to_numpy())
     if not says(name, _POWER):
-        if says(name, _HOLIDAY):
+        if says(name, HOLIDAY_WORDS):
             return "holiday" if is_flag(values) else "load"
         for kind, pattern in _WEATHER.items():
             if says(name, pattern):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from areacast.forecasting.clock import DayGrid
-from areacast.forecasting.columns import holiday_column
+from areacast.forecasting.columns import HOLIDAY_WORDS, holiday_column
 from cases.arrays import Bools
 from cases.errors import InputError
 from cases.holidays import is_holiday
 from cases.series import SeriesTable
+from cases.tabular.names import says
 from cases.tabular.table import date_column, read_table
 
 _COUNTRY = re.compile(r"[A-Za-z]{2,3}(-\w+)?")
@@ -45,13 +46,17 @@ def find_holidays(
 
 
 def _read_dates(path: str, date_order: str | None) -> pd.DatetimeIndex:
-    """The first column of dates. A column of flags beside it, as in a full calendar, selects among them."""
+    """The first column of dates. In a full calendar, a column of holidays or flags selects among them."""
     table = read_table(path)
-    flags = [name for name in table if set(table[name].str.lower()) in ({"0", "1"}, {"false", "true"})]
-    flags.sort(key=lambda name: "holiday" not in name.lower())
-    if flags:
-        table = table[table[flags[0]].str.lower().isin(["1", "true"])]
-    for name in table:
-        if table[name].str.contains(r"\d{8}|\d.*[-./ ].*\d").mean() > 0.5:
-            return date_column(table, name, date_order=date_order).dropna().normalize()
-    raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
+    dated = [name for name in table if table[name].str.contains(r"\d{8}|\d.*[-./ ].*\d").mean() > 0.5]
+    if not dated:
+        raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
+    others = [name for name in table if name not in dated]
+    if len(others) > 1:
+        others = [name for name in others if says(name, HOLIDAY_WORDS)]
+    if others:
+        cells = table[others[0]].str.lower()
+        ordinary = cells.isin(["0", "0.0", "false", "no", "n"])
+        # An unnamed day in a list of holidays is one. Where most days are unnamed, the names mark them.
+        table = table[~(ordinary | ((cells == "") & ((cells == "").mean() > 0.5 and (cells != "").any())))]
+    return date_column(table, dated[0], date_order=date_order).dropna().normalize()

@@ -18,7 +18,11 @@ from cases.errors import InputError, RunError
 
 FORMAT = 1
 LOADS_PER_PICTURE = 6
-FILES = ("summary.json", "forecast.csv", "scores.csv", "scores_by_month.csv", "cleaning.csv", "forecast.png")
+SIGNS_OF_A_RUN = (
+    *("summary.json", "forecast.csv", "scores.csv", "scores_by_month.csv", "cleaning.csv"),
+    *("forecast.png", "forecast_[0-9]*.png"),
+    *("checkpoint.npz", "states"),  # of a grid run
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +60,7 @@ def claim(out: Path, run: str) -> None:
         same = json.loads((out / "summary.json").read_text(encoding="utf-8"))["fingerprint"] == run
     except (OSError, ValueError, KeyError, TypeError):
         same = False
-    held = [name for name in FILES if (out / name).exists()] + [
-        path.name for path in out.glob("forecast_*.png")
-    ]
+    held = [path.name for sign in SIGNS_OF_A_RUN for path in out.glob(sign)]
     if held and not same:
         raise InputError(f"{out} holds another run ({held[0]}); choose a new folder with --out")
 

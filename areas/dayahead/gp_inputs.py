@@ -34,7 +34,8 @@ class Inputs:
 
     def __call__(self, days: Days) -> Groups:
         """No group holds a day's own load."""
-        groups = _loads(self.compress(days.load)) | _calendar(days)
+        level = self.compress(days.load)
+        groups = _loads(level) | _days_alike(level, days) | _calendar(days)
         groups["trend"] = _daily((days.date - self.last_date) / YEAR_DAYS)
         if days.temperature is not None:
             groups |= _temperatures(self.drivers["temperature"](days.temperature))
@@ -55,6 +56,12 @@ def _hourly(*tables: Floats) -> Floats:
     return np.stack([table.T for table in tables], axis=2)
 
 
+def _within_hours(level: Floats) -> Floats:
+    """Each slot less the mean of its hour."""
+    within: Floats = level.reshape(len(level), HOURS, -1).transpose(1, 0, 2) - _hourly(block_means(level))
+    return within
+
+
 def _loads(level: Floats) -> Groups:
     hourly = block_means(level)
     yesterday = earlier(level)
@@ -64,7 +71,7 @@ def _loads(level: Floats) -> Groups:
     return {
         "last": _daily(yesterday[:, -1]),
         "same": _hourly(back[0]),
-        "within": yesterday.reshape(len(level), HOURS, -1).transpose(1, 0, 2) - _hourly(back[0]),
+        "within": _within_hours(yesterday),
         "mean": _daily(back[0].mean(axis=1)),
         "profile": _daily(block_means(yesterday, 12)),
         "evening": _daily(back[0, :, -4:], yesterday[:, -2]),
@@ -75,11 +82,31 @@ def _loads(level: Floats) -> Groups:
     }
 
 
+def _days_alike(level: Floats, days: Days) -> Groups:
+    """Fading means over the last four weeks' days of the same type: working day, Saturday or day of rest."""
+    kind = np.where(days.holiday, SUNDAY, np.where(days.weekday < SATURDAY, 0, days.weekday))
+    ages = np.arange(1, 4 * WEEK + 1)
+    back = np.stack([earlier(level, age) for age in ages])
+    alike = np.stack([earlier(kind, age) == kind for age in ages]) + 1e-6
+    weights = [alike * 0.5 ** (ages[:, None] / half_life) for half_life in (4, 14)]
+    recent, usual = (np.einsum("ad,ads->ds", weight / weight.sum(axis=0), back) for weight in weights)
+    today = [block_means(recent), block_means(usual)]
+    before = [earlier(hourly) for hourly in today]
+    means = [hourly.mean(axis=1) for hourly in today + before]
+    return {
+        "alike": _hourly(*today),
+        "past alike": _hourly(*before),
+        "alike days": _daily(*means, earlier(usual)[:, -1], before[1][:, -3:].mean(axis=1)),
+        "alike within": _within_hours(usual),
+    }
+
+
 def _calendar(days: Days) -> Groups:
     weekday, holiday = days.weekday, days.holiday
     off = np.column_stack([holiday | (weekday >= SATURDAY), holiday | (weekday == SUNDAY)])
     workday_off = holiday & (weekday < SATURDAY)
     bridge = (earlier(holiday) & (weekday == FRIDAY)) | (days.holiday_eve & (weekday == 0))
+    new_year = (days.date + 9).astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[D]")
     angle = 2 * np.pi * days.date / YEAR_DAYS
     return {
         "weekday": _daily(np.eye(WEEK)[weekday]),
@@ -89,6 +116,7 @@ def _calendar(days: Days) -> Groups:
         "near holiday": _daily(
             earlier(workday_off), earlier(holiday, 2), earlier(workday_off, WEEK), days.holiday_eve, bridge
         ),
+        "year end": _daily(days.date - new_year.astype(np.int64) <= 1),  # 23 December to 2 January
         "season": _daily(np.sin(angle), np.cos(angle)),
         "half year": _daily(np.sin(2 * angle), np.cos(2 * angle)),
     }

@@ -16,9 +16,10 @@ from cases.arrays import Floats
 # fmt: off
 TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # the prior's amplitudes and relevances
     (0.065, {  # linear
-        "last": 2.0, "same": 3.0, "within": 2.0, "mean": 1.0, "profile": 0.6, "evening": 2.0, "week": 0.35,
-        "week's ends": 0.35, "usual": 0.7, "usual ends": 0.7, "weekday": 0.7, "off": 2.5, "past off": 1.0,
-        "holiday": 1.0, "near holiday": 0.9, "season": 0.9, "half year": 0.8, "trend": 0.9, "now": 1.0,
+        "last": 2.0, "same": 3.0, "within": 0.7, "mean": 1.0, "profile": 0.3, "evening": 2.0, "week": 0.15,
+        "week's ends": 0.15, "usual": 0.7, "usual ends": 0.7, "alike": 2.0, "past alike": 1.5,
+        "alike days": 1.0, "alike within": 5.0, "weekday": 0.7, "off": 2.5, "past off": 1.0, "holiday": 1.0,
+        "near holiday": 0.9, "year end": 1.5, "season": 0.9, "half year": 0.8, "trend": 0.9, "now": 1.0,
         "soon": 1.0, "quick": 1.0, "slow": 1.0, "spell": 1.0, "day": 1.0, "extremes": 0.8, "past quick": 0.9,
         "past slow": 0.8, "past day": 0.8, "midnight": 1.1, "humidity": 0.5, "past humidity": 0.5,
         "past active": 0.7,
@@ -32,7 +33,10 @@ TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # the prior's amplitudes 
         "last": 0.33, "same": 0.27, "past off": 0.22, "season": 0.22, "past quick": 0.24, "past slow": 0.22,
         "past day": 0.27, "midnight": 0.3, "past humidity": 0.12,
     }),
-    (0.055, {"season": 6.5, "weekday": 0.2, "off": 0.3, "holiday": 0.6, "near holiday": 0.36}),  # the date
+    (0.08, {"season": 1.6, "off": 0.6}),  # the time of year
+    (0.055, {  # the same days in other years
+        "season": 6.5, "weekday": 0.2, "off": 0.3, "holiday": 0.6, "near holiday": 0.36, "year end": 0.8,
+    }),
     (0.035, {"trend": 17.0, "off": 0.3}),  # recent errors persist
 )
 # fmt: on

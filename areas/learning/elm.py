@@ -51,7 +51,12 @@ class ElmEnsemble:
     def _hidden(self, x: Floats) -> Floats:
         layer: Floats = x @ self.weights
         layer += self.bias
-        layer = np.maximum(layer, 0, out=layer) if self.activation == "relu" else (1 + np.tanh(layer / 2)) / 2
+        if self.activation == "relu":
+            np.maximum(layer, 0, out=layer)
+        else:  # the sigmoid, (1 + tanh(x / 2)) / 2, without copies
+            np.tanh(np.multiply(layer, 0.5, out=layer), out=layer)
+            layer += 1
+            layer *= 0.5
         if self.direct:
             return np.concatenate([layer, np.broadcast_to(x, (len(layer), *x.shape))], axis=2)
         return layer

@@ -113,6 +113,22 @@ def test_holidays_by_country_column_and_file_agree(loads, tmp_path):
         np.testing.assert_array_equal(result.forecast["forecast"], results[0].forecast["forecast"])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2021-01-18\n2021-01-25\n",
+        "18.01.2021;Eins\n25.01.2021;Zwei\n",
+        "date,name,fixed\n2021-01-18,King,true\n2021-01-25,,false\n",
+        "date,flag\n2021-01-18,1\n2021-01-19,0\n2021-01-25,1\n",
+        "date,sun,holiday\n2021-01-16,0,\n2021-01-17,1,\n2021-01-18,0,A\n2021-01-19,0,\n2021-01-25,0,B\n",
+    ],
+)
+def test_holiday_files_are_lists_or_calendars(loads, tmp_path, text):
+    (tmp_path / "dates.csv").write_text(text)
+    changes = msl(loads(23), holidays=tmp_path / "dates.csv").cleaning
+    assert set(changes.query("rule == 'holiday'")["time"].dt.day) == {18, 25}
+
+
 def test_changes_are_listed_and_actuals_stay_as_measured(loads):
     frame = loads(40)
     frame.loc["2021-02-08 01:00", "load"] = 999.0
