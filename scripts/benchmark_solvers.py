@@ -80,12 +80,13 @@ def race(problem: rivals.Problem, seconds: float) -> dict[str, Entry]:
     hours = len(problem.solution)
     few, fewest = max(hours // 50, 24), max(hours // 500, 6)
     lightsim = {setting: rivals.lightsim(problem, setting) for setting in rivals.LIGHTSIM_SETTINGS}
+    pandapower = [Entry(rivals.pandapower(problem, way), fewest).measure(problem) for way in (False, True)]
     entries = {
         "series": Entry(rivals.areacast_series(problem), hours),
         "single": Entry(rivals.areacast_single(problem, warm=True), few),
         "cold single": Entry(rivals.areacast_single(problem, warm=False), few),
         "power-grid-model": Entry(rivals.power_grid_model(problem), few),
-        "pandapower": Entry(rivals.pandapower(problem), fewest),
+        "pandapower": min(pandapower, key=lambda entry: entry.best_us),
         "PYPOWER": Entry(rivals.pypower(problem), fewest),
     }
     for column, (kind, length) in enumerate((("series", hours), ("single", few))):

@@ -200,8 +200,8 @@ def pypower(problem: Problem) -> Run:
     return run
 
 
-def pandapower(problem: Problem) -> Run:
-    """`runpp` with numba, recycling its internal model as its own time series do."""
+def pandapower(problem: Problem, recycling: bool) -> Run:
+    """`runpp` with numba. It may recycle its internal model, as its own time series do."""
     import pandapower as pp
     from pandapower.converter.pypower import from_ppc
 
@@ -210,7 +210,7 @@ def pandapower(problem: Problem) -> Run:
     net = from_ppc(tables | {"version": "2"})
     load_p, load_q, gen_p = problem.snapshots
     settings = {"lightsim2grid": False, "tolerance_mva": TOLERANCE_PU, "trafo_model": "pi"}
-    recycle = {"bus_pq": True, "gen": False, "trafo": False}
+    recycle = {"bus_pq": True, "gen": False, "trafo": False} if recycling else None
 
     def run(clock: Clock, hours: int) -> Complexes:
         voltages = np.full_like(problem.solution[:hours], np.nan)
@@ -218,7 +218,7 @@ def pandapower(problem: Problem) -> Run:
             net.load["p_mw"], net.load["q_mvar"] = load_p[hour] - gen_p[hour], load_q[hour]
             try:
                 with clock:
-                    pp.runpp(net, recycle=recycle, **settings)
+                    pp.runpp(net, init="results" if hour else "auto", recycle=recycle, **settings)
             except pp.LoadflowNotConverged:
                 break
             voltages[hour] = _phasors(net.res_bus.vm_pu.to_numpy(), net.res_bus.va_degree.to_numpy())

@@ -182,10 +182,8 @@ def enter(
         powers, phasors, kinds = injection[row], start[row % len(start)], kind[row % len(kind)]
         for k in range(len(order)):
             node, real, imaginary = order[k], 2 * k * lanes + lane, (2 * k + 1) * lanes + lane
-            target[real], target[imaginary] = (
-                powers[node].real,
-                powers[node].imag if kinds[node] == PQ else 0.0,
-            )
+            target[real] = powers[node].real
+            target[imaginary] = powers[node].imag if kinds[node] == PQ else 0.0
             if not warm[lane] or kinds[node] == SLACK:
                 voltage[real], voltage[imaginary] = phasors[node].real, phasors[node].imag
                 free[real], free[imaginary] = kinds[node] != SLACK, kinds[node] == PQ
@@ -247,9 +245,8 @@ def _iterate(
         for lane in range(lanes):
             if state[lane] == STEPPING:
                 may_factorise = factorisations < (WARM_ITERATIONS if warm[lane] else MAX_ITERATIONS)
-                state[lane] = _next_state(
-                    status[lane], before[lane] if steps else np.inf, shrink, may_factorise, tolerance
-                )
+                last = before[lane] if steps else np.inf
+                state[lane] = _next_state(status[lane], last, shrink, may_factorise, tolerance)
             before[lane] = status[lane]
         lowest = _lowest(state)
         if lowest == WANTS_FACTORS:
