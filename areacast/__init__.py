@@ -21,6 +21,7 @@ _HOMES = {
     "open_run": "areacast.results",
     "doctor": "areacast.diagnosis",
     "report": "areacast.reporting.api",
+    "compare": "areacast.reporting.comparison",
     "SeriesTable": "cases.series",
     "load_case": "cases.grids.catalogue",
     "inspect": "areacast.inspection",

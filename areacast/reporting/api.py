@@ -1,15 +1,24 @@
 """`areacast.report`."""
 
-import html
 import os
 from pathlib import Path
 
+from areacast.reporting.kinds import kind_of
+from areacast.reporting.page import write_page
 from areacast.results import open_run
 
 
 def report(path: str | os.PathLike[str], *, figures: bool = False) -> Path:
-    """Write report.html in a result folder, and return its path."""
+    """Write report.html in the folder of a grid run, a load forecast or a benchmark, and return its path.
+
+    Args:
+        figures: also write each chart to the folder's `figures`, as PNG and PDF.
+    """
     run = open_run(path)
-    page = run.path / "report.html"
-    page.write_text(f'<!doctype html><meta charset="utf-8"><pre>{html.escape(str(run))}</pre>', "utf-8")
+    document, page = kind_of(run.path, run.summary).document(run.path, run.summary), run.path / "report.html"
+    write_page(document, page)
+    if figures:
+        from areacast.reporting.figures import write_figures
+
+        write_figures(document, run.path / "figures")
     return page

@@ -1,0 +1,89 @@
+// Scales, ticks and the words for numbers and times. A tick is a value and its label.
+
+const HOUR = 3600, DAY = 24 * HOUR;
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
+const LETTER_WIDTH = 6.8, SLANTED_ROOM = 12, SLANTED_LETTERS = 14;
+
+function fixed(value, decimals) {
+  const digits = Math.max(0, Math.min(decimals, 12));
+  const rounded = Number(value.toFixed(digits)) + 0; // never "-0"
+  return rounded.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+}
+
+const significant = (value, digits) =>
+  fixed(value, value ? digits - 1 - Math.floor(Math.log10(Math.abs(value))) : 0);
+
+function scale(low, high, from, to, logarithmic) {
+  const bend = logarithmic ? Math.log : (value) => value;
+  return (value) => from + ((to - from) * (bend(value) - bend(low))) / (bend(high) - bend(low) || 1);
+}
+
+function linearTicks(low, high, most, leastStep = 0) {
+  const rough = Math.max((high - low) / most, leastStep), power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
+  const ticks = [];
+  for (let i = Math.ceil(low / step - 1e-9); i <= high / step + 1e-9; i++) {
+    ticks.push([i * step, fixed(i * step, -Math.floor(Math.log10(step) + 1e-9))]);
+  }
+  return ticks;
+}
+
+function logTicks(low, high) {
+  const factors = high / low > 300 ? [1] : [1, 2, 5], ticks = [];
+  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power++) {
+    ticks.push(...factors.map((factor) => [factor * 10 ** power, fixed(factor * 10 ** power, -power)]));
+  }
+  const inside = ticks.filter(([value]) => value >= low && value <= high);
+  return inside.length > 1 ? inside : linearTicks(low, high, 4);
+}
+
+// The local clock, held in a Date's UTC fields.
+const clock = (times, time) => new Date((time + times.offset(time)) * 1000);
+const dayOf = (date) => `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`;
+const hourOf = (date) => date.toISOString().slice(11, 16);
+
+function timeWords(times, index) {
+  const daily = times.seconds[1] - times.seconds[0] >= DAY - HOUR;
+  // Periods of 24 hours start an hour before midnight once the clocks have gone back.
+  const date = clock(times, times.seconds[index] + (daily ? HOUR : 0));
+  return `${WEEKDAYS[date.getUTCDay()]} ${dayOf(date)} ${date.getUTCFullYear()}${daily ? "" : `, ${hourOf(date)}`}`;
+}
+
+function timeTicks(times, low, high, most) {
+  const rough = (high - low) / most, first = clock(times, low), last = clock(times, high), ticks = [];
+  const add = (date, label) => {
+    const local = date / 1000;
+    ticks.push([local - times.offset(local - times.offset(local)), label]);
+  };
+  const step = [HOUR / 4, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 14 * DAY].find((s) => s >= rough);
+  if (step) {
+    const monday = 4 * DAY;
+    for (let local = Math.ceil((first / 1000 - monday) / step) * step + monday; local <= last / 1000; local += step) {
+      const date = new Date(local * 1000);
+      add(date, local % DAY ? hourOf(date) : dayOf(date));
+    }
+    return ticks;
+  }
+  const months = [1, 2, 3, 6].find((count) => count * 31 * DAY >= rough) ?? 12 * Math.ceil(rough / (366 * DAY));
+  for (let month = 0, date = first; date <= last; month += months) {
+    date = new Date(Date.UTC(first.getUTCFullYear(), month));
+    if (date >= first && date <= last) add(date, month % 12 ? MONTHS[month % 12] : String(date.getUTCFullYear()));
+  }
+  return ticks;
+}
+
+function timeTitle(times, low, high) {
+  const years = new Set([low, high].map((time) => clock(times, time).getUTCFullYear()));
+  return `${[...years].join("–")}${times.zone ? `, ${times.zone} time` : ""}`;
+}
+
+// Names that do not fit side by side are slanted, and of very many only every so many are written.
+function categoryTicks(names, width) {
+  const room = width / names.length, every = Math.ceil(SLANTED_ROOM / room);
+  const letters = Math.max(Math.floor(room / LETTER_WIDTH), SLANTED_LETTERS);
+  const labels = names.map((name) => (name.length > letters ? `${name.slice(0, letters - 1)}…` : name));
+  const longest = LETTER_WIDTH * Math.max(...labels.map((label) => label.length));
+  const ticks = labels.map((label, index) => [index, label]).filter(([index]) => index % every === 0);
+  return { ticks, slantedHeight: longest + 2 > room ? 0.87 * longest : 0 };
+}

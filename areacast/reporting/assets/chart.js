@@ -1,0 +1,236 @@
+// Draws a Chart of content.py as SVG, with a read-out under the pointer and zooming in time.
+
+const SPANS = [["Day", DAY], ["4 days", 4 * DAY], ["Week", 7 * DAY], ["Month", 30 * DAY]];
+
+// The traces that show under a key, as `Trace.pick` chooses them, each with its interval's bounds.
+function pickTraces(traces, key, palette) {
+  const picked = traces.flatMap((trace) => {
+    if (!trace.keys) return [trace];
+    return trace.keys.flatMap((own, row) => (own !== key ? [] : {
+      ...trace,
+      label: Array.isArray(trace.label) ? trace.label[row] : trace.label,
+      values: trace.values(row),
+      interval: trace.interval?.map((side) => side(row)),
+    }));
+  });
+  const bound = (values, reach, sign) => values.map((v, i) => (v === null || reach[i] === null ? null : v + sign * reach[i]));
+  return picked.map((trace, place) => ({
+    ...trace,
+    colour: trace.colour ?? palette[place % palette.length],
+    bounds: trace.interval?.map((reach, side) => bound(trace.values, reach, side ? 1 : -1)),
+  }));
+}
+
+class ChartView {
+  constructor(figure, chart, page) {
+    Object.assign(this, { chart, page, off: new Set() });
+    this.times = chart.x.seconds ? chart.x : null;
+    this.names = typeof chart.x[0] === "string" ? chart.x : null;
+    this.x = this.times?.seconds ?? (this.names ? this.names.map((_, index) => index) : chart.x);
+    this.first = Math.max(0, this.x.length - (chart.opening ?? Infinity));
+    this.last = this.x.length - 1;
+    this.title = html("h3");
+    this.spans = html("div", { class: "switch" });
+    this.legend = html("div", { class: "legend" });
+    this.canvas = svg("svg", { role: "img" });
+    this.absent = html("p", {}, chart.absent);
+    this.plot = html("div", { class: "plot" }, this.canvas, this.absent);
+    this.readout = new Readout(this.plot);
+    const words = html("div", {}, this.title, html("p", {}, chart.note));
+    figure.append(html("figcaption", {}, words, this.spans), this.legend, this.plot);
+    this.listen();
+  }
+
+  draw() {
+    const { chart, plot } = this, key = this.page.choices[chart.chooser];
+    this.title.textContent = chart.chooser ? chart.title.split("{}").join(key) : chart.title;
+    this.canvas.setAttribute("aria-label", this.title.textContent);
+    const traces = pickTraces(chart.traces, key, this.page.palette);
+    this.shown = traces.filter((trace) => trace.style !== "limit" && !this.off.has(trace.label));
+    this.absent.hidden = traces.some((trace) => trace.values.some((value) => value !== null));
+    for (const part of [this.canvas, this.legend, this.spans]) part.replaceChildren();
+    if (!this.absent.hidden) return;
+    [this.low, this.high] = this.yRange();
+    const inside = ({ style, values: [value] }) => style !== "limit" || (value > this.low && value < this.high);
+    const visible = traces.filter(inside);
+    this.drawLegend(visible);
+    if (this.times) this.drawSpans();
+    this.drawAxes(plot.clientWidth, plot.clientHeight);
+    this.drawBars(this.shown.filter((trace) => trace.style === "bar"));
+    for (const trace of this.shown) if (trace.bounds) this.drawBand(trace);
+    for (const trace of visible) if (trace.style !== "bar" && !this.off.has(trace.label)) this.drawLine(trace);
+    this.cursor = this.canvas.appendChild(svg("rect", { class: "cursor", y: this.top, height: this.bottom - this.top }));
+  }
+
+  get hasBars() {
+    return this.chart.traces.some((trace) => trace.style === "bar");
+  }
+
+  yRange() {
+    const { chart, shown } = this;
+    if (chart.y_range) return chart.y_range;
+    const sums = () => this.x.map((_, i) => shown.reduce((sum, trace) => sum + trace.values[i], 0));
+    const lists = chart.stacked ? [sums()] : shown.flatMap((trace) => [trace.values, ...(trace.bounds ?? [])]);
+    let low = Infinity, high = -Infinity;
+    for (const value of lists.flatMap((list) => list.slice(this.first, this.last + 1))) {
+      if (value !== null && (value > 0 || !chart.log_y)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    }
+    if (low > high) return [1, 2];
+    if (chart.log_y) return [low / 1.5, high * 1.5];
+    if (this.hasBars) return [0, 1.06 * high || 1];
+    const room = Math.max(0.06 * (high - low), 1e-5 * Math.abs(high)) || 1;
+    return [low >= 0 ? Math.max(low - room, 0) : low - room, high + room];
+  }
+
+  drawLegend(traces) {
+    if (traces.length < 2 && !traces[0].bounds && !this.off.size) return;
+    for (const { label, style, colour, bounds } of traces) {
+      const onclick = () => {
+        if (!this.off.delete(label)) this.off.add(label);
+        this.draw();
+      };
+      this.legend.append(html("button", { onclick, "aria-pressed": !this.off.has(label) }, swatch(style, colour), label));
+      if (bounds) this.legend.append(html("span", {}, swatch("band", colour), "90% interval"));
+    }
+  }
+
+  drawSpans() {
+    const step = this.x[1] - this.x[0], count = this.x.length, shown = this.last - this.first + 1;
+    const spans = SPANS.map(([label, seconds]) => [label, Math.round(seconds / step)]);
+    const options = this.chart.opening ? spans.filter(([, points]) => points > 3 && points < count) : [];
+    if (!options.length && shown === count) return;
+    const show = (points) => {
+      const first = Math.max(0, this.last + 1 - points);
+      this.zoom(first, first + points - 1);
+    };
+    const all = [...options, ["All", count]];
+    this.spans.append(...switchButtons(all.map(([label, points]) => [label, points === shown, () => show(points)])));
+  }
+
+  zoom(first, last) {
+    Object.assign(this, { first, last });
+    this.draw();
+  }
+
+  drawAxes(width, height) {
+    const { chart, canvas, times, names, low, high } = this;
+    this.whole = this.shown.every((trace) => trace.values.every((value) => Number.isInteger(value ?? 0)));
+    const most = Math.max(height / 36, 3), leastStep = this.whole && this.hasBars ? 1 : 0;
+    const yTicks = chart.log_y ? logTicks(low, high) : linearTicks(low, high, most, leastStep);
+    const left = Math.max(62, 28 + LETTER_WIDTH * Math.max(...yTicks.map(([, label]) => label.length)));
+    const right = width - 12, top = 8, { ticks: named, slantedHeight } = names ? categoryTicks(names, right - left) : {};
+    const bottom = height - Math.max(slantedHeight ?? 0, 12) - (times || chart.x_label ? 25 : 10);
+    let [from, to] = [this.x[this.first], this.x[this.last]];
+    this.step = names ? 1 : (to - from) / (this.last - this.first) || 1;
+    if (chart.log_x) [from, to] = [from / 1.2, to * 1.2];
+    else if (this.hasBars || !times || from === to) [from, to] = [from - this.step / 2, to + this.step / 2];
+    Object.assign(this, { left, right, top, bottom });
+    this.px = scale(from, to, left, right, chart.log_x);
+    this.py = scale(low, high, bottom, top, chart.log_y);
+    const text = (x, y, anchor, words) => svg("text", { x, y, "text-anchor": anchor }, words);
+    const turned = (x, y, degrees, ...rest) => fill(text(x, y, ...rest), { transform: `rotate(${degrees} ${x} ${y})` }, []);
+    for (const [value, label] of yTicks) {
+      const y = Math.round(this.py(value)) + 0.5;
+      canvas.append(svg("path", { class: "rule", d: `M${left},${y}H${right}` }), text(left - 7, y + 4, "end", label));
+    }
+    const xTicks = times ? timeTicks(times, from, to, (right - left) / 62) : named ?? this.x.map((value) => [value, value.toLocaleString("en-US")]);
+    let clear = -Infinity;
+    for (const [value, label] of xTicks) {
+      const half = (label.length * LETTER_WIDTH) / 2, x = this.px(value);
+      if (x - half < clear && !names) continue;
+      canvas.append(svg("path", { class: "axis", d: `M${x},${bottom}v4` }));
+      if (slantedHeight) canvas.append(turned(x + 4, bottom + 9, -60, "end", label));
+      else canvas.append(text(Math.min(x, width - half), bottom + 16, "middle", label));
+      clear = x + half + 4;
+    }
+    const yTitle = turned(11, height / 2 - 12, -90, "middle", chart.y_label);
+    const xTitle = times ? timeTitle(times, this.x[this.first], this.x[this.last]) : chart.x_label;
+    canvas.append(svg("path", { class: "axis", d: `M${left},${bottom + 0.5}H${right}` }));
+    canvas.append(yTitle, text((left + right) / 2, height - 3, "middle", xTitle));
+  }
+
+  // The unbroken stretches of the values in view, as lists of "x,y".
+  stretches(values) {
+    const found = [[]];
+    for (let i = this.first; i <= this.last; i++) {
+      if (values[i] === null || (this.chart.log_y && values[i] <= 0)) found.push([]);
+      else found.at(-1).push(`${this.px(this.x[i]).toFixed(1)},${this.py(values[i]).toFixed(1)}`);
+    }
+    return found.filter((stretch) => stretch.length);
+  }
+
+  drawLine({ values, colour, style }) {
+    const stretches = style === "limit" ? [[this.left, this.right].map((x) => `${x},${this.py(values[0])}`)] : this.stretches(values);
+    const dense = this.last - this.first > this.right - this.left;
+    const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
+    const d = stretches.map((stretch) => `M${stretch.join("L")}`).join(""), dashes = style === "line" ? "none" : "4 4";
+    this.canvas.append(svg("path", { ...pen, d, "stroke-width": dense ? 0.7 : 1.6, "stroke-dasharray": dashes }));
+    const dots = stretches.filter((stretch) => style !== "limit" && (!this.times || stretch.length === 1)).flat();
+    this.canvas.append(svg("path", { ...pen, d: dots.map((dot) => `M${dot}h0`).join(""), "stroke-width": this.times ? 3 : 7 }));
+  }
+
+  drawBand({ bounds, colour }) {
+    const [lower, upper] = bounds.map((bound) => this.stretches(bound));
+    const d = lower.map((stretch, k) => `M${[...stretch, ...(upper[k] ?? []).reverse()].join("L")}Z`).join("");
+    this.canvas.append(svg("path", { d, fill: colour, opacity: 0.2 }));
+  }
+
+  drawBars(traces) {
+    const { stacked } = this.chart, lanes = stacked ? 1 : traces.length, heights = this.x.map(() => 0);
+    const width = Math.min((0.8 * (this.px(this.step) - this.px(0))) / lanes, 56);
+    traces.forEach(({ values, colour }, lane) => {
+      let d = "";
+      for (let i = this.first; i <= this.last; i++) {
+        if (!values[i]) continue;
+        const x = this.px(this.x[i]) + width * ((stacked ? 0 : lane) - lanes / 2);
+        d += `M${x},${this.py(heights[i] || this.low)}V${this.py(heights[i] + values[i])}h${width}V${this.py(heights[i] || this.low)}Z`;
+        if (stacked) heights[i] += values[i];
+      }
+      this.canvas.append(svg("path", { d, fill: colour }));
+    });
+  }
+
+  nearest(event) {
+    const [x] = pointerIn(this.plot, event), gap = (i) => Math.abs(this.px(this.x[i]) - x);
+    let best = this.first;
+    while (best < this.last && gap(best + 1) <= gap(best)) best++;
+    return best;
+  }
+
+  hover(event) {
+    const index = this.nearest(event), at = this.px(this.x[index]), [, y] = pointerIn(this.plot, event);
+    const other = this.px(this.x[this.anchor ?? index]), least = this.hasBars ? this.px(this.step) - this.px(0) : 2;
+    fill(this.cursor, { x: Math.min(at, other) - least / 2, width: Math.abs(at - other) + least }, []);
+    const decimals = this.whole ? 0 : 2 - Math.floor(Math.log10(this.high - this.low));
+    const words = (value) => (this.chart.log_y ? significant(value, 3) : fixed(value, decimals));
+    const rows = this.shown.filter(({ values }) => values[index] !== null).flatMap(({ label, style, colour, values, bounds }) => {
+      const own = [[[swatch(style, colour), label], words(values[index])]], ends = bounds?.map((bound) => bound[index]);
+      return !ends || ends.includes(null) ? own : [...own, [[swatch("band", colour), "90% interval"], ends.map(words).join(" to ")]];
+    });
+    const place = `${this.chart.x_label.split(",")[0]} ${(this.names ?? this.x)[index].toLocaleString("en-US")}`;
+    this.readout.show(at, y, this.times ? timeWords(this.times, index) : place, rows);
+  }
+
+  listen() {
+    const { canvas, chart } = this;
+    canvas.style.cursor = chart.links ? "pointer" : "crosshair";
+    canvas.onpointermove = (event) => this.absent.hidden && this.hover(event);
+    canvas.onpointerleave = () => {
+      this.readout.hide();
+      this.cursor?.setAttribute("width", 0);
+    };
+    if (chart.links) canvas.onclick = (event) => this.page.visit(this.names[this.nearest(event)]);
+    if (!this.times) return;
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.anchor = this.nearest(event);
+    };
+    canvas.onpointerup = (event) => {
+      const here = this.nearest(event), ends = [this.anchor ?? here, here].sort((a, b) => a - b);
+      this.anchor = null;
+      if (ends[1] - ends[0] > 1) this.zoom(...ends);
+    };
+    canvas.onpointercancel = () => (this.anchor = null);
+    canvas.ondblclick = () => this.zoom(0, this.x.length - 1);
+  }
+}

@@ -1,0 +1,47 @@
+// Building the page's elements. Strings become text nodes, so a user's names are never read as markup.
+
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node[name] = value;
+    else node.setAttribute(name, value);
+  }
+  node.append(...children);
+  return node;
+}
+
+const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+
+const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+const swatch = (style, colour) => html("i", { class: `swatch ${style}`, style: `color:${colour}` });
+
+// Buttons of which at most one is pressed. Each option is a label, whether it is pressed, and its action.
+const switchButtons = (options) =>
+  options.map(([label, pressed, onclick]) => html("button", { "aria-pressed": pressed, onclick }, label));
+
+// The values under the pointer. Each row is a list of nodes on the left, and a text on the right.
+class Readout {
+  constructor(plot) {
+    this.plot = plot;
+    this.box = plot.appendChild(html("div", { class: "readout", hidden: "" }));
+  }
+
+  show(x, y, heading, rows) {
+    const lines = rows.map(([left, right]) => html("div", {}, html("span", {}, ...left), html("b", {}, right)));
+    this.box.replaceChildren(html("b", {}, heading), ...lines);
+    this.box.hidden = false;
+    const { offsetWidth: width, offsetHeight: height } = this.box;
+    this.box.style.left = `${x + width + 16 < this.plot.clientWidth ? x + 16 : x - width - 16}px`;
+    this.box.style.top = `${Math.max(0, Math.min(y - height / 2, this.plot.clientHeight - height))}px`;
+  }
+
+  hide() {
+    this.box.hidden = true;
+  }
+}
+
+function pointerIn(node, event) {
+  const box = node.getBoundingClientRect();
+  return [event.clientX - box.left, event.clientY - box.top];
+}

@@ -1,0 +1,165 @@
+// Draws a GridMap of content.py on a canvas. A click chooses a bus, a drag pans, and the buttons zoom.
+
+const INK = "#1c2530", BRANCH = "#b4bcc6", TIE_LINE = "#3b4654", CHOSEN = "#c2185b", UNKNOWN = "#e2e6eb";
+const MARGIN = 22, LABELLED_RADIUS = 7.5;
+
+class MapView {
+  constructor(figure, map, page) {
+    Object.assign(this, { map, page, layer: null, magnify: 1, shift: [0, 0] });
+    this.xy = map.node.concat(map.ends.flat()).reduce((xy, node) => ((xy[node] ??= map.xy(node)), xy), []);
+    this.extent = [0, 1].map((axis) => this.xy.reduce((most, place) => Math.max(most, place[axis]), 1e-3));
+    this.layers = html("div", { class: "switch" });
+    this.legend = html("div", { class: "legend" });
+    this.facts = html("p");
+    this.canvas = html("canvas", { role: "img", "aria-label": map.title });
+    const zooms = [["+", 2], ["−", 0.5], ["Fit", 0]].map(([label, by]) => [label, true, () => this.zoom(by)]);
+    this.plot = html("div", { class: "plot" }, this.canvas, html("div", { class: "switch" }, ...switchButtons(zooms)));
+    this.readout = new Readout(this.plot);
+    figure.append(html("figcaption", {}, html("h3", {}, map.title), this.layers), this.legend, this.plot, this.facts);
+    this.listen();
+  }
+
+  get offered() {
+    return this.map.layers.filter((layer) => (this.page.horizon ?? layer.horizon) === layer.horizon);
+  }
+
+  get chosen() {
+    return this.map.keys.indexOf(this.page.choices.bus);
+  }
+
+  // From the layout's unit square to the canvas.
+  place([x, y]) {
+    const { plot, extent, shift, unit } = this;
+    return [plot.clientWidth / 2 + shift[0] + unit * (x - extent[0] / 2), plot.clientHeight / 2 + shift[1] - unit * (y - extent[1] / 2)];
+  }
+
+  draw() {
+    const { map, canvas, extent } = this, layer = this.offered.find(({ label }) => label === this.layer);
+    this.drawWords(layer);
+    const { clientWidth: width, clientHeight: height } = this.plot;
+    Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+    this.unit = this.magnify * Math.min((width - 2 * MARGIN) / extent[0], (height - 2 * MARGIN) / extent[1]);
+    const spacing = this.unit * Math.sqrt((extent[0] * Math.max(extent[1], 0.2)) / map.keys.length);
+    this.radius = Math.max(1.3, Math.min(0.15 * spacing, 14));
+    this.points = this.xy.map((xy) => this.place(xy));
+    const pen = canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+    this.drawBranches(pen);
+    this.drawBuses(pen, layer);
+    if (map.colours.length > 1 && map.colours.length <= 40 * this.magnify) this.drawAreaNames(pen);
+    this.ring(pen, this.chosen, this.radius + 5.5, 3, CHOSEN);
+  }
+
+  drawWords(layer) {
+    const labels = [null, ...this.offered.map(({ label }) => label)];
+    const show = (label) => () => Object.assign(this, { layer: label }).draw();
+    this.layers.replaceChildren(...switchButtons(labels.map((label) => [label ?? "Areas", label === this.layer, show(label)])));
+    const entries = [[swatch("line", BRANCH), "Branch"], [swatch("dashed", TIE_LINE), "Tie line"], [swatch("ring", INK), "PMU"], [swatch("ring", CHOSEN), "Chosen"]];
+    if (layer) {
+      const ramp = html("i", { class: "swatch ramp", style: `background:linear-gradient(90deg,${this.page.ramp})` });
+      entries.push([significant(layer.scale[0], 2), ramp, `${significant(layer.scale[1], 2)} ${layer.unit}`]);
+    }
+    this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)));
+    const facts = this.describe(this.chosen).map(([[label], value]) => ` · ${label}: ${value}`);
+    this.facts.replaceChildren(html("b", {}, `Bus ${this.map.keys[this.chosen]}`), ...facts);
+  }
+
+  describe(bus) {
+    const { map } = this, has = [["load", map.load], ["generator", map.generator], ["PMU", map.pmu]];
+    const equipment = has.filter(([, flags]) => flags[bus]).map(([name]) => name).join(", ");
+    const errors = this.offered.filter(({ values }) => values[bus] !== null);
+    return [
+      [["Area"], String(map.area[bus])],
+      ...(equipment ? [[["Equipment"], equipment]] : []),
+      ...errors.map(({ label, unit, values }) => [[label], `${significant(values[bus], 3)} ${unit}`]),
+    ];
+  }
+
+  drawBranches(pen) {
+    for (const tie of [0, 1]) {
+      pen.beginPath();
+      this.map.ends.forEach(([from, to], branch) => {
+        if (this.map.ties[branch] !== tie) return;
+        pen.moveTo(...this.points[from]);
+        pen.lineTo(...this.points[to]);
+      });
+      pen.setLineDash(tie ? [4, 3] : []);
+      Object.assign(pen, { strokeStyle: tie ? TIE_LINE : BRANCH, lineWidth: Math.min(this.radius / 4 + 0.1, 1.3) }).stroke();
+    }
+    pen.setLineDash([]);
+  }
+
+  drawBuses(pen, layer) {
+    const { map, radius } = this, { ramp } = this.page, labelled = radius >= LABELLED_RADIUS;
+    map.keys.forEach((key, bus) => {
+      const [x, y] = this.points[map.node[bus]], value = layer?.values[bus] ?? null;
+      const shade = value === null ? -1 : Math.max(0, Math.min(Math.floor(scale(...layer.scale, 0, ramp.length)(value)), ramp.length - 1));
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: layer ? ramp[shade] ?? UNKNOWN : map.colours[map.area[bus] - 1] }).fill();
+      if (!labelled) return;
+      Object.assign(pen, { fillStyle: shade > 2 ? "#fff" : INK, font: `${radius}px sans-serif` });
+      pen.fillText(key, x, y + 0.5, 1.9 * radius);
+    });
+    const width = Math.min(radius / 3, 1.8);
+    map.pmu.forEach((has, bus) => has && this.ring(pen, bus, radius + width / 2, width, INK));
+  }
+
+  drawAreaNames(pen) {
+    Object.assign(pen, { font: "600 12px sans-serif", fillStyle: INK, strokeStyle: "#fffd", lineWidth: 4 });
+    this.map.colours.forEach((_, area) => {
+      const words = [`Area ${area + 1}`, ...this.place(this.map.centres(area))];
+      pen.strokeText(...words);
+      pen.fillText(...words);
+    });
+  }
+
+  ring(pen, bus, radius, lineWidth, strokeStyle) {
+    pen.beginPath();
+    pen.arc(...this.points[this.map.node[bus]], radius, 0, 2 * Math.PI);
+    Object.assign(pen, { lineWidth, strokeStyle }).stroke();
+  }
+
+  // About a point of the canvas, by default the chosen bus. A factor of 0 fits the whole grid.
+  zoom(factor, [x, y] = this.points[this.map.node[this.chosen]]) {
+    const magnify = Math.max(1, Math.min(this.magnify * factor, 64)), by = magnify / this.magnify;
+    const about = [x - this.plot.clientWidth / 2, y - this.plot.clientHeight / 2];
+    this.shift = this.shift.map((shift, axis) => (magnify > 1 ? about[axis] + by * (shift - about[axis]) : 0));
+    this.magnify = magnify;
+    this.draw();
+  }
+
+  busAt([x, y]) {
+    let found = null, least = this.radius + 10;
+    this.map.node.forEach((node, bus) => {
+      const distance = Math.hypot(this.points[node][0] - x, this.points[node][1] - y);
+      if (distance < least) [found, least] = [bus, distance];
+    });
+    return found;
+  }
+
+  listen() {
+    const { canvas } = this;
+    let grip = null;
+    canvas.onpointerdown = (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      grip = { at: pointerIn(canvas, event), shift: this.shift, moved: false };
+    };
+    canvas.onpointermove = (event) => {
+      const at = pointerIn(canvas, event), bus = grip ? null : this.busAt(at);
+      if (bus === null) this.readout.hide();
+      else this.readout.show(...at, `Bus ${this.map.keys[bus]}`, this.describe(bus));
+      if (!grip || !(grip.moved ||= Math.hypot(at[0] - grip.at[0], at[1] - grip.at[1]) > 4)) return;
+      this.shift = grip.shift.map((shift, axis) => shift + at[axis] - grip.at[axis]);
+      this.draw();
+    };
+    canvas.onpointerup = (event) => {
+      const bus = grip?.moved ? null : this.busAt(pointerIn(canvas, event));
+      grip = null;
+      if (bus !== null) this.page.choose(this.map.keys[bus]);
+    };
+    canvas.onpointerleave = () => this.readout.hide();
+    canvas.ondblclick = (event) => this.zoom(2, pointerIn(canvas, event));
+  }
+}

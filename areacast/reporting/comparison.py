@@ -1,0 +1,132 @@
+"""`areacast.compare`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from areacast.reporting.content import Block, Chart, Document, Section, Table, Trace
+from areacast.reporting.kinds import kind_of
+from areacast.reporting.page import write_page
+from areacast.reporting.wording import BLANK, flat_settings, numbers
+from areacast.results import Run, open_run
+from cases.errors import InputError
+from cases.tabular.names import counted
+
+FilePath = str | os.PathLike[str]
+KIND_WORDS = {"run": "grid run", "forecast": "load forecast", "bench": "benchmark"}
+SAME = "No setting differs."
+MOST_CHARTED = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Each table has a column for each run. `str` gives both as text.
+
+    Attributes:
+        settings: those that differ, as text, by their dotted keys. One that a run left open is missing there.
+        scores: by group, such as a horizon, and name.
+    """
+
+    settings: pd.DataFrame
+    scores: pd.DataFrame
+
+    def __str__(self) -> str:
+        groups = {"Settings that differ": self.settings.fillna(BLANK)} if len(self.settings) else {}
+        groups |= {name: _in_words(scores) for name, scores in _groups(self.scores)}
+        rows = [["", *self.scores.columns]]
+        for name, table in groups.items():
+            rows += [[""], [name], *([f"  {label}", *cells] for label, *cells in table.itertuples())]
+        widths = [max(len(row[k]) for row in rows if k < len(row)) for k in range(len(rows[0]))]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in rows
+        ]
+        return "\n".join(lines if len(self.settings) else [*lines, "", SAME])
+
+
+def compare(*paths: FilePath | Run | Iterable[FilePath | Run], out: FilePath | None = None) -> Comparison:
+    """Set result folders of one kind side by side, with the settings that differ.
+
+    Args:
+        paths: the folders, or runs from `open_run`, one by one or in a list.
+        out: also write the comparison to this .html file.
+    """
+    given = [
+        each for path in paths for each in ([path] if isinstance(path, str | os.PathLike | Run) else path)
+    ]
+    runs = [each if isinstance(each, Run) else open_run(each) for each in given]
+    if not runs:
+        raise InputError("there are no result folders to compare")
+    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out takes a file that ends in .html, not {out}")
+    runs = list({run.path.resolve(): run for run in runs}.values())
+    kinds = [kind_of(run.path, run.summary) for run in runs]
+    for run, kind in zip(runs, kinds, strict=True):
+        if kind is not kinds[0]:
+            first, other = (f"{each.path} is a {KIND_WORDS[each.summary['kind']]}" for each in (runs[0], run))
+            raise InputError(f"{first} and {other}; compare folders of one kind")
+    summaries = dict(zip(_names([run.path for run in runs]), (run.summary for run in runs), strict=True))
+    settings = _side_by_side(
+        {name: flat_settings(kinds[0].conditions(each)) for name, each in summaries.items()}
+    )
+    scores = _side_by_side({name: kinds[0].measures(each) for name, each in summaries.items()}).astype(float)
+    comparison = Comparison(settings[settings.nunique(axis=1, dropna=False) > 1], scores.dropna(how="all"))
+    if out is not None:
+        write_page(_document(comparison, KIND_WORDS[runs[0].summary["kind"]]), Path(out).expanduser())
+    return comparison
+
+
+def _names(folders: list[Path]) -> list[str]:
+    """What is left of the paths without the part that they share."""
+    whole = [Path(os.path.normpath(folder.absolute())) for folder in folders]
+    shared = os.path.commonpath([folder.parent for folder in whole])
+    return [str(folder.relative_to(shared)) for folder in whole]
+
+
+def _side_by_side(runs: Mapping[str, Mapping[Any, Any]]) -> pd.DataFrame:
+    keys = list(dict.fromkeys(key for entries in runs.values() for key in entries))
+    return pd.DataFrame(
+        {name: [entries.get(key) for key in keys] for name, entries in runs.items()}, pd.Index(keys)
+    )
+
+
+def _groups(scores: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Time comes last, even after a horizon that the first run lacks."""
+    groups = [(name, rows.droplevel(0)) for name, rows in scores.groupby(level=0, sort=False)]
+    return sorted(groups, key=lambda group: group[0] == "Time")
+
+
+def _in_words(scores: pd.DataFrame) -> pd.DataFrame:
+    return scores.apply(numbers)
+
+
+def _table(title: str, cells: pd.DataFrame, wide: bool) -> Table:
+    return Table(
+        title, {"": cells.index.tolist()} | {name: cells[name].tolist() for name in cells}, wide=wide
+    )
+
+
+def _relative_chart(group: str, scores: pd.DataFrame) -> Chart | None:
+    """Scores in different units fit one axis as shares of the first run's."""
+    scores = scores.dropna(axis=1, how="all")
+    shares = (100 * scores.div(scores.iloc[:, 0], axis=0)).dropna(how="all")
+    if scores.shape[1] < 2 or not 1 < len(shares) <= MOST_CHARTED:
+        return None
+    traces = [Trace(name, shares[name].to_numpy(), style="bar") for name in shares]
+    title = f"{group}, relative to {scores.columns[0]}"
+    return Chart("relative", title, "Share of the first run's (%)", shares.index.tolist(), traces, wide=True)
+
+
+def _document(comparison: Comparison, kind: str) -> Document:
+    settings, names = comparison.settings, comparison.scores.columns
+    differing = [_table("Settings that differ", settings.fillna(BLANK), True)] if len(settings) else []
+    blocks: list[Block] = []
+    for group, scores in _groups(comparison.scores):
+        blocks.append(_table(group, _in_words(scores), True))
+        blocks += filter(None, [_relative_chart(group, scores)])
+    sections = [Section("Settings", "" if differing else SAME, differing), Section("Scores", "", blocks)]
+    return Document("Comparison", counted(len(names), kind), list(names), sections)

@@ -1,0 +1,152 @@
+"""A document's pictures drawn by matplotlib, for papers and notebooks."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, rc_context, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, GridMap, Trace
+from areacast.reporting.publishing import publishing
+from cases.arrays import Floats
+
+MOST_NAMES = 16  # along an axis of categories
+MOST_NAMED_AREAS, MOST_NAMED_BUSES = 40, 60
+
+
+def size_inches(picture: Chart | GridMap) -> tuple[float, float]:
+    if isinstance(picture, GridMap):
+        return 7.0, 1.2 + 6 * min(float(picture.xy[:, 1].max()), 1)
+    return (7.0, 3.0) if picture.wide else (5.0, 3.0)
+
+
+def write_figures(document: Document, folder: Path) -> None:
+    """Each picture as PNG and PDF. One that follows a choice is drawn for each of the featured keys."""
+    for picture in document.pictures():
+        name = picture.name + ("" if picture.horizon is None else f"_h{picture.horizon}")
+        if isinstance(picture, GridMap) or picture.chooser is None:
+            _write(picture, folder, name)
+            continue
+        featured = document.choosers[picture.chooser].featured
+        for place, key in enumerate(featured, 1):
+            if (picked := picture.pick(key)).traces:
+                _write(picked, folder, name + f"_{place}" * (len(featured) > 1))
+
+
+@rc_context({"pdf.fonttype": 42})  # journals refuse the default, Type 3
+def _write(picture: Chart | GridMap, folder: Path, name: str) -> None:
+    figure = Figure(figsize=size_inches(picture), layout="constrained")
+    draw(picture, figure.subplots())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        for suffix in ("png", "pdf"):
+            with publishing(folder / f"{name}.{suffix}") as draft:
+                figure.savefig(draft, format=suffix, dpi=300)
+            figure.set_layout_engine("none")
+
+
+@rc_context({"text.parse_math": False, "font.size": 8.5, "axes.formatter.useoffset": False})
+def draw(picture: Chart | GridMap, axes: Axes) -> None:
+    axes.set_title(picture.title, loc="left", fontweight="bold")
+    if isinstance(picture, GridMap):
+        _map(picture, axes)
+    else:
+        _chart(picture, axes)
+    handles, labels = axes.get_legend_handles_labels()
+    if len(handles) > 1:
+        columns = min(len(handles), 3 if max(map(len, labels)) > 14 else 4)
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0.2}
+        axes.legend(ncols=columns, frameon=False, fontsize=8, **place)
+        axes.set_title(picture.title, loc="left", fontweight="bold", pad=8 + 12 * -(-len(handles) // columns))
+
+
+def _chart(chart: Chart, axes: Axes) -> None:
+    shown = slice(-(chart.opening or len(chart.x)), None)
+    x = _x_axis(chart, shown, axes)
+    traces = [(trace, trace.colour or PALETTE[k % len(PALETTE)]) for k, trace in enumerate(chart.traces)]
+    _bars([each for each in traces if each[0].style == "bar"], x, shown, chart.stacked, axes)
+    marker = None if isinstance(chart.x, pd.DatetimeIndex) else "o"
+    for trace, colour in traces:
+        values = trace.values[shown]
+        if trace.style in ("line", "dashed"):
+            dashes = "-" if trace.style == "line" else "--"
+            axes.plot(x, values, dashes, color=colour, lw=1.1, marker=marker, ms=4, label=trace.label)
+        if trace.interval:
+            low, high = values - trace.interval[0][shown], values + trace.interval[1][shown]
+            axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label="90% interval")
+    if chart.log_y:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    low, high = axes.set_ylim(chart.y_range or axes.get_ylim())
+    for trace, colour in traces:
+        if trace.style == "limit" and low < trace.values[0] < high:
+            axes.axhline(trace.values[0], color=colour, ls="--", lw=1, label=trace.label)
+    axes.set_ylabel(chart.y_label, fontsize=8.5)
+    axes.tick_params(labelsize=8)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", alpha=0.25)
+    axes.set_axisbelow(True)
+
+
+def _x_axis(chart: Chart, shown: slice, axes: Any) -> Floats:
+    """Set the axis up, and give the place of each point on it."""
+    label, x = chart.x_label, chart.x
+    if isinstance(x, pd.DatetimeIndex):
+        zone = x.tz or "UTC"
+        locator = dates.AutoDateLocator(zone, 3, 8)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+        axes.margins(x=0.01)
+        label, places = (
+            f"Time ({x.tz})" if x.tz else "Time",
+            dates.date2num(x[shown].to_numpy("datetime64[s]")),
+        )
+    elif isinstance(x, np.ndarray):
+        axes.set_xscale("log" if chart.log_x else "linear")
+        axes.set_xticks(x, [f"{value:,g}" for value in x])
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        places = x
+    else:
+        places, every = np.arange(len(x)), -(-len(x) // MOST_NAMES)
+        crowded = max(map(len, x)) * len(x[::every]) > 55
+        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axes.set_xticks(places[::every], x[::every], **slant)
+        axes.set_xlim(-0.7, len(x) - 0.3)
+    axes.set_xlabel(label, fontsize=8.5)
+    return np.asarray(places, float)
+
+
+def _bars(traces: list[tuple[Trace, str]], x: Floats, shown: slice, stacked: bool, axes: Axes) -> None:
+    lanes, bottom = 1 if stacked else len(traces), np.zeros(len(x))
+    for lane, (trace, colour) in enumerate(traces):
+        width = 0.8 * (x[1] - x[0] if len(x) > 1 else 0.5) / lanes
+        offset, values = 0 if stacked else width * (lane - (lanes - 1) / 2), trace.values[shown]
+        axes.bar(x + offset, values, width, bottom=bottom, color=colour, label=trace.label)
+        bottom = bottom + np.nan_to_num(values) * stacked
+
+
+def _map(grid: GridMap, axes: Axes) -> None:
+    dot = float(np.clip(6_000 / len(grid.keys), 2, 200))
+    line, xy = float(np.clip(dot / 50, 0.25, 1)), grid.xy[grid.node]
+    axes.add_collection(LineCollection(list(grid.xy[grid.ends[~grid.ties]]), colors=GREY, lw=line, zorder=1))
+    ties = list(grid.xy[grid.ends[grid.ties]])
+    axes.add_collection(LineCollection(ties, colors=INK, lw=line, ls="--", zorder=1, label="Tie line"))
+    axes.scatter(xy[:, 0], xy[:, 1], dot, np.array(grid.colours)[grid.area - 1], linewidths=0)
+    axes.scatter(
+        *xy[grid.pmu].T, s=dot, facecolors="none", edgecolors=INK, linewidths=1.2 * line, label="PMU"
+    )
+    if len(grid.keys) <= MOST_NAMED_BUSES:
+        for (x, y), key in zip(xy, grid.keys, strict=True):
+            axes.text(x, y, key, ha="center", va="center", fontsize=0.5 * dot**0.5)
+    if 1 < len(grid.colours) <= MOST_NAMED_AREAS:
+        backing = {"color": "white", "alpha": 0.7, "pad": 1, "lw": 0}
+        for area, (x, y) in enumerate(grid.centres, 1):
+            axes.text(x, y, f"Area {area}", ha="center", va="center", fontweight="bold", bbox=backing)
+    axes.set_aspect("equal")
+    axes.set_axis_off()

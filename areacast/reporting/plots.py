@@ -1,0 +1,39 @@
+"""One picture of a document, chosen by name, for `Run.plot`."""
+
+from typing import TYPE_CHECKING
+
+from areacast.reporting.content import Chart, Document
+from cases.errors import InputError
+from cases.tabular.names import listing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_names(document: Document) -> list[str]:
+    return [picture.name for picture in document.pictures()]
+
+
+def plot(document: Document, name: str | None, key: str | None, axes: "Axes | None") -> "Axes":
+    picture = next((each for each in document.pictures() if name in (None, each.name)), None)
+    if picture is None:
+        raise InputError(
+            f"there is no plot {name!r}; this run has {', '.join(plot_names(document)) or 'none yet'}"
+        )
+    if isinstance(picture, Chart) and picture.chooser:
+        chooser = document.choosers[picture.chooser]
+        key = chooser.featured[0] if key is None else key
+        if key not in (keys := list(dict.fromkeys(picture.traces[0].keys or []))):
+            word = chooser.label.lower()
+            raise InputError(f"the plot {picture.name!r} has no {word} {key!r}; it has {listing(keys, 12)}")
+        picture = picture.pick(key)
+    elif key is not None:
+        raise InputError(f"the plot {picture.name!r} is not of one bus or series; see the run's `plots`")
+    from areacast.reporting.figures import draw, size_inches
+
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(figsize=size_inches(picture), layout="constrained")[1]
+    draw(picture, axes)
+    return axes
