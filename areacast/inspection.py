@@ -48,7 +48,7 @@ def inspect(
         timezone: the local zone, which is also that of times that name none.
         out: a CSV file for the values as read: time, then one column a series, with gaps empty.
         reading: `value`, `time_column`, `stamps`, `date_order`, `decimal`, `encoding`, `sheet` and
-            `repeats`, as on the command line.
+            `duplicates`, as on the command line.
     """
     table = read_loads(source, series=series, timezone=timezone, **reading)
     if out is not None:

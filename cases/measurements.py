@@ -9,6 +9,7 @@ import pandas as pd
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
+from cases.meters import Kind
 from cases.tabular.cells import Cells, distinct
 from cases.tabular.clock import to_instants
 from cases.tabular.names import fold, listing, resolve, words
@@ -19,11 +20,7 @@ from cases.tabular.sources import Source, read_cells
 from cases.tabular.time_columns import find_time_columns
 from cases.tabular.timeline import Timeline, read_timeline
 
-KINDS = (
-    *("load_p", "load_q", "gen_p", "gen_q", "vm"),
-    *("flow_p", "flow_q", "flow_p_to", "flow_q_to", "current", "current_to"),
-    *("pmu_vm", "pmu_va", "pmu_im", "pmu_ia", "pmu_im_to", "pmu_ia_to"),
-)
+KINDS = (*(kind.name.lower() for kind in Kind), "temperature")
 _HEADINGS = {
     "kind": ("kind", "type", "measurement type", "quantity"),
     "element": ("element", "element id"),
@@ -147,10 +144,10 @@ def read_measurements(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    repeats: str | None = None,
+    duplicates: str | None = None,
 ) -> MeasurementTable:
     """Read a file, several, a folder of parts or a DataFrame. The options are those of `read_loads`."""
-    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, repeats)
+    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
     notes: list[str] = []
     joint: dict[Channel, int] = {}
     parts = []
@@ -158,7 +155,7 @@ def read_measurements(
         timeline, keys, channels, numbers = _read_rows(cells, options, notes)
         joint_keys = np.array([joint.setdefault(channel, len(joint)) for channel in channels])
         parts.append((cells.name, put_on_grid(timeline, keys, numbers, options, notes), joint_keys))
-    grid = parts[0][1] if len(parts) == 1 else join_grids(parts, options.repeats, notes)
+    grid = parts[0][1] if len(parts) == 1 else join_grids(parts, options.duplicates, notes)
     values, std = (np.ascontiguousarray(grid.values[:, :, column]) for column in (0, 1))
     if np.isnan(values).all():
         raise InputError(f"{parts[0][0]} has no values")

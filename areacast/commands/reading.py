@@ -33,7 +33,7 @@ _OPTIONS = (
     click.option("--encoding", metavar="NAME", help="The text encoding, such as cp1250."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option(
-        "--repeats",
+        "--duplicates",
         type=click.Choice(["first", "last", "mean"], case_sensitive=False),
         help="What to use where rows give different values for one time.",
     ),

@@ -88,6 +88,3 @@ def command(assignments: tuple[str, ...], **options: Any) -> None:
         click.echo(run)
         report = Path(options["out"]) / "report.html"
         click.echo(f"\nResults: {options['out']}" + (f"\nReport:  {report}" if report.exists() else ""))
-
-
-command.params = [p for p in command.params if not (p.name == "repeats" and isinstance(p.type, click.Choice))]

@@ -125,7 +125,7 @@ class Settings(Section):
     experts: Experts = None
     state_experts: Experts = None
     svr: SvrSection = SvrSection()
-    expert_rule: Rule = "mlpol"
+    expert_rule: Rule = "fixed-share"
     rule: Rule = "exponential"
     eta: Positive | None = None
     epsilon: Positive = 6.0

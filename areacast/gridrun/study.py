@@ -34,7 +34,16 @@ LOAD_EXPERTS = ("ridge", "pooled-ridge", "elm")
 STATE_EXPERTS = ("ridge", "pooled-svr")
 PAPER_EXPERTS = ("svr",)
 WARM_UP_DAYS = 2
-READING_KEYS = ("timezone", "time_column", "stamps", "date_order", "decimal", "encoding", "sheet")
+READING_KEYS = (
+    "timezone",
+    "time_column",
+    "stamps",
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+    "duplicates",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +125,7 @@ def prepare(
 ) -> tuple[Study, Source, int, list[str]]:
     """The study, its source of readings, its number of steps, and notes for the user."""
     grid, units = solved_grid(grid, settings.width)
-    reading = {key: getattr(settings, key) for key in READING_KEYS} | {"repeats": settings.duplicates}
+    reading = {key: getattr(settings, key) for key in READING_KEYS}
     source: Simulator | Records
     if settings.measurements is None:
         profiles, temperature, timezone, notes = _profiles(settings, grid, reading)

@@ -9,7 +9,8 @@ from cases.arrays import Floats
 if TYPE_CHECKING:
     import pandas as pd
 
-FEATURES = 12
+FEATURES = 16
+WAVES = slice(1, 9)  # the first four harmonics of the day
 
 
 class Conditions(NamedTuple):
@@ -69,7 +70,7 @@ def _describe(
     turn = 2 * np.pi * (seconds % 86400) / 86400
     week = 2 * np.pi * (seconds % 604800) / 604800
     switch = 2 * (free.astype(float) - was_free)
-    waves = [2 * wave(angle) for angle in (turn, 2 * turn) for wave in (np.sin, np.cos)]
+    waves = [2 * wave(angle) for angle in np.outer([1, 2, 3, 4], turn) for wave in (np.sin, np.cos)]
     days = [
         switch,
         switch * np.sin(turn),

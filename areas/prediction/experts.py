@@ -36,9 +36,9 @@ class Task:
     seed: int
 
     @property
-    def overlap(self) -> float:
-        """About how many successive samples say the same, and so how much harder to regularise."""
-        return float(min(self.horizon, self.steps_per_day))
+    def caution(self) -> float:
+        """A factor on ridge penalties. Further ahead, successive samples overlap and each says less."""
+        return float(min(self.horizon, self.steps_per_day) ** 1.5)
 
 
 class SeriesRidge:
@@ -47,7 +47,9 @@ class SeriesRidge:
     remembers = ("ridge",)
 
     def __init__(self, task: Task) -> None:
-        self.ridge = Ridge(task.series, task.features, 1, 5 * task.overlap, 80 * task.steps_per_day)
+        self.every = 2 * task.steps_per_day  # each refit solves a system for every series
+        penalty = task.features / 10 * task.caution
+        self.ridge = Ridge(task.series, task.features, 1, penalty, 80 * task.steps_per_day)
 
     def learn(self, x: Floats, y: Floats) -> None:
         self.ridge.learn(np.ascontiguousarray(x.transpose(1, 0, 2)), y.T[..., None])
@@ -62,7 +64,7 @@ class PooledRidge:
     remembers = ("ridge",)
 
     def __init__(self, task: Task) -> None:
-        self.ridge = Ridge(1, task.features, 1, 3 * task.overlap, 40 * task.steps_per_day * task.series)
+        self.ridge = Ridge(1, task.features, 1, 10 * task.caution, 40 * task.steps_per_day * task.series)
 
     def learn(self, x: Floats, y: Floats) -> None:
         self.ridge.learn(x.reshape(1, y.size, -1), y.reshape(-1, 1))
@@ -77,13 +79,14 @@ class PooledElm:
     remembers = ("ensemble",)
 
     def __init__(self, task: Task) -> None:
+        self.every = 2 * task.steps_per_day
         self.ensemble = ElmEnsemble(
             task.features,
             1,
-            hidden=80,
+            hidden=48,
             members=2,
             seed=task.seed,
-            penalty=5 * task.overlap,
+            penalty=20 * task.caution,
             activation="relu",
             direct=True,
             half_life=80 * task.steps_per_day * task.series,

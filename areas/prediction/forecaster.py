@@ -16,19 +16,20 @@ from areas.prediction import calendar
 from areas.prediction.calendar import Conditions
 from areas.prediction.experts import Task
 from areas.prediction.group import Group, spans
-from areas.prediction.history import BRIEF, CLIP, FEATURES, LAGS, History
+from areas.prediction.history import BRIEF, CLIP, FEATURES, INTERACTIONS, LAGS, History, interactions
 from areas.prediction.peers import peer_weights
 from cases.arrays import Bools, Floats
 
 LARGEST_GROUP = (
     64  # of loads. Peers are sought within a group, which keeps the cost linear in an area's size.
 )
+REACTIVE_EXPERTS = ("ridge",)
 AREA_LOAD = 0  # among the signals, before the neighbours' load and the temperature
 
 
 @dataclass(frozen=True)
 class LocalForecast:
-    """Both (2, horizons, steps, elements, width): the forecasts by step of issue, then their error variances."""
+    """Both (2, horizons, steps, elements, width): forecasts by step of issue, then their error variances."""
 
     power: Floats
     state: Floats
@@ -65,9 +66,11 @@ class Loads:
     def __init__(self, count: int, context: int, method: Method) -> None:
         self.day = method.steps_per_day
         self.peers = np.eye(count)
-        self.series = [Series(count, BRIEF + FEATURES + context, method.experts, method, compare=True)]
+        self.series = [
+            Series(count, BRIEF + FEATURES + INTERACTIONS + context, method.experts, method, compare=True)
+        ]
         if method.width == 2:
-            self.series.append(Series(count, 2 * BRIEF + 1, method.state_experts, method))
+            self.series.append(Series(count, 2 * BRIEF + 1, REACTIVE_EXPERTS, method))
 
     def extend(self, power: Floats) -> None:
         history = self.series[0].history
@@ -79,7 +82,9 @@ class Loads:
     def predict(self, which: int, context: list[Floats], frozen: Bools, conditions: Conditions) -> Floats:
         active, steps = self.series[0], len(frozen)
         own = active.history.features(steps, which)
-        parts = [active.predict(which, [own[..., :BRIEF], self.peers @ own, *context], frozen, conditions)]
+        pooled = self.peers @ own
+        products = interactions(pooled, conditions.calendar[:, which, calendar.WAVES])
+        parts = [active.predict(which, [own[..., :BRIEF], pooled, products, *context], frozen, conditions)]
         for reactive in self.series[1:]:
             lead = _move(parts[0][0], active.history, which)
             inputs = [reactive.history.features(steps, which, BRIEF), own[..., :BRIEF], lead]

@@ -1,4 +1,4 @@
-"""What the predictors know of a series' past: lags and running profiles, as differences of about unit size."""
+"""What predictors know of a series' past: lags and running profiles, as differences of about unit size."""
 
 from functools import cache
 
@@ -56,6 +56,27 @@ def _terms(horizon: int, day: int) -> Ints:
 
 
 FEATURES = len(_terms(1, 24))
+INTERACTIONS = 32
+
+
+def interactions(features: Floats, waves: Floats) -> Floats:
+    """Products that a linear model cannot form, from (steps, series, FEATURES) and (steps, 8) daily waves.
+
+    How far a surprise carries on depends on the time of day, and a high day has steeper ramps.
+    """
+    ramp, shortfall, last_ramp = features[..., 6], features[..., 7], features[..., 8]
+    surprise, hours_excess = features[..., 0] - last_ramp, features[..., 11]
+    dip, day_excess = features[..., 14], features[..., 15]
+    products = np.empty((*ramp.shape, INTERACTIONS))
+    column = 0
+    for term, count in ((surprise, 8), (shortfall, 8), (hours_excess, 4), (ramp, 4)):
+        np.multiply(term[..., None], waves[:, None, :count] / 2, out=products[..., column : column + count])
+        column += count
+    pairs = [(shortfall, ramp), (day_excess, ramp), (hours_excess, ramp), (shortfall, last_ramp)]
+    pairs += [(hours_excess, dip), (day_excess, dip), (shortfall, dip), (shortfall, features[..., 12])]
+    for k, (first, second) in enumerate(pairs, column):
+        products[..., k] = 0.15 * first * second
+    return products
 
 
 class History:

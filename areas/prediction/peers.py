@@ -1,10 +1,10 @@
-"""Pooling across an area's buses: loads that move alike are averaged, which cancels what is their own noise."""
+"""Pooling across an area's buses: averaging loads that move alike cancels the noise of each."""
 
 import numpy as np
 
 from cases.arrays import Floats
 
-SHARPNESS = 2.0
+SHARPNESS = 1.25
 
 
 def peer_weights(week: Floats) -> Floats:

@@ -11,6 +11,7 @@ from areas.prediction.history import LAGS
 from cases.arrays import Floats
 
 SEARCH_AFTER_SAMPLES = 168
+WINDOW, POOLED_WINDOW = 336, 168
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class SvrChoice:
     degree: int = 1
     c: float = 1.0
     tube: float = 0.1
-    window: int = 336
+    window: int | None = None
     search: bool = True
 
 
@@ -48,7 +49,12 @@ class Svr:
         self._chosen, (degree, c, tube) = chosen, chosen
         self.machines[:] = [
             OnlineSvr(
-                LAGS, window=self.choice.window, kernel=self.choice.kernel, degree=int(degree), c=c, tube=tube
+                LAGS,
+                window=self.choice.window or (POOLED_WINDOW if self.pooled else WINDOW),
+                kernel=self.choice.kernel,
+                degree=int(degree),
+                c=c,
+                tube=tube,
             )
             for _ in range(1 if self.pooled else self.task.series)
         ]

@@ -49,7 +49,7 @@ def _read_all(
     for cells, (grid, names) in zip(tables, parts, strict=True):
         keys = [joint.setdefault(name.casefold(), (len(joint), name))[0] for name in names]
         keyed.append((cells.name, grid, np.array(keys)))
-    return join_grids(keyed, options.repeats, notes), [name for _, name in joint.values()]
+    return join_grids(keyed, options.duplicates, notes), [name for _, name in joint.values()]
 
 
 def read_loads(
@@ -64,7 +64,7 @@ def read_loads(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    repeats: str | None = None,
+    duplicates: str | None = None,
 ) -> SeriesTable:
     """Read series as they are written, without cleaning them.
 
@@ -79,9 +79,9 @@ def read_loads(
         decimal: "." or ",".
         encoding: of a text file without a byte-order mark.
         sheet: of a workbook.
-        repeats: "first", "last" or "mean", for rows that give different values for one time.
+        duplicates: "first", "last" or "mean", for rows that give different values for one time.
     """
-    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, repeats)
+    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
     wanted = [series] if isinstance(series, str) else [str(name) for name in series or ()]
     notes: list[str] = []
     tables = read_cells(source, options, notes)

@@ -9,7 +9,7 @@ _CHOICES = {
     "stamps": ("start", "end"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
-    "repeats": ("first", "last", "mean"),
+    "duplicates": ("first", "last", "mean"),
 }
 
 
@@ -24,7 +24,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    repeats: str | None = None
+    duplicates: str | None = None
 
     def __post_init__(self) -> None:
         self.timezone = find_zone(str(self.timezone)) if self.timezone else None

@@ -111,13 +111,13 @@ def _slots(
     return phase_s + first * step_s, rows, slots - first
 
 
-def _settle_repeats(cells: Ints, values: Floats, table: Floats, rule: str) -> None:
+def _settle_duplicates(cells: Ints, values: Floats, table: Floats, rule: str) -> None:
     merged = pd.DataFrame(values).groupby(cells).agg(rule)
     table[merged.index] = merged.to_numpy()
 
 
 def _refuse_repeat(first: str, second: str, one: float, other: float, instants: Instants) -> InputError:
-    fixes = ["--repeats first, last or mean"]
+    fixes = ["--duplicates first, last or mean"]
     if not instants.is_utc:
         fixes.insert(0, "--timezone if clocks were put back then")
     if ", sheet " in first and first.rpartition(",")[0] != second.rpartition(",")[0]:
@@ -134,7 +134,7 @@ def place(
     keys: Ints,
     values: Floats,
     where: Where,
-    repeats: str | None,
+    duplicates: str | None,
     notes: list[str],
 ) -> Gridded:
     """`keys` (rows,) numbers the series from 0; `values` is (rows, columns)."""
@@ -151,15 +151,15 @@ def place(
     table[cells] = values if len(rows) == len(values) else values[rows]
     if (shared := np.bincount(cells)[cells] > 1).any():
         rows, cells = rows[shared], cells[shared]
-        _settle_repeats(cells, values[rows], table, repeats or "first")
+        _settle_duplicates(cells, values[rows], table, duplicates or "first")
         differs = ~np.isclose(values[rows], table[cells], rtol=1e-12, atol=0) & ~np.isnan(values[rows])
-        if differs.any() and not repeats:
+        if differs.any() and not duplicates:
             row, column = divmod(int(differs.argmax()), differs.shape[1])
             kept = rows[((cells == cells[row]) & ~np.isnan(values[rows, column])).argmax()]
             raise _refuse_repeat(
                 where(kept), where(rows[row]), values[kept, column], values[rows[row], column], instants
             )
-        outcome = f"the {repeats} value is used" if differs.any() else "they agree and count once"
+        outcome = f"the {duplicates} value is used" if differs.any() else "they agree and count once"
         notes.append(
             f"Found {counted(len(cells) - len(np.unique(cells)), 'row')} for a time already given; {outcome}."
         )
@@ -183,10 +183,10 @@ def put_on_grid(
         )  # local days are not evenly spaced in UTC
     else:
         instants = to_instants(timeline, step_s, keys, values, options.timezone, notes)
-    return place(instants, step_s, keys, values, timeline.cells.where, options.repeats, notes)
+    return place(instants, step_s, keys, values, timeline.cells.where, options.duplicates, notes)
 
 
-def join_grids(parts: list[tuple[str, Gridded, Ints]], repeats: str | None, notes: list[str]) -> Gridded:
+def join_grids(parts: list[tuple[str, Gridded, Ints]], duplicates: str | None, notes: list[str]) -> Gridded:
     """Merge grids from tables of different forms. Each comes with its source and its keys in the result."""
     if len({grid.times.tz is None for _, grid, _ in parts}) > 1:
         raise InputError("only some of the files say which zone their times are in; give --timezone")
@@ -208,4 +208,4 @@ def join_grids(parts: list[tuple[str, Gridded, Ints]], repeats: str | None, note
 
     timezone = next((grid.timezone for _, grid, _ in parts if grid.timezone), None)
     instants = Instants(seconds.astype(float), parts[0][1].times.tz is not None, timezone)
-    return place(instants, next(iter(steps)), keys, values, where, repeats, notes)
+    return place(instants, next(iter(steps)), keys, values, where, duplicates, notes)
