@@ -19,7 +19,7 @@ def time_run(case: str, areas: int, ranks: int, hours: int) -> dict[str, Any]:
         ended = subprocess.run(words, capture_output=True, text=True, check=False)
         if ended.returncode:
             error = InputError if ended.returncode == 2 else RunError
-            cause = (ended.stderr.strip().splitlines() or ["no message"])[-1].removeprefix("areacast: ")
+            cause = ended.stderr.strip().removeprefix("areacast: ")
             raise error(f"the run with --areas {areas} --ranks {ranks} failed: {cause}")
         timings = json.loads((out / "summary.json").read_text())["timings"]
     each = timings["ranks"]

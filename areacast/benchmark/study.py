@@ -150,7 +150,7 @@ def _run_table(
     table = pd.DataFrame(rows)
     serial = table[table.ranks == 1]
     critical_s = table.slowest_area_s.clip(lower=table.coordinator_s + table.simulator_s)
-    return _with_speedups(table, serial.wall_s.min() / table.wall_s, serial.loop_s.min() / critical_s)
+    return _with_speedups(table, serial.wall_s.min() / table.wall_s, serial.compute_s.min() / critical_s)
 
 
 def _write(result: Benchmark, settings: dict[str, Any], out: Path) -> None:
