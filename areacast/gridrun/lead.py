@@ -67,7 +67,10 @@ class Lead:
     def _repeat(self, loop: Loop) -> dict[str, Any]:
         assert self.repeater
         own = [(0, loop.recorder.scores.table(loop.steps), pd.read_parquet(self.folder.path / "totals"))]
-        shares = self.transport.gather(own + self.repeater.share(0, self.transport.size))
+        own += self.repeater.share(0, self.transport.size)
+        # A rank does not answer while it makes its repeats, but none has more of them than this one.
+        self.transport.patience_s = loop.study.settings.timeout + 2 * (time.perf_counter() - self.began)
+        shares = self.transport.gather(own)
         return write_repeats(
             self.folder, loop.study.settings.seed, [each for share in shares for each in share]
         )

@@ -40,7 +40,7 @@ def check_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
 
 
 def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         flat |= _flat(value, f"{prefix}{key}.") if type(value) is dict else {f"{prefix}{key}": value}
     return flat

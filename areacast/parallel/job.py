@@ -66,7 +66,7 @@ def _join(launch: Launch, patience_s: float) -> "MpiTransport":
             sys.exit(2)
         raise InputError(message) from None
     library = mpi.library_version()
-    if _cannot_start(launch, library) or mpi.start(patience_s) != launch.tasks:
+    if mpi.would_abort(launch.launcher) or mpi.start(patience_s) != launch.tasks:
         raise InputError(
             f"the launcher ({launch.launcher}) started {launch.tasks} tasks that the MPI library ({library}) "
             "cannot join into one job. "
@@ -83,15 +83,6 @@ def unloadable(error: Exception) -> str:
     """Why mpi4py failed to import, and the cure."""
     cause = str(error).strip().splitlines()[-1]
     return f"no MPI library can be loaded ({cause}); load your site's MPI, or run: pip install mpich"
-
-
-def _cannot_start(launch: Launch, library: str) -> bool:
-    """The pairs for which starting MPI would abort, and leave no chance to say why."""
-    if not library.startswith("Open MPI"):
-        return False
-    return launch.launcher == "MPICH" or (
-        launch.launcher == "srun" and not {"PMIX_RANK", "PMI_RANK"} & set(os.environ)
-    )
 
 
 @functools.cache

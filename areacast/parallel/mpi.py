@@ -3,6 +3,7 @@
 import atexit
 import faulthandler
 import json
+import os
 import signal
 import sys
 import time
@@ -70,7 +71,10 @@ class MpiTransport(Transport):
     def abort(self, status: int) -> NoReturn:
         time.sleep(0.2)  # for the launcher to pass on the last words
         signal.alarm(5)  # in case the abort itself waits for a lost host
-        MPI.COMM_WORLD.Abort(status)
+        try:
+            MPI.COMM_WORLD.Abort(status)
+        finally:  # MPICH's may return before the launcher has acted
+            os._exit(status)
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
         """Halfway through its patience, a waiting rank calls the roll. Ranks that are waiting too answer.
@@ -136,6 +140,15 @@ def _silent(ranks: list[int]) -> str:
 
 def library_version() -> str:
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].replace("\0", "").split())
+
+
+def would_abort(launcher: str) -> bool:
+    """Whether starting under this launcher is known to abort, which would leave no chance to say why."""
+    library, pmix = MPI.Get_library_version(), launcher == "Open MPI" or "PMIX_RANK" in os.environ
+    if library.startswith("Open MPI"):
+        return launcher == "MPICH" or (launcher == "srun" and not pmix and "PMI_RANK" not in os.environ)
+    # MPICH's version lists the options that it was built with.
+    return library.startswith("MPICH") and pmix and "PMI_RANK" not in os.environ and "pmix" not in library
 
 
 def start(patience_s: float) -> int:

@@ -1,0 +1,140 @@
+"""What the cluster checks share: starting runs, finding their ranks, and comparing their tables (Linux)."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import pandas as pd
+
+from areacast.parallel.launcher import launcher_command
+
+TOLERANCE = 1e-4
+RANK_VARIABLES = (b"OMPI_COMM_WORLD_RANK", b"PMI_RANK")
+AREACAST = (sys.executable, "-m", "areacast")
+
+
+def run_command(out: Path, *options: object, ranks: int = 1) -> list[str]:
+    launcher = launcher_command(ranks) if ranks > 1 else []
+    return [*launcher, *AREACAST, "run", *map(str, options), "--no-report", "--out", str(out)]
+
+
+def run_to_end(out: Path, *options: object, ranks: int = 1) -> dict[str, Any]:
+    """Returns the summary."""
+    with Job(run_command(out, *options, ranks=ranks)) as job:
+        if job.wait(3600):
+            raise RuntimeError(f"the run failed:\n{job.said()}")
+    return summary_of(out)
+
+
+def summary_of(out: Path) -> dict[str, Any]:
+    """Empty until the run has written one."""
+    path = out / "summary.json"
+    return dict(json.loads(path.read_text())) if path.exists() else {}
+
+
+def wait_until(condition: Callable[[], object], patience_s: float = 240) -> None:
+    deadline = time.monotonic() + patience_s
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"nothing happened for {patience_s:g} s")
+        time.sleep(0.01)
+
+
+class Job:
+    """A started command. Its processes carry a mark, so they can be found even when their parent is gone."""
+
+    def __init__(self, command: Sequence[str], **options: Any) -> None:
+        self.log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
+        self.mark = f"AREACAST_CHECK={self.log.name}".encode()
+        self.process = subprocess.Popen(
+            command,
+            env=options.pop("env", os.environ) | {"AREACAST_CHECK": self.log.name},
+            stdin=subprocess.DEVNULL,
+            stdout=self.log,
+            stderr=self.log,
+            **options,
+        )
+
+    def processes(self) -> dict[int, list[bytes]]:
+        """The environment of each that is alive, by its id."""
+        found = {}
+        for path in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if self.mark in (environment := (path / "environ").read_bytes().split(b"\0")):
+                    found[int(path.name)] = environment
+        return found
+
+    def ranks(self) -> dict[int, int]:
+        """The process id of each rank that has started."""
+        return {
+            int(value): pid
+            for pid, environment in sorted(self.processes().items(), reverse=True)
+            for name, _, value in (entry.partition(b"=") for entry in environment)
+            if name in RANK_VARIABLES
+        }
+
+    def await_steps(self, out: Path, steps: int = 0, key: str = "steps_done") -> None:
+        """Until the summary tells of that many."""
+        wait_until(lambda: self.ended() or summary_of(out).get(key, -1) >= steps)
+        if self.ended():
+            raise RuntimeError(f"the run ended too soon:\n{self.said()}")
+
+    def ended(self) -> bool:
+        return self.process.poll() is not None
+
+    def wait(self, patience_s: float = 240) -> int:
+        """The status, once no process of the job is left."""
+        status = self.process.wait(patience_s)
+        wait_until(lambda: not self.processes(), 20)
+        return status
+
+    def said(self) -> str:
+        return Path(self.log.name).read_text(errors="replace")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self.process.kill()
+        for pid in self.processes():
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        self.process.wait()
+        self.log.close()
+
+
+def read_tables(out: Path) -> dict[str, pd.DataFrame]:
+    names = sorted({part.parent.name for part in out.glob("*/part-*.parquet")})
+    return {name: pd.read_parquet(out / name) for name in names}
+
+
+def largest_difference(out: Path, reference: Path) -> float:
+    """Over all tables and scores. It raises if that is above the tolerance, or if the rows differ."""
+    ours, theirs, largest = read_tables(out), read_tables(reference), 0.0
+    if list(ours) != list(theirs) or not summary_of(out)["complete"]:
+        raise AssertionError(f"{out} is incomplete, or has other tables than {reference}")
+    for folder, tables in ((out, ours), (reference, theirs)):
+        tables["scores"] = pd.DataFrame(summary_of(folder)["scores"], dtype=float)
+    for name, table in ours.items():
+        pd.testing.assert_frame_equal(
+            table, theirs[name], rtol=0, atol=TOLERANCE, check_categorical=False, obj=name
+        )
+        numbers = table.select_dtypes("floating")
+        gaps = (numbers - theirs[name][numbers.columns]).abs().fillna(0).to_numpy()
+        largest = float(gaps.max(initial=largest))
+    return largest
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"| {' | '.join(heading)} |\n|{'---|' * len(heading)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
