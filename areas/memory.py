@@ -49,15 +49,19 @@ def _is_numeric(leaf: Any) -> bool:
     )
 
 
-def recall(thing: Any, path: str = "") -> dict[str, Floats]:
-    """Copies of all that `thing` remembers, by path."""
+def _views(thing: Any, path: str = "") -> dict[str, Floats]:
     memory = {}
     for key, leaf in _leaves(thing, path, {}):
         if not _is_numeric(leaf):
             fault = "does not exist" if leaf is ABSENT else f"holds a {type(leaf).__name__}, not numbers"
             raise RunError(f"{key.lstrip('.')} is listed in `remembers`, but {fault}")
-        memory[key] = np.array(leaf)
+        memory[key] = np.asarray(leaf)
     return memory
+
+
+def recall(thing: Any, path: str = "") -> dict[str, Floats]:
+    """Copies of all that `thing` remembers, by path."""
+    return {key: array.copy() for key, array in _views(thing, path).items()}
 
 
 def restore(thing: Any, memory: Mapping[str, Floats], path: str = "") -> Any:
@@ -92,7 +96,8 @@ class Keeper:
         self.layout = np.frombuffer(hashlib.sha256(repr(shapes).encode()).digest(), np.uint8)
 
     def recall(self) -> dict[str, Floats]:
-        return recall(self.thing) | {LAYOUT: self.layout}
+        """Not copies: store or send them before the thing runs on."""
+        return _views(self.thing) | {LAYOUT: self.layout}
 
     def fits(self, memory: Mapping[str, Floats]) -> bool:
         """Whether `restore` would find all that it needs, and leave nothing out."""

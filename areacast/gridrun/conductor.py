@@ -89,6 +89,8 @@ class Conductor:
 
     def recall(self) -> list[dict[str, Floats]]:
         """What each area has learnt. No block may be under way."""
+        if self.host:
+            return [keeper.recall() for keeper in self.host.keepers.values()]
         self._order(Order.RECALL)
         return [self.transport.receive_object(rank, f"memory {area}") for area, rank in enumerate(self.ranks)]
 

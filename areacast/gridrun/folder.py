@@ -10,6 +10,7 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
@@ -45,7 +46,9 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock: IO[bytes] | None = None
-        self._unsynced: list[Path] = []
+        # Parts go to the disk while the run computes, so that a checkpoint has only the last to wait for.
+        self._syncer = ThreadPoolExecutor(4)
+        self._syncing: dict[Path, Future[None]] = {}
 
     @property
     def has_run(self) -> bool:
@@ -79,6 +82,7 @@ class Folder:
         return self._lock is not None
 
     def close(self) -> None:
+        self._syncer.shutdown(cancel_futures=True)
         if self._lock:
             self._lock.close()
 
@@ -96,7 +100,7 @@ class Folder:
                 table, file, use_dictionary=keys, write_statistics=keys[:1], compression="none"
             ),
         )
-        self._unsynced.append(path)
+        self._syncing[path] = self._syncer.submit(_sync, path)
 
     def count_parts(self, steps: int) -> dict[str, int]:
         """For each table, the parts with rows of the first steps."""
@@ -112,10 +116,12 @@ class Folder:
 
     def sync(self) -> None:
         """Wait until the tables have reached the disk."""
-        for path in {*self._unsynced, *(path.parent for path in self._unsynced)}:
+        for table in {path.parent for path in self._syncing}:
+            self._syncing[table] = self._syncer.submit(_sync, table)
+        while self._syncing:
+            path, outcome = self._syncing.popitem()
             with self._writing(path):
-                _sync(path)
-        self._unsynced.clear()
+                outcome.result()
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> None:
         """The tables reach the disk first, so a checkpoint never speaks of rows that a crash could lose."""

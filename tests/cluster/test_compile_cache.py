@@ -1,4 +1,5 @@
 import os
+import re
 import tempfile
 from pathlib import Path
 
@@ -13,8 +14,7 @@ def double(x):
 
 {before}
 assert double(2.0) == 4.0
-os = __import__("os")
-os.write(1, f"{{sum(double.stats.cache_misses.values())}} {{double.stats.cache_path}}\\n".encode())
+print(f"<{{sum(double.stats.cache_misses.values())}} {{double.stats.cache_path}}>")
 """
 
 
@@ -25,7 +25,8 @@ def compilations(python, folder, before="", **options):
         script.write_text(USE.format(before=before))
     ended = python(script, **options)
     assert ended.returncode == 0, ended.stderr
-    counts, paths = zip(*(line.split(" ", 1) for line in ended.stdout.splitlines()), strict=True)
+    counts, paths = zip(*re.findall(r"<(\d) (.+?)>", ended.stdout), strict=True)
+    assert len(counts) == options.get("ranks", 1)
     return sum(map(int, counts)), Path(paths[0])
 
 
