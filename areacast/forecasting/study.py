@@ -16,7 +16,7 @@ from areas.dayahead.weather import fill_days
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
 from cases.series import SeriesTable
-from cases.tabular.names import listing
+from cases.tabular.names import counted, listing
 
 HISTORY_DAYS = LEAST_DAYS + 7  # a week of errors sizes the first intervals
 WARM_UP_DAYS = 42
@@ -130,8 +130,8 @@ def _first_days(groups: list[dict[str, Floats]], study: Study, notes: list[str])
                 notes.append(f"The readings of {listing(loads)} stop on {grid.date_of(rows[-1])}.")
             continue
         refusal = (
-            f"{' with '.join(map(repr, loads))} has {held} days of load before the first forecast, on "
-            f"{grid.date_of(first_issue)}, and needs {needed}"
+            f"{' with '.join(map(repr, loads))} has {counted(held, 'day')} of load before the first "
+            f"forecast, on {grid.date_of(first_issue)}, and needs {needed}"
         )
         if settings.test_from and len(rows) > needed + settings.days:
             refusal += f"; give --test-from {grid.date_of(rows[needed - 1] + settings.days)} or later"

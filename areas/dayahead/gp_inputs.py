@@ -86,8 +86,8 @@ def _days_alike(level: Floats, days: Days) -> Groups:
     """Fading means over the last four weeks' days of the same type: working day, Saturday or day of rest."""
     kind = np.where(days.holiday, SUNDAY, np.where(days.weekday < SATURDAY, 0, days.weekday))
     ages = np.arange(1, 4 * WEEK + 1)
-    back = np.stack([earlier(level, age) for age in ages])
-    alike = np.stack([earlier(kind, age) == kind for age in ages]) + 1e-6
+    back = np.stack([earlier(level, age) for age in ages.tolist()])
+    alike = np.stack([earlier(kind, age) == kind for age in ages.tolist()]) + 1e-6
     weights = [alike * 0.5 ** (ages[:, None] / half_life) for half_life in (4, 14)]
     recent, usual = (np.einsum("ad,ads->ds", weight / weight.sum(axis=0), back) for weight in weights)
     today = [block_means(recent), block_means(usual)]
