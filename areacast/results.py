@@ -84,6 +84,7 @@ class Run:
         bus: int | None = None,
         series: str | None = None,
         horizon: int | None = None,
+        days: float | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw one of the report's charts with matplotlib.
@@ -92,11 +93,12 @@ class Run:
             name: one of `plots`, by default the first.
             bus, series: for a chart that shows one of them. By default, the one that the report opens on.
             horizon: in steps, or in days for a load back-test. By default the shortest.
+            days: how many of its last days a time chart shows. By default, those that the report opens on.
             ax: by default, those of a new pyplot figure.
         """
         from areacast.reporting.plots import plot
 
-        return plot(self._document(horizon), name, series if bus is None else str(bus), ax)
+        return plot(self._document(horizon), name, series if bus is None else str(bus), days, ax)
 
     def _document(self, horizon: int | None) -> "Document":
         from areacast.reporting.kinds import kind_of

@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+import areacast
 from areacast.benchmark.figure import draw
 from areacast.benchmark.flow_timing import Series, time_flows
 from areacast.benchmark.run_timing import time_run
@@ -25,7 +26,7 @@ from coordinator.plan import make_plan
 DEFAULT_PARTITIONER = "fewest-pmus"
 PARTITIONERS = ("spectral", "multilevel", DEFAULT_PARTITIONER)
 PARTS = ("powerflow", "run")
-FILES = ("summary.json", "powerflow.csv", "partitions.csv", "run.csv", "speedup.png")
+FILES = ("summary.json", "powerflow.csv", "partitions.csv", "run.csv", "speedup.png", "report.html")
 FLOW_BUS_HOURS = 250_000  # the most that one timed batch of power flows holds
 SPLIT_COLUMNS = ["largest_area", "edge_cut", "pmus"]
 
@@ -217,4 +218,5 @@ def bench(
     result = Benchmark(flows, _partition_table(flows) if len(flows) else flows, runs)
     if out is not None:
         _write(result, {"case": grid.name, "areas": areas, "ranks": ranks, "hours": hours}, Path(out))
+        areacast.report(Path(out).absolute())
     return result

@@ -1,6 +1,7 @@
 """`areacast bench`."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import click
@@ -39,3 +40,4 @@ def command(case: str, **options: Any) -> None:
     """
     click.echo(areacast.bench(case, progress=lambda stage: click.echo(stage, err=True), **options))
     click.echo(f"The tables and the plot are in {options['out']}")
+    click.echo(f"Report:  {Path(options['out']) / 'report.html'}")

@@ -1,6 +1,7 @@
 """`areacast forecast`."""
 
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -63,6 +64,7 @@ def command(files: tuple[str, ...], ranks: int, **options: Any) -> None:
         click.echo("\n".join(result.summary["notes"]))
         click.echo(f"\n{_scores(result) if len(result.scores) else _peaks(result)}\n")
         click.echo(f"Wrote {len(result.forecast):,} forecasts to {options['out']}")
+        click.echo(f"Report:  {Path(options['out']) / 'report.html'}")
 
 
 def _scores(result: "Forecast") -> str:

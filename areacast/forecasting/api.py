@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
+import areacast
 from areacast.forecasting.result import Forecast, assemble, claim, fingerprint, write
 from areacast.forecasting.settings import Settings, as_date
 from areacast.forecasting.study import Study, Task, prepare
@@ -105,6 +106,7 @@ def forecast(
     result = assemble(study, walks, notes, facts | {"seconds": round(time.perf_counter() - began, 2)})
     if out is not None:
         write(result, walks, Path(out))
+        areacast.report(Path(out).absolute())
     return result
 
 

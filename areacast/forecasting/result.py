@@ -20,7 +20,7 @@ FORMAT = 1
 LOADS_PER_PICTURE = 6
 SIGNS_OF_A_RUN = (
     *("summary.json", "forecast.csv", "scores.csv", "scores_by_month.csv", "cleaning.csv"),
-    *("forecast.png", "forecast_[0-9]*.png"),
+    *("forecast.png", "forecast_[0-9]*.png", "report.html"),
     *("checkpoint.npz", "states"),  # of a grid run
 )
 

@@ -11,6 +11,7 @@ from areacast.results import Run
 from cases.tabular.names import counted
 
 ALL = "all"
+MOST_ROWS = 400
 BASELINES = {"yesterday": GREY, "last week": INK}
 INTRODUCTION = (
     "Each forecast was issued at local midnight, from the loads before it. The baselines repeat the last day "
@@ -24,8 +25,11 @@ def ahead(lead: int) -> str:
 
 def headlines(scores: pd.DataFrame, summary: Mapping[str, Any], lead: int) -> Tiles:
     """Each series counts alike, since their units may differ."""
-    model, many = summary["settings"]["model"], len(summary["series"]) > 1
-    rows, mean = _of_lead(scores, lead), f", mean of {len(summary['series']):,} series" * many
+    model, rows = summary["settings"]["model"], _of_lead(scores, lead)
+    counts = rows[rows["model"] == model].count()
+    mean = {
+        name: f", mean of {count:,} series" * (len(summary["series"]) > 1) for name, count in counts.items()
+    }
     means = rows.groupby("model")[["wape_percent", "mape_percent", "coverage_percent"]].mean()
     tiles = []
     for name, label in (("wape_percent", "WAPE"), ("mape_percent", "MAPE")):
@@ -34,11 +38,12 @@ def headlines(scores: pd.DataFrame, summary: Mapping[str, Any], lead: int) -> Ti
             names = ["Areacast" if each == model else each.capitalize() for each in errors.index]
             bars = list(zip(names, errors, numbers(errors), strict=True))
             remark = against(errors[model], errors.drop(model).min(), "the better baseline")
-            tiles.append(Tile(label + mean, f"{number(errors[model])}%", remark, bars))
+            tiles.append(Tile(label + mean[name], f"{number(errors[model])}%", remark, bars))
     if model in means.index:
         covered = means["coverage_percent"][model]
         bars = [("Areacast", covered, f"{covered:.1f}"), ("Aim", 90, "90.0")]
-        tiles.append(Tile("In the 90% interval" + mean, f"{covered:.1f}%", "Share of the actual loads", bars))
+        label = "In the 90% interval" + mean["coverage_percent"]
+        tiles.append(Tile(label, f"{covered:.1f}%", "Share of the actual loads", bars))
     return Tiles(tiles, wide=True, horizon=lead)
 
 
@@ -85,7 +90,13 @@ def _chart(rows: pd.DataFrame, key: str, label: str, names: list[str], model: st
 
 
 def _table(rows: pd.DataFrame, model: str, lead: int) -> Table:
-    ours = rows[rows["model"] == model].set_index("series")
+    ours, note = (
+        rows[rows["model"] == model].set_index("series"),
+        "MAE and the largest error are in the file's unit.",
+    )
+    if len(ours) > MOST_ROWS:
+        note += f" These are the {MOST_ROWS} with the highest WAPE; scores.csv has all {len(ours):,}."
+        ours = ours.nlargest(MOST_ROWS, "wape_percent")
     columns = {"Series": ours.index.tolist(), "WAPE, %": numbers(ours["wape_percent"])}
     for name, theirs in rows[rows["model"] != model].groupby("model", sort=False):
         heading = f"{name.capitalize() if name in BASELINES else f'{name} alone'}, WAPE %"
@@ -95,5 +106,6 @@ def _table(rows: pd.DataFrame, model: str, lead: int) -> Table:
     if ours["mape_left_out"].any():
         columns["Left out of MAPE"] = numbers(ours["mape_left_out"], ",")
     columns["In interval, %"] = numbers(ours["coverage_percent"], ".1f")
-    note = "MAE and the largest error are in the file's unit."
-    return Table(f"Every series, {ahead(lead)}", columns, note, columns["Series"], wide=True, horizon=lead)
+    return Table(
+        f"Errors by series, {ahead(lead)}", columns, note, columns["Series"], wide=True, horizon=lead
+    )

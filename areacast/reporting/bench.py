@@ -9,6 +9,7 @@ import pandas as pd
 from areacast.reporting.content import (
     BLUE,
     GREY,
+    INK,
     ORANGE,
     Block,
     Chart,
@@ -18,8 +19,9 @@ from areacast.reporting.content import (
     Tile,
     Tiles,
     Trace,
+    floats,
 )
-from areacast.reporting.wording import number, numbers, settings_table
+from areacast.reporting.wording import number, numbers, settings_section, settings_table
 from cases.tabular.names import counted
 
 SHARES = {"compute": ("Computing", BLUE), "communication": ("Messages", ORANGE), "waiting": ("Waiting", GREY)}
@@ -55,20 +57,20 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
     parts, machine = _parts(summary), summary["machine"]
     lead = (
-        "A speedup is against the fastest way to do the same in one process. Measured speedups are by the wall "
-        "clock on this machine. Projected ones suppose a core for each area, and were not measured."
+        "A speedup is against the fastest way to do the same in one process. Measured speedups are by the "
+        "wall clock. Projected ones suppose a core for each area, and were not measured."
     )
     tiles = Tiles([_headline(name, rows) for name, rows in parts.items()], wide=True)
     sections = [Section("Overview", lead, [tiles]), *(_section(name, rows) for name, rows in parts.items())]
     if "powerflow" in summary:
         sections.append(_partitions(pd.DataFrame(summary["powerflow"])))
-    about = [
-        settings_table("Settings", summary["settings"]),
-        settings_table("Machine and versions", machine | summary["versions"]),
-    ]
+    about = settings_table("Machine and versions", machine | summary["versions"])
     facts = [counted(machine["cores"], "core"), f"{counted(summary['settings']['hours'], 'hour')} of load"]
     return Document(
-        "Benchmark", summary["settings"]["case"], facts, [*sections, Section("Settings", "", about)]
+        "Benchmark",
+        summary["settings"]["case"],
+        facts,
+        [*sections, settings_section(summary["settings"], [], about)],
     )
 
 
@@ -119,15 +121,26 @@ def _section(name: str, rows: pd.DataFrame) -> Section:
     traces += [
         Trace(f"Projected, {how}", row.to_numpy(), style="dashed") for how, row in projected.iterrows()
     ]
+    highest = 1.08 * max(measured.max(axis=None), projected.max(axis=None), 1)
+    traces.append(Trace("One process", floats([1]), INK, "limit"))
     splits = [f"{row.areas} / {row.ranks}" for row in usual.itertuples()]
     shares = [
         Trace(label, usual[f"{share}_{unit}"].to_numpy(float), colour, "bar")
         for share, (label, colour) in SHARES.items()
     ]
-    time = "Time, mean over the ranks (s)" if name == "run" else "Time per power flow (µs)"
+    time = "Mean time of a rank (s)" if name == "run" else "Time per power flow (µs)"
     x = measured.columns.to_numpy(float)
     blocks: list[Block] = [
-        Chart(f"{name}_speedup", f"{title}: speedup", "Speedup (×)", x, traces, "Areas", log_x=True),
+        Chart(
+            f"{name}_speedup",
+            f"{title}: speedup",
+            "Speedup (×)",
+            x,
+            traces,
+            "Areas",
+            log_x=True,
+            y_range=(0, highest),
+        ),
         Chart(
             f"{name}_time",
             f"{title}: where the time goes",

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from areacast.reporting.content import Block, Chart, Document, Section, Table, Trace
+from areacast.reporting.content import PALETTE, Block, Chart, Document, Section, Table, Trace
 from areacast.reporting.kinds import kind_of
 from areacast.reporting.page import write_page
 from areacast.reporting.wording import BLANK, flat_settings, numbers
@@ -55,9 +56,9 @@ def compare(*paths: FilePath | Run | Iterable[FilePath | Run], out: FilePath | N
         paths: the folders, or runs from `open_run`, one by one or in a list.
         out: also write the comparison to this .html file.
     """
-    given = [
-        each for path in paths for each in ([path] if isinstance(path, str | os.PathLike | Run) else path)
-    ]
+    given: list[FilePath | Run] = []
+    for path in paths:
+        given.extend([path] if isinstance(path, (str, os.PathLike, Run)) else path)
     runs = [each if isinstance(each, Run) else open_run(each) for each in given]
     if not runs:
         raise InputError("there are no result folders to compare")
@@ -112,13 +113,14 @@ def _table(title: str, cells: pd.DataFrame, wide: bool) -> Table:
 
 def _relative_chart(group: str, scores: pd.DataFrame) -> Chart | None:
     """Scores in different units fit one axis as shares of the first run's."""
+    colours = dict(zip(scores, cycle(PALETTE), strict=False))
     scores = scores.dropna(axis=1, how="all")
     shares = (100 * scores.div(scores.iloc[:, 0], axis=0)).dropna(how="all")
     if scores.shape[1] < 2 or not 1 < len(shares) <= MOST_CHARTED:
         return None
-    traces = [Trace(name, shares[name].to_numpy(), style="bar") for name in shares]
+    traces = [Trace(name, shares[name].to_numpy(), colours[name], "bar") for name in shares]
     title = f"{group}, relative to {scores.columns[0]}"
-    return Chart("relative", title, "Share of the first run's (%)", shares.index.tolist(), traces, wide=True)
+    return Chart("relative", title, "Relative value (%)", shares.index.tolist(), traces, wide=True)
 
 
 def _document(comparison: Comparison, kind: str) -> Document:

@@ -87,7 +87,6 @@ class Chart(Block):
     opening: int | None = None
     stacked: bool = False
     log_x: bool = False
-    log_y: bool = False
     y_range: tuple[float, float] | None = None
     links: bool = False
 

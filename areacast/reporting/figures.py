@@ -1,12 +1,13 @@
 """A document's pictures drawn by matplotlib, for papers and notebooks."""
 
+import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, rc_context, ticker
+from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, Grid
 from areacast.reporting.publishing import publishing
 from cases.arrays import Floats
 
-MOST_NAMES = 16  # along an axis of categories
+MOST_NAMES = 30  # along an axis of categories
 MOST_NAMED_AREAS, MOST_NAMED_BUSES = 40, 60
 
 
@@ -50,19 +51,18 @@ def _write(picture: Chart | GridMap, folder: Path, name: str) -> None:
             figure.set_layout_engine("none")
 
 
-@rc_context({"text.parse_math": False, "font.size": 8.5, "axes.formatter.useoffset": False})
+@rc_context({"font.size": 8.5, "date.converter": "concise"})
 def draw(picture: Chart | GridMap, axes: Axes) -> None:
-    axes.set_title(picture.title, loc="left", fontweight="bold")
     if isinstance(picture, GridMap):
         _map(picture, axes)
     else:
         _chart(picture, axes)
-    handles, labels = axes.get_legend_handles_labels()
-    if len(handles) > 1:
-        columns = min(len(handles), 3 if max(map(len, labels)) > 14 else 4)
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "borderpad": 0.2}
-        axes.legend(ncols=columns, frameon=False, fontsize=8, **place)
-        axes.set_title(picture.title, loc="left", fontweight="bold", pad=8 + 12 * -(-len(handles) // columns))
+    labels, legend_rows = axes.get_legend_handles_labels()[1], 0
+    if len(labels) > 1 or (isinstance(picture, Chart) and picture.stacked):
+        columns = 2 if max(map(len, labels)) > 18 and not picture.wide else 4
+        axes.legend(loc=(0, 1), ncols=columns, frameon=False, fontsize=8, borderpad=0.2)
+        legend_rows = math.ceil(len(labels) / columns)
+    axes.set_title(picture.title, loc="left", fontweight="bold", pad=8 + 12 * legend_rows, parse_math=False)
 
 
 def _chart(chart: Chart, axes: Axes) -> None:
@@ -79,16 +79,14 @@ def _chart(chart: Chart, axes: Axes) -> None:
         if trace.interval:
             low, high = values - trace.interval[0][shown], values + trace.interval[1][shown]
             axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label="90% interval")
-    if chart.log_y:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
-        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
-    low, high = axes.set_ylim(chart.y_range or axes.get_ylim())
+    bottom, top = axes.set_ylim(chart.y_range or axes.get_ylim())
     for trace, colour in traces:
-        if trace.style == "limit" and low < trace.values[0] < high:
+        if trace.style == "limit" and bottom < trace.values[0] < top:
             axes.axhline(trace.values[0], color=colour, ls="--", lw=1, label=trace.label)
     axes.set_ylabel(chart.y_label, fontsize=8.5)
+    axes.ticklabel_format(axis="y", useOffset=False)
     axes.tick_params(labelsize=8)
+    axes.xaxis.get_offset_text().set_fontsize(8)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", alpha=0.25)
     axes.set_axisbelow(True)
@@ -98,14 +96,11 @@ def _x_axis(chart: Chart, shown: slice, axes: Any) -> Floats:
     """Set the axis up, and give the place of each point on it."""
     label, x = chart.x_label, chart.x
     if isinstance(x, pd.DatetimeIndex):
-        zone = x.tz or "UTC"
-        locator = dates.AutoDateLocator(zone, 3, 8)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+        axes.xaxis_date(x.tz or "UTC")
         axes.margins(x=0.01)
         label, places = (
             f"Time ({x.tz})" if x.tz else "Time",
-            dates.date2num(x[shown].to_numpy("datetime64[s]")),
+            axes.convert_xunits(x[shown].to_numpy("datetime64[s]")),
         )
     elif isinstance(x, np.ndarray):
         axes.set_xscale("log" if chart.log_x else "linear")
@@ -113,9 +108,9 @@ def _x_axis(chart: Chart, shown: slice, axes: Any) -> Floats:
         axes.xaxis.set_minor_locator(ticker.NullLocator())
         places = x
     else:
-        places, every = np.arange(len(x)), -(-len(x) // MOST_NAMES)
+        places, every = np.arange(len(x)), math.ceil(len(x) / MOST_NAMES)
         crowded = max(map(len, x)) * len(x[::every]) > 55
-        slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        slant = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axes.set_xticks(places[::every], x[::every], **slant)
         axes.set_xlim(-0.7, len(x) - 0.3)
     axes.set_xlabel(label, fontsize=8.5)
@@ -139,14 +134,20 @@ def _map(grid: GridMap, axes: Axes) -> None:
     axes.add_collection(LineCollection(ties, colors=INK, lw=line, ls="--", zorder=1, label="Tie line"))
     axes.scatter(xy[:, 0], xy[:, 1], dot, np.array(grid.colours)[grid.area - 1], linewidths=0)
     axes.scatter(
-        *xy[grid.pmu].T, s=dot, facecolors="none", edgecolors=INK, linewidths=1.2 * line, label="PMU"
+        xy[grid.pmu, 0],
+        xy[grid.pmu, 1],
+        dot,
+        facecolors="none",
+        edgecolors=INK,
+        linewidths=1.2 * line,
+        label="PMU",
     )
     if len(grid.keys) <= MOST_NAMED_BUSES:
         for (x, y), key in zip(xy, grid.keys, strict=True):
             axes.text(x, y, key, ha="center", va="center", fontsize=0.5 * dot**0.5)
     if 1 < len(grid.colours) <= MOST_NAMED_AREAS:
-        backing = {"color": "white", "alpha": 0.7, "pad": 1, "lw": 0}
-        for area, (x, y) in enumerate(grid.centres, 1):
+        for area, ((x, y), colour) in enumerate(zip(grid.centres, grid.colours, strict=True), 1):
+            backing = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round,pad=0.25", "lw": 1.3}
             axes.text(x, y, f"Area {area}", ha="center", va="center", fontweight="bold", bbox=backing)
     axes.set_aspect("equal")
     axes.set_axis_off()

@@ -19,12 +19,12 @@ from areacast.reporting.content import (
     Trace,
 )
 from areacast.reporting.packing import MOST_VALUES
-from areacast.reporting.wording import date, duration, moments, number, numbers, settings_table
+from areacast.reporting.wording import date, duration, moments, number, numbers, settings_section
 from areacast.results import Run
 from cases.arrays import Floats
 
 OPENING_DAYS = 14
-MOST_STEPS = 36_000  # a year of quarter hours
+FEWEST_STEPS, MOST_STEPS = 24, 36_000  # the latter is a year of quarter hours
 MOST_FIGURES, MOST_ROWS = 8, 2_000
 UNIT = "in the file's unit"
 
@@ -40,15 +40,21 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     if summary["timezone"]:
         rows["time"] = rows["time"].dt.tz_convert(summary["timezone"])
     leads = horizons(summary) if horizon is None else [horizon]
-    points = min(MOST_VALUES // (6 * len(names) * max(len(leads), 1)), MOST_STEPS)
+    room = MOST_VALUES // (6 * len(names) * max(len(leads), 1))  # four rows of the load, and two of its peaks
+    points = min(max(room, FEWEST_STEPS), MOST_STEPS)
     chooser = Chooser("series", "Series", names, names[:MOST_FIGURES])
     if leads:
         scores = run.table("scores")
-        blocks: list[Block] = [backtest.headlines(scores, summary, lead) for lead in leads]
+        tiles = [backtest.headlines(scores, summary, lead) for lead in leads]
+        blocks: list[Block] = []
         for lead in leads:
             of_lead = rows[rows["lead_days"] == lead]
             blocks += [_load(of_lead, summary, points, lead), *_daily_peaks(of_lead, names, points, lead)]
-        sections = [Section("Forecasts", backtest.INTRODUCTION, blocks, chooser), backtest.errors(run, leads)]
+        sections = [
+            Section("Overview", backtest.INTRODUCTION, tiles),
+            Section("Forecasts", "", blocks, chooser),
+            backtest.errors(run, leads),
+        ]
     else:
         words = "The days after the last reading. Nine in ten actual values should fall within the interval."
         sections = [Section("Forecasts", words, [_load(rows, summary, points, None), _peaks(rows)], chooser)]
@@ -58,10 +64,9 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
         f"Steps of {duration(summary['step_minutes'])}",
         f"Model: {summary['settings']['model']}",
     ]
-    settings = settings_table("Settings", conditions(summary))
     sections += [
         _cleaning(run),
-        Section("Settings", " ".join(summary["notes"]), [settings, _experts(summary)]),
+        settings_section(conditions(summary), summary["notes"], _experts(summary)),
     ]
     weather = "This back-test uses measured weather. With a weather forecast, the errors would be larger."
     return Document(
@@ -129,8 +134,12 @@ def _days(rows: pd.DataFrame) -> pd.Series:
 
 def _daily_peaks(rows: pd.DataFrame, names: list[str], points: int, lead: int) -> list[Chart]:
     """Only for a back-test that is longer than what the first chart opens on."""
-    peaks = rows.groupby(["series", _days(rows)])[["actual", "forecast"]].max().reset_index()
-    days, (actual, forecast) = _by_series(peaks, names, ["actual", "forecast"], points)
+    by_day = rows.groupby(["series", _days(rows)])
+    peaks = by_day[["actual", "forecast"]].max()
+    peaks["actual"] = peaks["actual"].where(
+        by_day["actual"].count() > by_day.size() / 2
+    )  # or its peak may be missed
+    days, (actual, forecast) = _by_series(peaks.reset_index(), names, ["actual", "forecast"], points)
     traces = [Trace("Actual", actual, ACTUAL, keys=names), Trace("Forecast", forecast, FORECAST, keys=names)]
     title, label = "{}, highest load of each day", f"Load ({UNIT})"
     chart = Chart("daily_peaks", title, label, days, traces, chooser="series", wide=True, horizon=lead)
@@ -142,7 +151,11 @@ def _peaks(rows: pd.DataFrame) -> Table:
     peaks = rows.loc[rows.groupby(["series", _days(rows)], sort=False)["forecast"].idxmax()]
     shown = peaks[:MOST_ROWS]
     columns = {"Series": shown["series"].tolist(), "Time": moments(shown["time"])}
-    for heading, name in (("Forecast", "forecast"), ("90% interval from", "low"), ("to", "high")):
+    for heading, name in (
+        ("Forecast", "forecast"),
+        ("90% interval, low", "low"),
+        ("90% interval, high", "high"),
+    ):
         columns[heading] = [number(value, 4) for value in shown[name]]
     note = f"The first {MOST_ROWS:,} of {len(peaks):,}." if len(peaks) > MOST_ROWS else ""
     return Table("Highest load of each day", columns, note, columns["Series"], wide=True)
@@ -155,9 +168,7 @@ def _cleaning(run: Run) -> Section:
     counts = pd.crosstab(changes["series"], changes["rule"])
     columns = {"Series": counts.index.tolist()} | {rule: numbers(counts[rule], ",") for rule in counts}
     lead = "Readings replaced before learning, and never in the scores. cleaning.csv lists every one."
-    return Section(
-        "Cleaning", lead, [Table("Replaced readings, by rule", columns, "", columns["Series"], wide=True)]
-    )
+    return Section("Cleaning", lead, [Table("Replaced readings, by rule", columns, links=columns["Series"])])
 
 
 def _experts(summary: Mapping[str, Any]) -> Table:

@@ -12,6 +12,7 @@ from areacast.reporting.packing import as_json
 from areacast.reporting.publishing import publishing
 
 SCRIPTS = ("unpack.js", "elements.js", "axes.js", "chart.js", "map.js", "page.js")
+LONG_TABLE = 24  # rows, beyond which it scrolls
 NUMERIC = re.compile(r"-?|[-+]?[\d,.]+(e[-+]\d+)?[%×]?( ± [\d,.]+)?")
 
 
@@ -94,6 +95,6 @@ def _table(table: Table) -> str:
         rows.append("".join(f"<td{how}>{cell}</td>" for how, cell in zip(aligned, cells, strict=True)))
     return (
         f"<figcaption><div>{_each('h3', [table.title])}{_each('p', [table.note])}</div></figcaption>"
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead>'
+        f'<div class="scroll{" long" * (len(rows) > LONG_TABLE)}"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table></div>"
     )

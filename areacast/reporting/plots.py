@@ -1,8 +1,11 @@
 """One picture of a document, chosen by name, for `Run.plot`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from areacast.reporting.content import Chart, Document
+import pandas as pd
+
+from areacast.reporting.content import Chart, Document, GridMap
 from cases.errors import InputError
 from cases.tabular.names import listing
 
@@ -14,7 +17,9 @@ def plot_names(document: Document) -> list[str]:
     return [picture.name for picture in document.pictures()]
 
 
-def plot(document: Document, name: str | None, key: str | None, axes: "Axes | None") -> "Axes":
+def plot(
+    document: Document, name: str | None, key: str | None, days: float | None, axes: "Axes | None"
+) -> "Axes":
     picture = next((each for each in document.pictures() if name in (None, each.name)), None)
     if picture is None:
         raise InputError(
@@ -29,6 +34,8 @@ def plot(document: Document, name: str | None, key: str | None, axes: "Axes | No
         picture = picture.pick(key)
     elif key is not None:
         raise InputError(f"the plot {picture.name!r} is not of one bus or series; see the run's `plots`")
+    if days is not None:
+        picture = _last_days(picture, days)
     from areacast.reporting.figures import draw, size_inches
 
     if axes is None:
@@ -37,3 +44,11 @@ def plot(document: Document, name: str | None, key: str | None, axes: "Axes | No
         axes = pyplot.subplots(figsize=size_inches(picture), layout="constrained")[1]
     draw(picture, axes)
     return axes
+
+
+def _last_days(picture: Chart | GridMap, days: float) -> Chart:
+    if not (isinstance(picture, Chart) and isinstance(times := picture.x, pd.DatetimeIndex)):
+        raise InputError(f"the plot {picture.name!r} has no time axis, so it takes no days")
+    if not days > 0:
+        raise InputError(f"days must be above 0, not {days!r}")
+    return replace(picture, opening=int(((times[-1] - times) / pd.Timedelta(days=1) < days).sum()))

@@ -2,12 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from areacast.reporting.content import Table
+from areacast.reporting.content import Section, Table
 from cases.tabular.names import counted
 
 BLANK = "-"
@@ -54,7 +54,7 @@ def against(ours: float, baseline: float | None, name: str) -> str:
 
 def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
     """By the dotted keys that `--set` takes. A setting that was left open has no entry."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
             flat |= flat_settings(value, f"{prefix}{key}.")
@@ -66,3 +66,8 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, st
 def settings_table(title: str, settings: Mapping[str, Any]) -> Table:
     flat = flat_settings(settings)
     return Table(title, {"Name": list(flat), "Value": list(flat.values())})
+
+
+def settings_section(settings: Mapping[str, Any], notes: Sequence[str], beside: Table) -> Section:
+    noted = [Table("How the input was read", {"Note": notes}, wide=True)] if notes else []
+    return Section("Settings", "", [*noted, settings_table("Settings in force", settings), beside])

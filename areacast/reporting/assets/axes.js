@@ -1,4 +1,4 @@
-// Scales, ticks and the words for numbers and times. A tick is a value and its label.
+// Scales, ticks and the words for numbers and times. A tick is a value and the lines of its label.
 
 const HOUR = 3600, DAY = 24 * HOUR;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
@@ -27,15 +27,6 @@ function linearTicks(low, high, most, leastStep = 0) {
     ticks.push([i * step, fixed(i * step, -Math.floor(Math.log10(step) + 1e-9))]);
   }
   return ticks;
-}
-
-function logTicks(low, high) {
-  const factors = high / low > 300 ? [1] : [1, 2, 5], ticks = [];
-  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power++) {
-    ticks.push(...factors.map((factor) => [factor * 10 ** power, fixed(factor * 10 ** power, -power)]));
-  }
-  const inside = ticks.filter(([value]) => value >= low && value <= high);
-  return inside.length > 1 ? inside : linearTicks(low, high, 4);
 }
 
 // The local clock, held in a Date's UTC fields.
@@ -75,15 +66,19 @@ function timeTicks(times, low, high, most) {
 
 function timeTitle(times, low, high) {
   const years = new Set([low, high].map((time) => clock(times, time).getUTCFullYear()));
-  return `${[...years].join("–")}${times.zone ? `, ${times.zone} time` : ""}`;
+  return `${[...years].join("–")}${times.zone && `, ${times.zone}`}${times.zone.includes("/") ? " time" : ""}`;
 }
 
-// Names that do not fit side by side are slanted, and of very many only every so many are written.
+// A name takes up to two lines. Where even that is too tight names are slanted, and of very many only some are written.
 function categoryTicks(names, width) {
   const room = width / names.length, every = Math.ceil(SLANTED_ROOM / room);
   const letters = Math.max(Math.floor(room / LETTER_WIDTH), SLANTED_LETTERS);
-  const labels = names.map((name) => (name.length > letters ? `${name.slice(0, letters - 1)}…` : name));
-  const longest = LETTER_WIDTH * Math.max(...labels.map((label) => label.length));
-  const ticks = labels.map((label, index) => [index, label]).filter(([index]) => index % every === 0);
-  return { ticks, slantedHeight: longest + 2 > room ? 0.87 * longest : 0 };
+  const short = (line) => (line.length > letters ? `${line.slice(0, letters - 1)}…` : line);
+  const labels = names.map((name) => {
+    const space = name.length > letters && letters > SLANTED_LETTERS ? name.lastIndexOf(" ", letters) : -1;
+    return (space > 0 ? [name.slice(0, space), name.slice(space + 1)] : [name]).map(short);
+  });
+  const longest = LETTER_WIDTH * Math.max(...labels.flat().map((line) => line.length)), slanted = longest > room;
+  const height = slanted ? 0.87 * longest + 4 : 13 * Math.max(...labels.map((lines) => lines.length));
+  return { ticks: labels.map((lines, index) => [index, ...lines]).filter(([index]) => index % every === 0), slanted, height };
 }

@@ -1,6 +1,6 @@
 // Draws a Chart of content.py as SVG, with a read-out under the pointer and zooming in time.
 
-const SPANS = [["Day", DAY], ["4 days", 4 * DAY], ["Week", 7 * DAY], ["Month", 30 * DAY]];
+const SPANS = [["Day", DAY], ["4 days", 4 * DAY], ["Week", 7 * DAY], ["2 weeks", 14 * DAY], ["Month", 30 * DAY]];
 
 // The traces that show under a key, as `Trace.pick` chooses them, each with its interval's bounds.
 function pickTraces(traces, key, palette) {
@@ -73,17 +73,16 @@ class ChartView {
     const lists = chart.stacked ? [sums()] : shown.flatMap((trace) => [trace.values, ...(trace.bounds ?? [])]);
     let low = Infinity, high = -Infinity;
     for (const value of lists.flatMap((list) => list.slice(this.first, this.last + 1))) {
-      if (value !== null && (value > 0 || !chart.log_y)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+      if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
     if (low > high) return [1, 2];
-    if (chart.log_y) return [low / 1.5, high * 1.5];
     if (this.hasBars) return [0, 1.06 * high || 1];
     const room = Math.max(0.06 * (high - low), 1e-5 * Math.abs(high)) || 1;
     return [low >= 0 ? Math.max(low - room, 0) : low - room, high + room];
   }
 
   drawLegend(traces) {
-    if (traces.length < 2 && !traces[0].bounds && !this.off.size) return;
+    if (traces.length < 2 && !traces[0].bounds && !this.chart.stacked && !this.off.size) return;
     for (const { label, style, colour, bounds } of traces) {
       const onclick = () => {
         if (!this.off.delete(label)) this.off.add(label);
@@ -112,48 +111,46 @@ class ChartView {
     this.draw();
   }
 
+  // Sets the frame, and the scales `px` and `py` from values to pixels.
   drawAxes(width, height) {
-    const { chart, canvas, times, names, low, high } = this;
+    const { chart, times, names, low, high } = this;
     this.whole = this.shown.every((trace) => trace.values.every((value) => Number.isInteger(value ?? 0)));
-    const most = Math.max(height / 36, 3), leastStep = this.whole && this.hasBars ? 1 : 0;
-    const yTicks = chart.log_y ? logTicks(low, high) : linearTicks(low, high, most, leastStep);
+    const yTicks = linearTicks(low, high, Math.max(height / 32, 3), this.whole && this.hasBars ? 1 : 0);
     const left = Math.max(62, 28 + LETTER_WIDTH * Math.max(...yTicks.map(([, label]) => label.length)));
-    const right = width - 12, top = 8, { ticks: named, slantedHeight } = names ? categoryTicks(names, right - left) : {};
-    const bottom = height - Math.max(slantedHeight ?? 0, 12) - (times || chart.x_label ? 25 : 10);
+    const right = width - 12, categories = names && categoryTicks(names, right - left);
+    const xTitle = times ? timeTitle(times, this.x[this.first], this.x[this.last]) : chart.x_label;
+    const top = 8, bottom = height - (categories?.height ?? 13) - (xTitle ? 24 : 9);
     let [from, to] = [this.x[this.first], this.x[this.last]];
     this.step = names ? 1 : (to - from) / (this.last - this.first) || 1;
     if (chart.log_x) [from, to] = [from / 1.2, to * 1.2];
     else if (this.hasBars || !times || from === to) [from, to] = [from - this.step / 2, to + this.step / 2];
-    Object.assign(this, { left, right, top, bottom });
-    this.px = scale(from, to, left, right, chart.log_x);
-    this.py = scale(low, high, bottom, top, chart.log_y);
-    const text = (x, y, anchor, words) => svg("text", { x, y, "text-anchor": anchor }, words);
-    const turned = (x, y, degrees, ...rest) => fill(text(x, y, ...rest), { transform: `rotate(${degrees} ${x} ${y})` }, []);
+    Object.assign(this, { left, right, top, bottom, px: scale(from, to, left, right, chart.log_x), py: scale(low, high, bottom, top) });
     for (const [value, label] of yTicks) {
       const y = Math.round(this.py(value)) + 0.5;
-      canvas.append(svg("path", { class: "rule", d: `M${left},${y}H${right}` }), text(left - 7, y + 4, "end", label));
+      this.canvas.append(svg("path", { class: "rule", d: `M${left},${y}H${right}` }));
+      this.write(label, left - 7, y + 4, "end");
     }
-    const xTicks = times ? timeTicks(times, from, to, (right - left) / 62) : named ?? this.x.map((value) => [value, value.toLocaleString("en-US")]);
-    let clear = -Infinity;
-    for (const [value, label] of xTicks) {
-      const half = (label.length * LETTER_WIDTH) / 2, x = this.px(value);
-      if (x - half < clear && !names) continue;
-      canvas.append(svg("path", { class: "axis", d: `M${x},${bottom}v4` }));
-      if (slantedHeight) canvas.append(turned(x + 4, bottom + 9, -60, "end", label));
-      else canvas.append(text(Math.min(x, width - half), bottom + 16, "middle", label));
-      clear = x + half + 4;
+    const xTicks = times ? timeTicks(times, from, to, (right - left) / 62) : categories?.ticks ?? this.x.map((x) => [x, fixed(x, 0)]);
+    for (const [value, ...lines] of xTicks) {
+      const x = this.px(value), inside = Math.min(x, width - (lines[0].length * LETTER_WIDTH) / 2);
+      this.canvas.append(svg("path", { class: "axis", d: `M${x},${bottom}v4` }));
+      if (categories?.slanted) this.write(lines[0], x + 4, bottom + 9, "end", -60);
+      else lines.forEach((line, k) => this.write(line, inside, bottom + 16 + 13 * k, "middle"));
     }
-    const yTitle = turned(11, height / 2 - 12, -90, "middle", chart.y_label);
-    const xTitle = times ? timeTitle(times, this.x[this.first], this.x[this.last]) : chart.x_label;
-    canvas.append(svg("path", { class: "axis", d: `M${left},${bottom + 0.5}H${right}` }));
-    canvas.append(yTitle, text((left + right) / 2, height - 3, "middle", xTitle));
+    this.canvas.append(svg("path", { class: "axis", d: `M${left},${bottom + 0.5}H${right}` }));
+    this.write(chart.y_label, 11, height / 2 - 12, "middle", -90);
+    this.write(xTitle, (left + right) / 2, height - 3, "middle");
+  }
+
+  write(words, x, y, anchor, degrees = 0) {
+    this.canvas.append(svg("text", { x, y, "text-anchor": anchor, transform: `rotate(${degrees} ${x} ${y})` }, words));
   }
 
   // The unbroken stretches of the values in view, as lists of "x,y".
   stretches(values) {
     const found = [[]];
     for (let i = this.first; i <= this.last; i++) {
-      if (values[i] === null || (this.chart.log_y && values[i] <= 0)) found.push([]);
+      if (values[i] === null) found.push([]);
       else found.at(-1).push(`${this.px(this.x[i]).toFixed(1)},${this.py(values[i]).toFixed(1)}`);
     }
     return found.filter((stretch) => stretch.length);
@@ -202,7 +199,7 @@ class ChartView {
     const other = this.px(this.x[this.anchor ?? index]), least = this.hasBars ? this.px(this.step) - this.px(0) : 2;
     fill(this.cursor, { x: Math.min(at, other) - least / 2, width: Math.abs(at - other) + least }, []);
     const decimals = this.whole ? 0 : 2 - Math.floor(Math.log10(this.high - this.low));
-    const words = (value) => (this.chart.log_y ? significant(value, 3) : fixed(value, decimals));
+    const words = (value) => fixed(value, decimals);
     const rows = this.shown.filter(({ values }) => values[index] !== null).flatMap(({ label, style, colour, values, bounds }) => {
       const own = [[[swatch(style, colour), label], words(values[index])]], ends = bounds?.map((bound) => bound[index]);
       return !ends || ends.includes(null) ? own : [...own, [[swatch("band", colour), "90% interval"], ends.map(words).join(" to ")]];

@@ -3,6 +3,8 @@
 const INK = "#1c2530", BRANCH = "#b4bcc6", TIE_LINE = "#3b4654", CHOSEN = "#c2185b", UNKNOWN = "#e2e6eb";
 const MARGIN = 22, LABELLED_RADIUS = 7.5;
 
+const withUnit = (number, unit) => (unit === "%" ? `${number}%` : `${number} ${unit}`);
+
 class MapView {
   constructor(figure, map, page) {
     Object.assign(this, { map, page, layer: null, magnify: 1, shift: [0, 0] });
@@ -12,8 +14,8 @@ class MapView {
     this.legend = html("div", { class: "legend" });
     this.facts = html("p");
     this.canvas = html("canvas", { role: "img", "aria-label": map.title });
-    const zooms = [["+", 2], ["−", 0.5], ["Fit", 0]].map(([label, by]) => [label, true, () => this.zoom(by)]);
-    this.plot = html("div", { class: "plot" }, this.canvas, html("div", { class: "switch" }, ...switchButtons(zooms)));
+    const zooms = [["+", 2], ["−", 0.5], ["Fit", 0]].map(([label, by]) => html("button", { onclick: () => this.zoom(by) }, label));
+    this.plot = html("div", { class: "plot" }, this.canvas, html("div", { class: "switch" }, ...zooms));
     this.readout = new Readout(this.plot);
     figure.append(html("figcaption", {}, html("h3", {}, map.title), this.layers), this.legend, this.plot, this.facts);
     this.listen();
@@ -58,7 +60,7 @@ class MapView {
     const entries = [[swatch("line", BRANCH), "Branch"], [swatch("dashed", TIE_LINE), "Tie line"], [swatch("ring", INK), "PMU"], [swatch("ring", CHOSEN), "Chosen"]];
     if (layer) {
       const ramp = html("i", { class: "swatch ramp", style: `background:linear-gradient(90deg,${this.page.ramp})` });
-      entries.push([significant(layer.scale[0], 2), ramp, `${significant(layer.scale[1], 2)} ${layer.unit}`]);
+      entries.push([significant(layer.scale[0], 2), ramp, withUnit(significant(layer.scale[1], 2), layer.unit)]);
     }
     this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)));
     const facts = this.describe(this.chosen).map(([[label], value]) => ` · ${label}: ${value}`);
@@ -72,7 +74,7 @@ class MapView {
     return [
       [["Area"], String(map.area[bus])],
       ...(equipment ? [[["Equipment"], equipment]] : []),
-      ...errors.map(({ label, unit, values }) => [[label], `${significant(values[bus], 3)} ${unit}`]),
+      ...errors.map(({ label, unit, values }) => [[label], withUnit(significant(values[bus], 3), unit)]),
     ];
   }
 
@@ -107,11 +109,14 @@ class MapView {
   }
 
   drawAreaNames(pen) {
-    Object.assign(pen, { font: "600 12px sans-serif", fillStyle: INK, strokeStyle: "#fffd", lineWidth: 4 });
-    this.map.colours.forEach((_, area) => {
-      const words = [`Area ${area + 1}`, ...this.place(this.map.centres(area))];
-      pen.strokeText(...words);
-      pen.fillText(...words);
+    pen.font = "600 11px sans-serif";
+    this.map.colours.forEach((colour, area) => {
+      const name = `Area ${area + 1}`, [x, y] = this.place(this.map.centres(area)), half = pen.measureText(name).width / 2 + 4;
+      pen.beginPath();
+      pen.roundRect(x - half, y - 8, 2 * half, 16, 4);
+      Object.assign(pen, { fillStyle: "#fffe", strokeStyle: colour, lineWidth: 2 }).fill();
+      pen.stroke();
+      Object.assign(pen, { fillStyle: INK }).fillText(name, x, y + 0.5);
     });
   }
 
@@ -134,7 +139,7 @@ class MapView {
     let found = null, least = this.radius + 10;
     this.map.node.forEach((node, bus) => {
       const distance = Math.hypot(this.points[node][0] - x, this.points[node][1] - y);
-      if (distance < least) [found, least] = [bus, distance];
+      if (distance <= least) [found, least] = [bus, distance];
     });
     return found;
   }

@@ -15,7 +15,7 @@ OPENING_DAYS = 4
 
 
 class Quantity(NamedTuple):
-    """`column` has a place for a word such as "true_". `extreme` folds a period, and `extreme_word` names that."""
+    """`column` has a place for a word such as "true_". `extreme` makes one value of a period."""
 
     name: str
     table: str
@@ -68,7 +68,7 @@ class BusSeries:
             which,
             f"bus_{name}",
             f"{name.capitalize()} at bus {{}}",
-            self.timeline.recent_times,
+            self.timeline.recent_times[which],
             [*self._traces(forecast, actual, margin), *limits],
             OPENING_DAYS * self.timeline.day,
         )
@@ -79,7 +79,7 @@ class BusSeries:
         return self._chart(
             which,
             f"bus_{word.lower()}_{name}",
-            f"{word} {name} of {self.timeline.each_period} at bus {{}}",
+            f"{word} {name} of each {self.timeline.period} at bus {{}}",
             self.timeline.period_times,
             [*self._traces(forecast, actual), *limits],
         )

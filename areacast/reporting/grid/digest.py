@@ -15,7 +15,7 @@ from cases.errors import InputError
 
 
 class Slab(NamedTuple):
-    """The rows of one part and one horizon. `which` is its place among those shown, a column (steps, elements)."""
+    """The rows of one part and one horizon. `which` is its place, and a column is (steps, elements)."""
 
     which: int
     step: Ints
@@ -40,7 +40,7 @@ def whole(table: Path) -> pd.DataFrame:
 
 
 def elements(table: Path, keys: Sequence[str]) -> pd.DataFrame:
-    """The keys of the rows that each time and horizon has. They are the same, and in one order, throughout."""
+    """The keys of the rows that each time and horizon has. Their order is the same throughout."""
     for part in parts(table):
         if len(rows := read_part(part, ["time", "horizon", *keys])):
             time, horizon = rows["time"].to_numpy(), rows["horizon"].to_numpy()
@@ -62,10 +62,10 @@ def slabs(
         rows = read_part(part, ["time", "horizon", *names])
         step, horizon = timeline.steps(rows["time"], count), rows["horizon"].to_numpy()[::count]
         columns = {name: rows[name].to_numpy() for name in names}
-        late = late and bool((step >= timeline.recent.start).all())
+        late = late and bool((step >= min(timeline.recent_from)).all())
         for which, wanted in enumerate(timeline.horizons):
             # While a run goes on, its tables may be ahead of its summary.
-            if (own := (horizon == wanted) & (step < timeline.end)).any():
+            if (own := (horizon == wanted) & (step < timeline.end(wanted))).any():
                 yield Slab(which, step[own], {name: c.reshape(-1, count)[own] for name, c in columns.items()})
 
 
@@ -73,14 +73,15 @@ class Recent(dict[str, Floats]):
     """Each column's last steps, as (horizons, elements, steps)."""
 
     def __init__(self, timeline: Timeline, count: int, names: Sequence[str]) -> None:
-        shape = (len(timeline.horizons), count, len(timeline.recent))
+        shape = (len(timeline.horizons), count, timeline.recent_steps)
         super().__init__({name: np.full(shape, np.nan) for name in names})
-        self.first = timeline.recent.start
+        self.first = timeline.recent_from
 
     def add(self, slab: Slab) -> None:
-        if (late := slab.step >= self.first).any():
+        place = slab.step - self.first[slab.which]
+        if (late := place >= 0).any():
             for name, values in self.items():
-                values[slab.which][:, slab.step[late] - self.first] = slab.columns[name][late].T
+                values[slab.which][:, place[late]] = slab.columns[name][late].T
 
 
 class Fold:
@@ -117,7 +118,7 @@ class PeriodRatio:
 
 
 class Errors:
-    """(horizons, elements) sums over the scored steps: of absolute errors, of absolute values, and of steps."""
+    """(horizons, elements) sums over the scored steps, of absolute errors, absolute values and ones."""
 
     def __init__(self, timeline: Timeline, count: int) -> None:
         self.first = timeline.scored_from

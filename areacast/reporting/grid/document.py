@@ -1,6 +1,6 @@
 """A grid run's report, section by section. The public functions are those of `Kind`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from areacast.reporting.grid.shared import shared_section
 from areacast.reporting.grid.timeline import MOST_PERIODS, Timeline
 from areacast.reporting.grid.timing import timing_section
 from areacast.reporting.packing import MOST_VALUES
-from areacast.reporting.wording import date, duration, settings_table
+from areacast.reporting.wording import date, duration, settings_section, settings_table
 from cases.tabular.names import counted
 
 RECENT_DAYS, FEWEST_POINTS, ROOMY_POINTS = 14, 48, 168
@@ -33,8 +33,10 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
     overall = Timeline(summary, horizons(summary), totals.MOST_STEPS)
-    notes = Section("Settings", " ".join(summary["notes"]), _settings(summary))
-    if not len(elements(folder / "totals", ["p_mw"])) or not overall.recent:
+    notes = settings_section(
+        summary["settings"], summary["notes"], settings_table("Versions", summary["versions"])
+    )
+    if not len(elements(folder / "totals", ["p_mw"])) or not overall.recent_steps:
         waiting = "There are no forecasts yet. They begin after two days of readings."
         return Document("Grid run", summary["case"], _facts(overall), [notes], [*_cautions(summary), waiting])
     buses, branches = whole(folder / "buses"), whole(folder / "branches")
@@ -59,13 +61,13 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
         *([timing_section(summary["timings"])] if "timings" in summary else []),
         notes,
     ]
-    facts = [counted(len(buses), "bus").replace("buss", "buses"), *_facts(overall)]
+    facts = [f"{len(buses):,} buses", *_facts(overall)]
     words = {each: overall.ahead(each) for each in overall.horizons}
     return Document("Grid run", summary["case"], facts, sections, _cautions(summary), words)
 
 
 def measures(summary: Mapping[str, Any]) -> dict[tuple[str, str], float | None]:
-    found = {}
+    found: dict[tuple[str, str], float | None] = {}
     for horizon, scores in summary["scores"].items():
         ahead = Timeline(summary, [], 0).ahead(int(horizon))
         found |= {(ahead, label): scores[name] for label, (name, _, _) in errors.SCORES.items()}
@@ -83,7 +85,7 @@ def conditions(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _affordable(overall: Timeline, buses: pd.DataFrame, seats: pd.DataFrame) -> tuple[Timeline, bool]:
-    """The detail that the page has room for at each bus, and whether that includes charts of the whole run."""
+    """The detail that the page has room for at each bus, and whether that includes the whole run."""
     series = len(buses) + buses["has_load"].sum()
     rows = 3 * series + 3 * len(seats)  # forecast, actual, margin; and prediction, weight, actual
     count = int(np.clip(MOST_VALUES // (rows * FEWEST_POINTS), 1, min(MOST_HORIZONS, len(overall.horizons))))
@@ -97,7 +99,7 @@ def _affordable(overall: Timeline, buses: pd.DataFrame, seats: pd.DataFrame) -> 
 
 
 def _featured(buses: pd.DataFrame, seats: pd.DataFrame, loads: BusSeries) -> str:
-    """The bus that the page opens on: the largest load, if possible shared and with a voltage free to move."""
+    """The page opens on the largest load, if possible shared and with a voltage free to move."""
     size = np.zeros(len(buses))
     size[buses["has_load"]] = loads.errors.size[0]
     best = np.lexsort([size, buses["bus"].isin(seats["bus"]), ~buses["has_generator"], buses["has_load"]])[-1]
@@ -127,10 +129,13 @@ def _overview(folder: Path, timeline: Timeline) -> Section:
     truth = "simulated truth" if summary["scored_against"] == "truth" else "estimated state"
     since = date(timeline.times(np.array([timeline.scored_from]))[0])
     lead = (
-        f"Forecast errors against the {truth}, from {since}. The baseline repeats the last reading. "
+        f"Forecast errors against the {truth}, from {since}. "
+        "The baseline repeats the last reading. "
         "WAPE is the sum of absolute errors over the sum of actual values; MAE is the mean absolute error."
     )
-    tiles = [errors.headlines(summary["scores"][str(horizon)], horizon) for horizon in timeline.horizons]
+    if len(timeline.horizons) < len(horizons(summary)):
+        lead += f" The page has room for {len(timeline.horizons)} of the {len(horizons(summary))} horizons."
+    tiles = [errors.headlines(timeline, horizon) for horizon in timeline.horizons]
     return Section("Overview", lead, [*tiles, *totals.total_load(folder, timeline)])
 
 
@@ -145,7 +150,7 @@ def _grid(
         blocks += [loads.recent_chart(which, []), states.recent_chart(which, limits)]
         if loads.extremes:
             blocks += [loads.whole_run_chart(which, []), states.whole_run_chart(which, limits)]
-    lead = "Choose a bus, on the map or from the list, to see its forecasts. The layout follows the branches, not geography."
+    lead = "Choose a bus, on the map or from the list, to see its forecasts. The map is not geographical."
     return Section("Grid", lead, blocks, Chooser("bus", "Bus", keys, [featured]))
 
 
@@ -161,7 +166,3 @@ def _errors(
     for which, horizon in enumerate(timeline.horizons):
         blocks += [*errors.by_place(buses, loads, states, which), *errors.rules_tables(summary, horizon)]
     return Section("Errors", "When and where the forecasts miss. Click a bus's bar to see that bus.", blocks)
-
-
-def _settings(summary: Mapping[str, Any]) -> Sequence[Block]:
-    return [settings_table("Settings", summary["settings"]), settings_table("Versions", summary["versions"])]

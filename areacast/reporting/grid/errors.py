@@ -15,7 +15,7 @@ from areacast.reporting.wording import BLANK, against, number, numbers
 from cases.arrays import Floats
 
 BASELINE = "Last reading"
-MOST_BARS = 40
+MOST_BARS = 30
 HEADLINES = {
     "load_wape_percent": ("Bus load, WAPE", "%"),
     "total_load_wape_percent": ("Total load, WAPE", "%"),
@@ -29,13 +29,14 @@ SCORES = {
 }
 
 
-def headlines(scores: Mapping[str, Any], horizon: int) -> Tiles:
-    tiles = []
+def headlines(timeline: Timeline, horizon: int) -> Tiles:
+    scores, tiles = timeline.summary["scores"][str(horizon)], []
     for name, (label, unit) in HEADLINES.items():
         if (ours := scores[name]) is not None:
             last = scores[f"last_{name}"]
             bars = [(who, size, number(size)) for who, size in (("Areacast", ours), (BASELINE, last))]
-            tiles.append(Tile(label, number(ours) + unit, against(ours, last, "the last reading"), bars))
+            title = label.replace(",", f" {timeline.ahead(horizon)},")
+            tiles.append(Tile(title, number(ours) + unit, against(ours, last, "the last reading"), bars))
     return Tiles(tiles[:4], wide=True, horizon=horizon)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from areacast.drawing import node_positions
 from areacast.reporting.content import GridMap, Layer
@@ -12,6 +13,7 @@ from cases.network import Network
 
 # Paul Tol's light scheme, which colour-blind readers can tell apart, and on which a bus's number is legible.
 AREA_COLOURS = ("#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#aaaa00", "#bbbbbb")
+NAME_SIZE, NAME_REACH = np.array([0.052, 0.028]), 0.12  # half its width and height, and how far it may move
 
 
 def grid_map(
@@ -30,9 +32,11 @@ def grid_map(
         keys,
         node,
         area,
-        *(buses[f"has_{what}"].to_numpy() for what in ("pmu", "load", "generator")),
+        pmu=buses["has_pmu"].to_numpy(),
+        load=buses["has_load"].to_numpy(),
+        generator=buses["has_generator"].to_numpy(),
         colours=area_colours(area.max(), end_areas[ties] - 1),
-        centres=np.array([_centre(xy[node_area == number]) for number in range(1, area.max() + 1)]),
+        centres=_name_places(xy, node_area),
         layers=layers,
     )
 
@@ -57,10 +61,17 @@ def _topology(nodes: int, ends: Ints) -> Network:
     return Network(np.zeros(nodes, int), at_nodes, at_nodes, ends, admittance, at_branches, at_branches)
 
 
-def _centre(xy: Floats) -> Floats:
-    """A place amid an area's nodes that is as clear of them as can be found."""
-    middle = xy[np.linalg.norm(xy - np.median(xy, axis=0), axis=1).argmin()]
-    reach = 0.045
-    places = middle + reach * np.mgrid[-1:1:7j, -1:1:7j].reshape(2, -1).T
-    centre: Floats = places[np.linalg.norm(places[:, None] - xy, axis=2).min(axis=1).argmax()]
-    return centre
+def _name_places(xy: Floats, node_area: Ints) -> Floats:
+    """(areas, 2): for each area's name, a place near its middle and as clear of the nodes as can be."""
+    nearby = NAME_REACH * np.mgrid[-1:1:15j, -1:1:15j].reshape(2, -1).T
+    room = NAME_SIZE + min(0.3 / len(xy), 0.02)  # a small grid has large dots
+    nodes, found = KDTree(xy / room), []
+    for area in range(1, node_area.max() + 1):
+        own = xy[node_area == area]
+        places = own[np.linalg.norm(own - np.median(own, axis=0), axis=1).argmin()] + nearby
+        clearance, nearest = nodes.query(places / room, p=np.inf)
+        order = np.lexsort(
+            [np.linalg.norm(nearby, axis=1), -np.minimum(clearance, 1), node_area[nearest] != area]
+        )
+        found.append(places[order[0]])
+    return np.array(found)

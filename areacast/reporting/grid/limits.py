@@ -58,7 +58,7 @@ class Tally:
         return Chart(
             "limit_warnings",
             "Warnings through the run",
-            f"Warnings in {self.timeline.each_period}",
+            f"Warnings per {self.timeline.period}",
             self.timeline.period_times,
             traces,
             stacked=True,
@@ -83,7 +83,7 @@ class Tally:
             ],
             "Warning": [list(KINDS.values())[each][0] for each in kind],
             "Steps warned": numbers(self.warned[cases], ","),
-            "Forecast itself beyond": numbers(self.beyond[cases], ","),
+            "With the forecast itself beyond": numbers(self.beyond[cases], ","),
             "Limit": [number(each, 4) for each in limit],
             "Worst bound": [number(each, 4) for each in bound],
             "Unit": units,
@@ -105,7 +105,7 @@ def limits_section(folder: Path, buses: pd.DataFrame, branches: pd.DataFrame, ti
         kind = pc.index_in(rows["kind"], pa.array(list(KINDS))).to_numpy()
         element = pc.index_in(rows["element"], known).to_numpy()
         for horizon, tally in tallies.items():
-            if (own := (rows["horizon"].to_numpy() == horizon) & (step < timeline.end)).any():
+            if (own := (rows["horizon"].to_numpy() == horizon) & (step < timeline.end(horizon))).any():
                 tally.add(rows.filter(own), step[own], kind[own], element[own])
     blocks: list[Block] = []
     for horizon, tally in tallies.items():

@@ -39,7 +39,7 @@ def shared_section(
                 f"shared_{word}",
                 f"Each area's prediction of the {word} at bus {{}}",
                 f"{word.capitalize()} ({unit})",
-                timeline.recent_times,
+                timeline.recent_times[which],
                 [
                     Trace(row_labels, recent["prediction"][which, rows], keys=row_keys),
                     Trace(actual_words(timeline)[1], actual[state][which, is_shared], ACTUAL, "dashed", keys),
@@ -51,7 +51,7 @@ def shared_section(
             weighting = Chart(
                 f"shared_{word}_weights",
                 f"Weights of the {word} at bus {{}}",
-                f"Weight, mean of {timeline.each_period}",
+                f"Weight, mean per {timeline.period}",
                 timeline.period_times,
                 [Trace(row_labels, mean_weights[which, rows], keys=row_keys)],
                 chooser="shared",

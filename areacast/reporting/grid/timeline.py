@@ -45,15 +45,19 @@ class Timeline:
     def done(self) -> int:
         return int(self.summary["steps_done"])
 
-    @property
-    def end(self) -> int:
+    def end(self, horizon: int) -> int:
         """A finished run on recorded measurements reaches past its data."""
         ahead = self.summary["complete"] and self.summary["scored_against"] != "truth"
-        return self.done + (max(self.horizons) if ahead else 0)
+        return self.done + (horizon if ahead else 0)
 
     @property
-    def recent(self) -> range:
-        return range(max(self.end - self.most_recent, WARM_UP_DAYS * self.day), self.end)
+    def recent_steps(self) -> int:
+        return max(min(self.most_recent, self.done - WARM_UP_DAYS * self.day), 0)
+
+    @cached_property
+    def recent_from(self) -> list[int]:
+        """For each horizon."""
+        return [self.end(horizon) - self.recent_steps for horizon in self.horizons]
 
     @cached_property
     def scored_from(self) -> int:
@@ -72,13 +76,13 @@ class Timeline:
         return math.ceil(self.done / self.span)
 
     @property
-    def each_period(self) -> str:
+    def period(self) -> str:
         minutes = self.span * self.summary["step_minutes"]
-        return "each " + {60: "hour", 1440: "day", 10080: "week"}.get(minutes, duration(minutes))
+        return {60: "hour", 1440: "day", 10080: "week"}.get(minutes, duration(minutes))
 
     @cached_property
-    def recent_times(self) -> pd.DatetimeIndex:
-        return self.times(np.array(self.recent))
+    def recent_times(self) -> list[pd.DatetimeIndex]:
+        return [self.times(first + np.arange(self.recent_steps)) for first in self.recent_from]
 
     @cached_property
     def period_times(self) -> pd.DatetimeIndex:

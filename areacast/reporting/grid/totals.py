@@ -26,7 +26,7 @@ def total_load(folder: Path, timeline: Timeline) -> list[Chart]:
             "total_load",
             f"Total load, {timeline.ahead(horizon)}",
             "Load (MW)",
-            timeline.recent_times,
+            timeline.recent_times[which],
             [
                 Trace(label, actual[which], ACTUAL),
                 Trace("Forecast", forecast[which], FORECAST, interval=(margin[which],) * 2),
@@ -50,7 +50,7 @@ def error_over_time(folder: Path, timeline: Timeline) -> list[Chart]:
         Chart(
             "error_over_time",
             "Error through the run",
-            f"Error in {timeline.each_period} (% of total load)",
+            f"Error per {timeline.period} (% of total load)",
             timeline.period_times,
             [Trace(label, row, colour) for (label, colour), row in zip(lines.items(), rows, strict=True)],
             note="From the first forecast on, so it shows the predictors learning.",
@@ -74,7 +74,7 @@ def repeats_curves(folder: Path, timeline: Timeline) -> list[Chart]:
         Chart(
             name,
             f"{title}, mean of {timeline.summary['settings']['repeats']} repeats",
-            f"Error ({unit}), mean of {timeline.each_period}",
+            f"Error ({unit}), mean per {timeline.period}",
             timeline.period_times,
             [Trace("Error", row, BLUE)],
             horizon=horizon,
