@@ -61,8 +61,12 @@ class Run:
                 table["time"] = pd.to_datetime(
                     table["time"], format="ISO8601", utc=bool(self.summary.get("timezone"))
                 )
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read {file}: {error}") from None
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(
+                f"cannot read {file}, which has been changed since it was written: {error}".splitlines()[0]
+            ) from None
         if "series" in table:
             guarded = {
                 as_text(name): name for name in self.summary.get("series", []) if as_text(name) != name

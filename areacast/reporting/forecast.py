@@ -22,6 +22,7 @@ from areacast.reporting.packing import MOST_VALUES
 from areacast.reporting.wording import date, duration, moments, number, numbers, settings_section
 from areacast.results import Run
 from cases.arrays import Floats
+from cases.errors import InputError
 
 OPENING_DAYS = 14
 FEWEST_STEPS, MOST_STEPS = 24, 36_000  # the latter is a year of quarter hours
@@ -36,7 +37,7 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
     run, names = Run(folder, summary), summary["series"]
-    rows = run.table("forecast")
+    rows = _rows(run)
     if summary["timezone"]:
         rows["time"] = rows["time"].dt.tz_convert(summary["timezone"])
     leads = horizons(summary) if horizon is None else [horizon]
@@ -95,6 +96,21 @@ def conditions(summary: Mapping[str, Any]) -> dict[str, Any]:
         **summary["settings"],
         **{key: summary[key] for key in ("source", "timezone", "ranks", "version")},
     }
+
+
+def _rows(run: Run) -> pd.DataFrame:
+    """forecast.csv is the file that a spreadsheet is most likely to have saved again."""
+    rows, numeric = (
+        run.table("forecast").dropna(how="all"),
+        ["lead_days", "forecast", "low", "high", "actual"],
+    )
+    found = {*rows.select_dtypes("number"), *rows.columns.intersection(["time", "series"])}
+    if lacking := [name for name in ("time", "series", *numeric) if name not in found or rows.empty]:
+        raise InputError(
+            f"{run.path / 'forecast.csv'} has been changed since it was written: "
+            f"its column {lacking[0]!r} cannot be read. Run the forecast again"
+        )
+    return rows.drop_duplicates(["time", "series", "lead_days"])
 
 
 def _by_series(

@@ -94,6 +94,14 @@ def test_a_damaged_part_is_named_and_the_old_page_stays(folders, tmp_path):
     assert (folder / "report.html").read_bytes() == before
 
 
+@pytest.mark.parametrize(("old", "new"), [(",", ";"), ("low", "Low"), (",1,", ",#N/A,"), ("2016-", "x")])
+def test_a_forecast_file_that_was_edited_is_named(folders, tmp_path, old, new):
+    file = shutil.copytree(folders["forecast"], tmp_path / "out") / "forecast.csv"
+    file.write_text(file.read_text().replace(old, new))
+    with pytest.raises(InputError, match=r"forecast\.csv.* has been changed since it was written"):
+        areacast.report(file.parent)
+
+
 def test_compare_lists_the_settings_that_differ_and_no_others(folders):
     both = areacast.compare(folders["faults"], areacast.open_run(folders["dc"]))
     assert both.settings.loc["world.missing"].to_dict() == {"faults": "0.05", "dc": "0.0"}

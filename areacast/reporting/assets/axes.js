@@ -1,9 +1,12 @@
 // Scales, ticks and the words for numbers and times. A tick is a value and the lines of its label.
 
-const HOUR = 3600, DAY = 24 * HOUR;
+const HOUR = 3600,
+  DAY = 24 * HOUR;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
-const LETTER_WIDTH = 6.8, SLANTED_ROOM = 12, SLANTED_LETTERS = 14;
+const LETTER_WIDTH = 6.8,
+  SLANTED_ROOM = 12,
+  SLANTED_LETTERS = 14;
 
 function fixed(value, decimals) {
   const digits = Math.max(0, Math.min(decimals, 12));
@@ -20,7 +23,8 @@ function scale(low, high, from, to, logarithmic) {
 }
 
 function linearTicks(low, high, most, leastStep = 0) {
-  const rough = Math.max((high - low) / most, leastStep), power = 10 ** Math.floor(Math.log10(rough));
+  const rough = Math.max((high - low) / most, leastStep),
+    power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
   const ticks = [];
   for (let i = Math.ceil(low / step - 1e-9); i <= high / step + 1e-9; i++) {
@@ -42,24 +46,35 @@ function timeWords(times, index) {
 }
 
 function timeTicks(times, low, high, most) {
-  const rough = (high - low) / most, first = clock(times, low), last = clock(times, high), ticks = [];
+  const rough = (high - low) / most,
+    first = clock(times, low),
+    last = clock(times, high),
+    ticks = [];
   const add = (date, label) => {
     const local = date / 1000;
     ticks.push([local - times.offset(local - times.offset(local)), label]);
   };
-  const step = [HOUR / 4, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 14 * DAY].find((s) => s >= rough);
+  const step = [HOUR / 4, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 14 * DAY].find(
+    (s) => s >= rough,
+  );
   if (step) {
     const monday = 4 * DAY;
-    for (let local = Math.ceil((first / 1000 - monday) / step) * step + monday; local <= last / 1000; local += step) {
+    for (
+      let local = Math.ceil((first / 1000 - monday) / step) * step + monday;
+      local <= last / 1000;
+      local += step
+    ) {
       const date = new Date(local * 1000);
       add(date, local % DAY ? hourOf(date) : dayOf(date));
     }
     return ticks;
   }
-  const months = [1, 2, 3, 6].find((count) => count * 31 * DAY >= rough) ?? 12 * Math.ceil(rough / (366 * DAY));
+  const months =
+    [1, 2, 3, 6].find((count) => count * 31 * DAY >= rough) ?? 12 * Math.ceil(rough / (366 * DAY));
   for (let month = 0, date = first; date <= last; month += months) {
     date = new Date(Date.UTC(first.getUTCFullYear(), month));
-    if (date >= first && date <= last) add(date, month % 12 ? MONTHS[month % 12] : String(date.getUTCFullYear()));
+    if (date >= first && date <= last)
+      add(date, month % 12 ? MONTHS[month % 12] : String(date.getUTCFullYear()));
   }
   return ticks;
 }
@@ -71,14 +86,20 @@ function timeTitle(times, low, high) {
 
 // A name takes up to two lines. Where even that is too tight names are slanted, and of very many only some are written.
 function categoryTicks(names, width) {
-  const room = width / names.length, every = Math.ceil(SLANTED_ROOM / room);
+  const room = width / names.length,
+    every = Math.ceil(SLANTED_ROOM / room);
   const letters = Math.max(Math.floor(room / LETTER_WIDTH), SLANTED_LETTERS);
   const short = (line) => (line.length > letters ? `${line.slice(0, letters - 1)}…` : line);
   const labels = names.map((name) => {
     const space = name.length > letters && letters > SLANTED_LETTERS ? name.lastIndexOf(" ", letters) : -1;
     return (space > 0 ? [name.slice(0, space), name.slice(space + 1)] : [name]).map(short);
   });
-  const longest = LETTER_WIDTH * Math.max(...labels.flat().map((line) => line.length)), slanted = longest > room;
+  const longest = LETTER_WIDTH * Math.max(...labels.flat().map((line) => line.length)),
+    slanted = longest > room;
   const height = slanted ? 0.87 * longest + 4 : 13 * Math.max(...labels.map((lines) => lines.length));
-  return { ticks: labels.map((lines, index) => [index, ...lines]).filter(([index]) => index % every === 0), slanted, height };
+  return {
+    ticks: labels.map((lines, index) => [index, ...lines]).filter(([index]) => index % every === 0),
+    slanted,
+    height,
+  };
 }

@@ -1,19 +1,30 @@
 // Draws a Chart of content.py as SVG, with a read-out under the pointer and zooming in time.
 
-const SPANS = [["Day", DAY], ["4 days", 4 * DAY], ["Week", 7 * DAY], ["2 weeks", 14 * DAY], ["Month", 30 * DAY]];
+const SPANS = [
+  ["Day", DAY],
+  ["4 days", 4 * DAY],
+  ["Week", 7 * DAY],
+  ["2 weeks", 14 * DAY],
+  ["Month", 30 * DAY],
+];
 
 // The traces that show under a key, as `Trace.pick` chooses them, each with its interval's bounds.
 function pickTraces(traces, key, palette) {
   const picked = traces.flatMap((trace) => {
     if (!trace.keys) return [trace];
-    return trace.keys.flatMap((own, row) => (own !== key ? [] : {
-      ...trace,
-      label: Array.isArray(trace.label) ? trace.label[row] : trace.label,
-      values: trace.values(row),
-      interval: trace.interval?.map((side) => side(row)),
-    }));
+    return trace.keys.flatMap((own, row) =>
+      own !== key
+        ? []
+        : {
+            ...trace,
+            label: Array.isArray(trace.label) ? trace.label[row] : trace.label,
+            values: trace.values(row),
+            interval: trace.interval?.map((side) => side(row)),
+          },
+    );
   });
-  const bound = (values, reach, sign) => values.map((v, i) => (v === null || reach[i] === null ? null : v + sign * reach[i]));
+  const bound = (values, reach, sign) =>
+    values.map((v, i) => (v === null || reach[i] === null ? null : v + sign * reach[i]));
   return picked.map((trace, place) => ({
     ...trace,
     colour: trace.colour ?? palette[place % palette.length],
@@ -42,7 +53,8 @@ class ChartView {
   }
 
   draw() {
-    const { chart, plot } = this, key = this.page.choices[chart.chooser];
+    const { chart, plot } = this,
+      key = this.page.choices[chart.chooser];
     this.title.textContent = chart.chooser ? chart.title.split("{}").join(key) : chart.title;
     this.canvas.setAttribute("aria-label", this.title.textContent);
     const traces = pickTraces(chart.traces, key, this.page.palette);
@@ -51,15 +63,19 @@ class ChartView {
     for (const part of [this.canvas, this.legend, this.spans]) part.replaceChildren();
     if (!this.absent.hidden) return;
     [this.low, this.high] = this.yRange();
-    const inside = ({ style, values: [value] }) => style !== "limit" || (value > this.low && value < this.high);
+    const inside = ({ style, values: [value] }) =>
+      style !== "limit" || (value > this.low && value < this.high);
     const visible = traces.filter(inside);
     this.drawLegend(visible);
     if (this.times) this.drawSpans();
     this.drawAxes(plot.clientWidth, plot.clientHeight);
     this.drawBars(this.shown.filter((trace) => trace.style === "bar"));
     for (const trace of this.shown) if (trace.bounds) this.drawBand(trace);
-    for (const trace of visible) if (trace.style !== "bar" && !this.off.has(trace.label)) this.drawLine(trace);
-    this.cursor = this.canvas.appendChild(svg("rect", { class: "cursor", y: this.top, height: this.bottom - this.top }));
+    for (const trace of visible)
+      if (trace.style !== "bar" && !this.off.has(trace.label)) this.drawLine(trace);
+    this.cursor = this.canvas.appendChild(
+      svg("rect", { class: "cursor", y: this.top, height: this.bottom - this.top }),
+    );
   }
 
   get hasBars() {
@@ -70,8 +86,11 @@ class ChartView {
     const { chart, shown } = this;
     if (chart.y_range) return chart.y_range;
     const sums = () => this.x.map((_, i) => shown.reduce((sum, trace) => sum + trace.values[i], 0));
-    const lists = chart.stacked ? [sums()] : shown.flatMap((trace) => [trace.values, ...(trace.bounds ?? [])]);
-    let low = Infinity, high = -Infinity;
+    const lists = chart.stacked
+      ? [sums()]
+      : shown.flatMap((trace) => [trace.values, ...(trace.bounds ?? [])]);
+    let low = Infinity,
+      high = -Infinity;
     for (const value of lists.flatMap((list) => list.slice(this.first, this.last + 1))) {
       if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
     }
@@ -88,13 +107,17 @@ class ChartView {
         if (!this.off.delete(label)) this.off.add(label);
         this.draw();
       };
-      this.legend.append(html("button", { onclick, "aria-pressed": !this.off.has(label) }, swatch(style, colour), label));
+      this.legend.append(
+        html("button", { onclick, "aria-pressed": !this.off.has(label) }, swatch(style, colour), label),
+      );
       if (bounds) this.legend.append(html("span", {}, swatch("band", colour), "90% interval"));
     }
   }
 
   drawSpans() {
-    const step = this.x[1] - this.x[0], count = this.x.length, shown = this.last - this.first + 1;
+    const step = this.x[1] - this.x[0],
+      count = this.x.length,
+      shown = this.last - this.first + 1;
     const spans = SPANS.map(([label, seconds]) => [label, Math.round(seconds / step)]);
     const options = this.chart.opening ? spans.filter(([, points]) => points > 3 && points < count) : [];
     if (!options.length && shown === count) return;
@@ -103,7 +126,9 @@ class ChartView {
       this.zoom(first, first + points - 1);
     };
     const all = [...options, ["All", count]];
-    this.spans.append(...switchButtons(all.map(([label, points]) => [label, points === shown, () => show(points)])));
+    this.spans.append(
+      ...switchButtons(all.map(([label, points]) => [label, points === shown, () => show(points)])),
+    );
   }
 
   zoom(first, last) {
@@ -117,22 +142,34 @@ class ChartView {
     this.whole = this.shown.every((trace) => trace.values.every((value) => Number.isInteger(value ?? 0)));
     const yTicks = linearTicks(low, high, Math.max(height / 32, 3), this.whole && this.hasBars ? 1 : 0);
     const left = Math.max(62, 28 + LETTER_WIDTH * Math.max(...yTicks.map(([, label]) => label.length)));
-    const right = width - 12, categories = names && categoryTicks(names, right - left);
+    const right = width - 12,
+      categories = names && categoryTicks(names, right - left);
     const xTitle = times ? timeTitle(times, this.x[this.first], this.x[this.last]) : chart.x_label;
-    const top = 8, bottom = height - (categories?.height ?? 13) - (xTitle ? 24 : 9);
+    const top = 8,
+      bottom = height - (categories?.height ?? 13) - (xTitle ? 24 : 9);
     let [from, to] = [this.x[this.first], this.x[this.last]];
     this.step = names ? 1 : (to - from) / (this.last - this.first) || 1;
     if (chart.log_x) [from, to] = [from / 1.2, to * 1.2];
     else if (this.hasBars || !times || from === to) [from, to] = [from - this.step / 2, to + this.step / 2];
-    Object.assign(this, { left, right, top, bottom, px: scale(from, to, left, right, chart.log_x), py: scale(low, high, bottom, top) });
+    Object.assign(this, {
+      left,
+      right,
+      top,
+      bottom,
+      px: scale(from, to, left, right, chart.log_x),
+      py: scale(low, high, bottom, top),
+    });
     for (const [value, label] of yTicks) {
       const y = Math.round(this.py(value)) + 0.5;
       this.canvas.append(svg("path", { class: "rule", d: `M${left},${y}H${right}` }));
       this.write(label, left - 7, y + 4, "end");
     }
-    const xTicks = times ? timeTicks(times, from, to, (right - left) / 62) : categories?.ticks ?? this.x.map((x) => [x, fixed(x, 0)]);
+    const xTicks = times
+      ? timeTicks(times, from, to, (right - left) / 62)
+      : (categories?.ticks ?? this.x.map((x) => [x, fixed(x, 0)]));
     for (const [value, ...lines] of xTicks) {
-      const x = this.px(value), inside = Math.min(x, width - (lines[0].length * LETTER_WIDTH) / 2);
+      const x = this.px(value),
+        inside = Math.min(x, width - (lines[0].length * LETTER_WIDTH) / 2);
       this.canvas.append(svg("path", { class: "axis", d: `M${x},${bottom}v4` }));
       if (categories?.slanted) this.write(lines[0], x + 4, bottom + 9, "end", -60);
       else lines.forEach((line, k) => this.write(line, inside, bottom + 16 + 13 * k, "middle"));
@@ -143,7 +180,9 @@ class ChartView {
   }
 
   write(words, x, y, anchor, degrees = 0) {
-    this.canvas.append(svg("text", { x, y, "text-anchor": anchor, transform: `rotate(${degrees} ${x} ${y})` }, words));
+    this.canvas.append(
+      svg("text", { x, y, "text-anchor": anchor, transform: `rotate(${degrees} ${x} ${y})` }, words),
+    );
   }
 
   // The unbroken stretches of the values in view, as lists of "x,y".
@@ -157,23 +196,37 @@ class ChartView {
   }
 
   drawLine({ values, colour, style }) {
-    const stretches = style === "limit" ? [[this.left, this.right].map((x) => `${x},${this.py(values[0])}`)] : this.stretches(values);
+    const stretches =
+      style === "limit"
+        ? [[this.left, this.right].map((x) => `${x},${this.py(values[0])}`)]
+        : this.stretches(values);
     const dense = this.last - this.first > this.right - this.left;
     const pen = { fill: "none", stroke: colour, "stroke-linejoin": "round", "stroke-linecap": "round" };
-    const d = stretches.map((stretch) => `M${stretch.join("L")}`).join(""), dashes = style === "line" ? "none" : "4 4";
-    this.canvas.append(svg("path", { ...pen, d, "stroke-width": dense ? 0.7 : 1.6, "stroke-dasharray": dashes }));
-    const dots = stretches.filter((stretch) => style !== "limit" && (!this.times || stretch.length === 1)).flat();
-    this.canvas.append(svg("path", { ...pen, d: dots.map((dot) => `M${dot}h0`).join(""), "stroke-width": this.times ? 3 : 7 }));
+    const d = stretches.map((stretch) => `M${stretch.join("L")}`).join(""),
+      dashes = style === "line" ? "none" : "4 4";
+    this.canvas.append(
+      svg("path", { ...pen, d, "stroke-width": dense ? 0.7 : 1.6, "stroke-dasharray": dashes }),
+    );
+    const dots = stretches
+      .filter((stretch) => style !== "limit" && (!this.times || stretch.length === 1))
+      .flat();
+    this.canvas.append(
+      svg("path", { ...pen, d: dots.map((dot) => `M${dot}h0`).join(""), "stroke-width": this.times ? 3 : 7 }),
+    );
   }
 
   drawBand({ bounds, colour }) {
     const [lower, upper] = bounds.map((bound) => this.stretches(bound));
-    const d = lower.map((stretch, k) => `M${[...stretch, ...(upper[k] ?? []).reverse()].join("L")}Z`).join("");
+    const d = lower
+      .map((stretch, k) => `M${[...stretch, ...(upper[k] ?? []).reverse()].join("L")}Z`)
+      .join("");
     this.canvas.append(svg("path", { d, fill: colour, opacity: 0.2 }));
   }
 
   drawBars(traces) {
-    const { stacked } = this.chart, lanes = stacked ? 1 : traces.length, heights = this.x.map(() => 0);
+    const { stacked } = this.chart,
+      lanes = stacked ? 1 : traces.length,
+      heights = this.x.map(() => 0);
     const width = Math.min((0.8 * (this.px(this.step) - this.px(0))) / lanes, 56);
     traces.forEach(({ values, colour }, lane) => {
       let d = "";
@@ -188,22 +241,31 @@ class ChartView {
   }
 
   nearest(event) {
-    const [x] = pointerIn(this.plot, event), gap = (i) => Math.abs(this.px(this.x[i]) - x);
+    const [x] = pointerIn(this.plot, event),
+      gap = (i) => Math.abs(this.px(this.x[i]) - x);
     let best = this.first;
     while (best < this.last && gap(best + 1) <= gap(best)) best++;
     return best;
   }
 
   hover(event) {
-    const index = this.nearest(event), at = this.px(this.x[index]), [, y] = pointerIn(this.plot, event);
-    const other = this.px(this.x[this.anchor ?? index]), least = this.hasBars ? this.px(this.step) - this.px(0) : 2;
+    const index = this.nearest(event),
+      at = this.px(this.x[index]),
+      [, y] = pointerIn(this.plot, event);
+    const other = this.px(this.x[this.anchor ?? index]),
+      least = this.hasBars ? this.px(this.step) - this.px(0) : 2;
     fill(this.cursor, { x: Math.min(at, other) - least / 2, width: Math.abs(at - other) + least }, []);
     const decimals = this.whole ? 0 : 2 - Math.floor(Math.log10(this.high - this.low));
     const words = (value) => fixed(value, decimals);
-    const rows = this.shown.filter(({ values }) => values[index] !== null).flatMap(({ label, style, colour, values, bounds }) => {
-      const own = [[[swatch(style, colour), label], words(values[index])]], ends = bounds?.map((bound) => bound[index]);
-      return !ends || ends.includes(null) ? own : [...own, [[swatch("band", colour), "90% interval"], ends.map(words).join(" to ")]];
-    });
+    const rows = this.shown
+      .filter(({ values }) => values[index] !== null)
+      .flatMap(({ label, style, colour, values, bounds }) => {
+        const own = [[[swatch(style, colour), label], words(values[index])]],
+          ends = bounds?.map((bound) => bound[index]);
+        return !ends || ends.includes(null)
+          ? own
+          : [...own, [[swatch("band", colour), "90% interval"], ends.map(words).join(" to ")]];
+      });
     const place = `${this.chart.x_label.split(",")[0]} ${(this.names ?? this.x)[index].toLocaleString("en-US")}`;
     this.readout.show(at, y, this.times ? timeWords(this.times, index) : place, rows);
   }
@@ -223,7 +285,8 @@ class ChartView {
       this.anchor = this.nearest(event);
     };
     canvas.onpointerup = (event) => {
-      const here = this.nearest(event), ends = [this.anchor ?? here, here].sort((a, b) => a - b);
+      const here = this.nearest(event),
+        ends = [this.anchor ?? here, here].sort((a, b) => a - b);
       this.anchor = null;
       if (ends[1] - ends[0] > 1) this.zoom(...ends);
     };

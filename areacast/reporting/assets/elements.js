@@ -28,7 +28,9 @@ class Readout {
   }
 
   show(x, y, heading, rows) {
-    const lines = rows.map(([left, right]) => html("div", {}, html("span", {}, ...left), html("b", {}, right)));
+    const lines = rows.map(([left, right]) =>
+      html("div", {}, html("span", {}, ...left), html("b", {}, right)),
+    );
     this.box.replaceChildren(html("b", {}, heading), ...lines);
     this.box.hidden = false;
     const { offsetWidth: width, offsetHeight: height } = this.box;

@@ -1,7 +1,12 @@
 // Draws a GridMap of content.py on a canvas. A click chooses a bus, a drag pans, and the buttons zoom.
 
-const INK = "#1c2530", BRANCH = "#b4bcc6", TIE_LINE = "#3b4654", CHOSEN = "#c2185b", UNKNOWN = "#e2e6eb";
-const MARGIN = 22, LABELLED_RADIUS = 7.5;
+const INK = "#1c2530",
+  BRANCH = "#b4bcc6",
+  TIE_LINE = "#3b4654",
+  CHOSEN = "#c2185b",
+  UNKNOWN = "#e2e6eb";
+const MARGIN = 22,
+  LABELLED_RADIUS = 7.5;
 
 const withUnit = (number, unit) => (unit === "%" ? `${number}%` : `${number} ${unit}`);
 
@@ -14,10 +19,19 @@ class MapView {
     this.legend = html("div", { class: "legend" });
     this.facts = html("p");
     this.canvas = html("canvas", { role: "img", "aria-label": map.title });
-    const zooms = [["+", 2], ["−", 0.5], ["Fit", 0]].map(([label, by]) => html("button", { onclick: () => this.zoom(by) }, label));
+    const zooms = [
+      ["+", 2],
+      ["−", 0.5],
+      ["Fit", 0],
+    ].map(([label, by]) => html("button", { onclick: () => this.zoom(by) }, label));
     this.plot = html("div", { class: "plot" }, this.canvas, html("div", { class: "switch" }, ...zooms));
     this.readout = new Readout(this.plot);
-    figure.append(html("figcaption", {}, html("h3", {}, map.title), this.layers), this.legend, this.plot, this.facts);
+    figure.append(
+      html("figcaption", {}, html("h3", {}, map.title), this.layers),
+      this.legend,
+      this.plot,
+      this.facts,
+    );
     this.listen();
   }
 
@@ -32,11 +46,15 @@ class MapView {
   // From the layout's unit square to the canvas.
   place([x, y]) {
     const { plot, extent, shift, unit } = this;
-    return [plot.clientWidth / 2 + shift[0] + unit * (x - extent[0] / 2), plot.clientHeight / 2 + shift[1] - unit * (y - extent[1] / 2)];
+    return [
+      plot.clientWidth / 2 + shift[0] + unit * (x - extent[0] / 2),
+      plot.clientHeight / 2 + shift[1] - unit * (y - extent[1] / 2),
+    ];
   }
 
   draw() {
-    const { map, canvas, extent } = this, layer = this.offered.find(({ label }) => label === this.layer);
+    const { map, canvas, extent } = this,
+      layer = this.offered.find(({ label }) => label === this.layer);
     this.drawWords(layer);
     const { clientWidth: width, clientHeight: height } = this.plot;
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
@@ -56,11 +74,25 @@ class MapView {
   drawWords(layer) {
     const labels = [null, ...this.offered.map(({ label }) => label)];
     const show = (label) => () => Object.assign(this, { layer: label }).draw();
-    this.layers.replaceChildren(...switchButtons(labels.map((label) => [label ?? "Areas", label === this.layer, show(label)])));
-    const entries = [[swatch("line", BRANCH), "Branch"], [swatch("dashed", TIE_LINE), "Tie line"], [swatch("ring", INK), "PMU"], [swatch("ring", CHOSEN), "Chosen"]];
+    this.layers.replaceChildren(
+      ...switchButtons(labels.map((label) => [label ?? "Areas", label === this.layer, show(label)])),
+    );
+    const entries = [
+      [swatch("line", BRANCH), "Branch"],
+      [swatch("dashed", TIE_LINE), "Tie line"],
+      [swatch("ring", INK), "PMU"],
+      [swatch("ring", CHOSEN), "Chosen"],
+    ];
     if (layer) {
-      const ramp = html("i", { class: "swatch ramp", style: `background:linear-gradient(90deg,${this.page.ramp})` });
-      entries.push([significant(layer.scale[0], 2), ramp, withUnit(significant(layer.scale[1], 2), layer.unit)]);
+      const ramp = html("i", {
+        class: "swatch ramp",
+        style: `background:linear-gradient(90deg,${this.page.ramp})`,
+      });
+      entries.push([
+        significant(layer.scale[0], 2),
+        ramp,
+        withUnit(significant(layer.scale[1], 2), layer.unit),
+      ]);
     }
     this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)));
     const facts = this.describe(this.chosen).map(([[label], value]) => ` · ${label}: ${value}`);
@@ -68,8 +100,16 @@ class MapView {
   }
 
   describe(bus) {
-    const { map } = this, has = [["load", map.load], ["generator", map.generator], ["PMU", map.pmu]];
-    const equipment = has.filter(([, flags]) => flags[bus]).map(([name]) => name).join(", ");
+    const { map } = this,
+      has = [
+        ["load", map.load],
+        ["generator", map.generator],
+        ["PMU", map.pmu],
+      ];
+    const equipment = has
+      .filter(([, flags]) => flags[bus])
+      .map(([name]) => name)
+      .join(", ");
     const errors = this.offered.filter(({ values }) => values[bus] !== null);
     return [
       [["Area"], String(map.area[bus])],
@@ -87,19 +127,30 @@ class MapView {
         pen.lineTo(...this.points[to]);
       });
       pen.setLineDash(tie ? [4, 3] : []);
-      Object.assign(pen, { strokeStyle: tie ? TIE_LINE : BRANCH, lineWidth: Math.min(this.radius / 4 + 0.1, 1.3) }).stroke();
+      Object.assign(pen, {
+        strokeStyle: tie ? TIE_LINE : BRANCH,
+        lineWidth: Math.min(this.radius / 4 + 0.1, 1.3),
+      }).stroke();
     }
     pen.setLineDash([]);
   }
 
   drawBuses(pen, layer) {
-    const { map, radius } = this, { ramp } = this.page, labelled = radius >= LABELLED_RADIUS;
+    const { map, radius } = this,
+      { ramp } = this.page,
+      labelled = radius >= LABELLED_RADIUS;
     map.keys.forEach((key, bus) => {
-      const [x, y] = this.points[map.node[bus]], value = layer?.values[bus] ?? null;
-      const shade = value === null ? -1 : Math.max(0, Math.min(Math.floor(scale(...layer.scale, 0, ramp.length)(value)), ramp.length - 1));
+      const [x, y] = this.points[map.node[bus]],
+        value = layer?.values[bus] ?? null;
+      const shade =
+        value === null
+          ? -1
+          : Math.max(0, Math.min(Math.floor(scale(...layer.scale, 0, ramp.length)(value)), ramp.length - 1));
       pen.beginPath();
       pen.arc(x, y, radius, 0, 2 * Math.PI);
-      Object.assign(pen, { fillStyle: layer ? ramp[shade] ?? UNKNOWN : map.colours[map.area[bus] - 1] }).fill();
+      Object.assign(pen, {
+        fillStyle: layer ? (ramp[shade] ?? UNKNOWN) : map.colours[map.area[bus] - 1],
+      }).fill();
       if (!labelled) return;
       Object.assign(pen, { fillStyle: shade > 2 ? "#fff" : INK, font: `${radius}px sans-serif` });
       pen.fillText(key, x, y + 0.5, 1.9 * radius);
@@ -111,7 +162,9 @@ class MapView {
   drawAreaNames(pen) {
     pen.font = "600 11px sans-serif";
     this.map.colours.forEach((colour, area) => {
-      const name = `Area ${area + 1}`, [x, y] = this.place(this.map.centres(area)), half = pen.measureText(name).width / 2 + 4;
+      const name = `Area ${area + 1}`,
+        [x, y] = this.place(this.map.centres(area)),
+        half = pen.measureText(name).width / 2 + 4;
       pen.beginPath();
       pen.roundRect(x - half, y - 8, 2 * half, 16, 4);
       Object.assign(pen, { fillStyle: "#fffe", strokeStyle: colour, lineWidth: 2 }).fill();
@@ -128,15 +181,19 @@ class MapView {
 
   // About a point of the canvas, by default the chosen bus. A factor of 0 fits the whole grid.
   zoom(factor, [x, y] = this.points[this.map.node[this.chosen]]) {
-    const magnify = Math.max(1, Math.min(this.magnify * factor, 64)), by = magnify / this.magnify;
+    const magnify = Math.max(1, Math.min(this.magnify * factor, 64)),
+      by = magnify / this.magnify;
     const about = [x - this.plot.clientWidth / 2, y - this.plot.clientHeight / 2];
-    this.shift = this.shift.map((shift, axis) => (magnify > 1 ? about[axis] + by * (shift - about[axis]) : 0));
+    this.shift = this.shift.map((shift, axis) =>
+      magnify > 1 ? about[axis] + by * (shift - about[axis]) : 0,
+    );
     this.magnify = magnify;
     this.draw();
   }
 
   busAt([x, y]) {
-    let found = null, least = this.radius + 10;
+    let found = null,
+      least = this.radius + 10;
     this.map.node.forEach((node, bus) => {
       const distance = Math.hypot(this.points[node][0] - x, this.points[node][1] - y);
       if (distance <= least) [found, least] = [bus, distance];
@@ -152,7 +209,8 @@ class MapView {
       grip = { at: pointerIn(canvas, event), shift: this.shift, moved: false };
     };
     canvas.onpointermove = (event) => {
-      const at = pointerIn(canvas, event), bus = grip ? null : this.busAt(at);
+      const at = pointerIn(canvas, event),
+        bus = grip ? null : this.busAt(at);
       if (bus === null) this.readout.hide();
       else this.readout.show(...at, `Bus ${this.map.keys[bus]}`, this.describe(bus));
       if (!grip || !(grip.moved ||= Math.hypot(at[0] - grip.at[0], at[1] - grip.at[1]) > 4)) return;

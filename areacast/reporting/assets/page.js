@@ -17,7 +17,8 @@ class Page {
       new ResizeObserver(() => figure.hidden || requestAnimationFrame(() => view.draw())).observe(figure);
       return { figure, view, follows: picture.chooser !== null };
     });
-    for (const link of document.querySelectorAll("[data-key]")) link.onclick = () => this.visit(link.dataset.key);
+    for (const link of document.querySelectorAll("[data-key]"))
+      link.onclick = () => this.visit(link.dataset.key);
     this.horizons = [...document.querySelectorAll("#horizons button")];
     for (const button of this.horizons) button.onclick = () => this.show(Number(button.value));
     if (this.horizons.length) this.show(Number(this.horizons[0].value));
@@ -27,7 +28,8 @@ class Page {
   show(horizon) {
     this.horizon = horizon;
     for (const button of this.horizons) button.setAttribute("aria-pressed", Number(button.value) === horizon);
-    for (const block of document.querySelectorAll("[data-horizon]")) block.hidden = Number(block.dataset.horizon) !== horizon;
+    for (const block of document.querySelectorAll("[data-horizon]"))
+      block.hidden = Number(block.dataset.horizon) !== horizon;
     this.redraw(this.views);
   }
 

@@ -5,7 +5,9 @@ const GAP = 4095;
 
 function unpack(text) {
   const { content, pool } = JSON.parse(text);
-  const arrays = pool.map((each) => (Array.isArray(each) ? each : "levels" in each ? family(each) : times(each)));
+  const arrays = pool.map((each) =>
+    Array.isArray(each) ? each : "levels" in each ? family(each) : times(each),
+  );
   const resolve = (thing) => {
     if (thing === null || typeof thing !== "object") return thing;
     if (Array.isArray(thing)) return thing.map(resolve);
@@ -19,8 +21,11 @@ function unpack(text) {
 function family({ points, ranges, levels }) {
   const bytes = atob(ranges);
   return (row) => {
-    const range = new DataView(Uint8Array.from(bytes.slice(8 * row, 8 * row + 8), (c) => c.charCodeAt(0)).buffer);
-    const low = range.getFloat32(0, true), width = range.getFloat32(4, true);
+    const range = new DataView(
+      Uint8Array.from(bytes.slice(8 * row, 8 * row + 8), (c) => c.charCodeAt(0)).buffer,
+    );
+    const low = range.getFloat32(0, true),
+      width = range.getFloat32(4, true);
     return Array.from({ length: points }, (_, point) => {
       const at = 2 * (row * points + point);
       const level = 64 * DIGITS.indexOf(levels[at]) + DIGITS.indexOf(levels[at + 1]);
