@@ -16,7 +16,7 @@ from cluster_jobs import print_table, run_to_end
 
 STRONG = ("case300", 16)
 WEAK = (("case118", 6), STRONG, ("case1354pegase", 72))  # about 19 buses in an area
-HOURS = (336, 672)
+HOURS = (336, 1344)
 
 
 class Costs(NamedTuple):
@@ -101,6 +101,8 @@ def main() -> None:
     parser.add_argument("--gigabytes-per-s", type=float, default=1.0, help="of rank 0's network link")
     given = parser.parse_args()
     most = max(given.most_ranks, 2)
+    with tempfile.TemporaryDirectory() as name:  # compiles the kernels
+        run_to_end(Path(name), "case118", "--hours", HOURS[0])
 
     print(f"Strong scaling: {STRONG[0]} in {STRONG[1]} areas, ms for a step\n")
     counts = [ranks for ranks in (1, 2, 3, 5, 9, 17) if ranks <= most]

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import mpi4py
 import numpy as np
 
+from areacast.parallel.deadline import set_deadline
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
@@ -92,6 +93,7 @@ class MpiTransport(Transport):
             if waited < half:
                 continue
             if calling and self._called:
+                set_deadline()
                 raise RunError(
                     f"{_silent(sorted(self._called))} not answered for {self.patience_s:g} s. "
                     "If that is only slowness, raise --timeout; then continue with --resume"

@@ -53,6 +53,18 @@ def test_a_stopped_rank_ends_the_job_and_is_named(rank):
         assert set(re.findall(r"ranks? ([\d, ]+) ha\w+ not answered for 3 s", job.said())) == {str(rank)}
 
 
+def test_a_rank_that_never_starts_ends_the_job():
+    script = """
+import time
+from areacast.parallel.job import current_launch, job
+time.sleep(600 * current_launch().rank)
+with job(start_patience_s=1):
+    pass
+"""
+    with Job([*launcher_command(2), sys.executable, "-c", script]) as job:
+        assert job.wait(60) != 0 and "_wait_for_every_rank_to_start" in job.said()
+
+
 def test_ranks_do_not_outlive_their_parent():
     with Job(chain(1, "os.kill(os.getppid(), signal.SIGKILL)")) as job:
         assert job.wait() != 0
