@@ -22,8 +22,8 @@ class Grid:
         load_p_mw, load_q_mvar: (buses,) the case's load.
         gen_p_mw, gen_q_mvar: (buses,) the case's generation, summed over the generators in service.
         has_generator: (buses,) whether a generator or an external grid is in service there.
-        q_min_mvar, q_max_mvar: (buses,) summed reactive limits of voltage-controlling generators; may be
-            infinite, and are 0 at other buses.
+        q_min_mvar, q_max_mvar: (buses,) limits of the reactive generation at a voltage-controlled bus; may be
+            infinite.
         vm_min_pu, vm_max_pu: (buses,) voltage limits, NaN where there are none.
         area_ids: (buses,) the file's own area column.
         branch_ids: (branches,) text: the row in a MATPOWER file, from 1, or "line 3" and the like.

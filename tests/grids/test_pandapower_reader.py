@@ -194,3 +194,16 @@ def test_an_unknown_name_gets_a_suggestion(typed, meant):
 def test_networks_drawn_at_random_are_the_same_each_time():
     first, second = (areacast.load_case("create_kerber_landnetz_kabel_1").network for _ in range(2))
     np.testing.assert_array_equal(first.admittance, second.admittance)
+
+
+def test_a_static_generator_does_not_use_up_a_reactive_limit():
+    net = pp.create_empty_network()
+    near, far = pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, near)
+    pp.create_line(net, near, far, 30, "149-AL1/24-ST1A 110.0")
+    pp.create_load(net, far, 40, 30)
+    pp.create_gen(net, far, 10, vm_pu=1.0, min_q_mvar=-5, max_q_mvar=5)
+    pp.create_sgen(net, far, 2, q_mvar=8)
+    flow = areacast.power_flow(areacast.load_case(net), q_limits=True)
+    pp.runpp(net, enforce_q_lims=True, numba=False)
+    assert flow.vm_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
