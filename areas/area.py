@@ -15,6 +15,8 @@ from cases.arrays import Bools, Floats, Ints
 from cases.meters import Meters, Units, read
 from cases.network import Network
 
+UNOBSERVED_VARIANCE = 0.02**2  # an area abstains from predicting a far end that it knows no better
+
 Post = dict[int, Floats]  # an array for, or from, each neighbour
 
 
@@ -123,6 +125,7 @@ class Area:
         )
         offered = np.moveaxis(self._forecast.state[0], 1, 0).copy()
         offered[self._silent | (not self.method.neighbours)] = np.nan
+        np.copyto(offered, np.nan, where=estimate.state[1][:, None] > UNOBSERVED_VARIANCE)
         return {
             border.neighbour: np.column_stack([self._residual, offered[:, :, border.far].reshape(steps, -1)])
             for border in self.charter.borders

@@ -83,7 +83,7 @@ class Coordinator:
         state = self._whole([report.state for report in reports], "nodes")
         power = self._whole([report.power for report in reports], "units")
         flow = self._whole([report.flow for report in reports], "branches")
-        filled = self._whole([report.filled for report in reports], "units")[:, : self.units.loads, 0]
+        filled = self._whole([report.filled for report in reports], "units")
         state_forecast = self._whole([report.state_forecast for report in reports], "nodes")
         power_forecast = self._whole([report.power_forecast for report in reports], "units")
         estimate = Picture(state, power[:, :, : self.units.loads], flow)
@@ -93,14 +93,16 @@ class Coordinator:
         state_forecast[1] = np.nan_to_num(state_forecast[1], nan=UNKNOWN_VARIANCE) + state[1]
         unknown = UNKNOWN_VARIANCE * power[0] ** 2 + power[1]
         power_forecast[1] = np.where(np.isnan(power_forecast[1]), unknown, power_forecast[1]) + 1e-16
-        power_forecast[1, :, :, : self.units.loads, 0] += filled * estimate.load[1, ..., 0]
+        power_forecast[1] += filled * power[1]
 
         observed, noise = self._bounded(estimate)
         forecasts = []
         for which, intervals in enumerate(self.intervals):
             picture, failed = self._convert(state_forecast[:, which], power_forecast[:, which])
-            margins = self._margins(intervals, picture, observed, noise, filled)
-            forecasts.append(Forecast(*picture, *margins, predictions[which], weights[which], failed * 1.0))
+            margins = self._margins(intervals, picture, observed, noise, filled[:, : self.units.loads, 0])
+            forecasts.append(
+                Forecast._make([*picture, *margins, predictions[which], weights[which], failed * 1.0])
+            )
         return Outcome(Picture(*(part[0] for part in estimate)), forecasts)
 
     def _whole(self, pieces: list[Floats], elements: str) -> Floats:
@@ -142,7 +144,7 @@ class Coordinator:
     def _margins(
         self, intervals: Conformal, picture: Picture, observed: Floats, noise: Floats, filled: Bools
     ) -> list[Floats]:
-        """A load that was filled in is itself uncertain, which widens its interval in place of narrowing it."""
+        """A load that was filled in is itself uncertain, which widens its interval."""
         loads = slice(self.sizes[0], self.sizes[1])
         doubt, noise = noise[:, loads] * filled, noise.copy()
         noise[:, loads] -= doubt

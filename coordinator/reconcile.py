@@ -8,8 +8,11 @@ from cases.arrays import Bools, Floats
 from cases.meters import Units
 from cases.network import Network
 
-TOLERANCE_PU = 1e-7
+TOLERANCE_PU = 2e-9  # times the largest admittances, this is still under 1e-3 MW
 MOST_ITERATIONS = 30
+STRICTNESS = (
+    25.0  # state forecasts anchor every variable, so zero injections can weigh more than in an estimate
+)
 
 
 class Reconciler:
@@ -35,7 +38,7 @@ class Reconciler:
         steps = state.shape[1]
         z = np.concatenate([state[0], self._at_nodes(power[0] * self.units.sign[:, None])], axis=1)
         variance = np.concatenate([state[1], self._at_nodes(power[1])], axis=1).reshape(steps, -1)
-        w = 1 / np.maximum(variance, 1 / self.model.heaviest)
+        w = 1 / np.maximum(variance, 1 / (STRICTNESS * self.model.heaviest))
         x, failed = state[0].copy(), np.zeros(steps, bool)
         _minimise(self.model, self.pattern, x.reshape(steps, -1), z.reshape(steps, -1), w, failed)
         x[failed] = state[0, failed]
@@ -70,6 +73,7 @@ def _minimise(model: wls.Model, pattern: ldl.Pattern, x: Floats, z: Floats, w: F
                     derivative[a] = model.derivative[a]
             before, size = size, wls.improve(model, pattern, x[t], w[t], derivative)
             stale = size > before / 4 and not stale
-            if size < TOLERANCE_PU or size == np.inf:
+            left = size * size / before if size < before < 1e-3 else size  # the next step, at this rate
+            if left < TOLERANCE_PU or size == np.inf:
                 break
-        failed[t] = not size < 1e-4
+        failed[t] = not size < 1e-3

@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from areacast.gridrun.summary import cautions
+from cases.tabular.names import counted
 
 LINE_EVERY_S = 30.0
+HEADINGS = f"{'Areacast':>10}{'Last reading':>14}{'Ratio':>7}{'In 90% interval':>17}"
 ROWS = {
     "Bus load, WAPE %": ("load_wape_percent", ".2f", "load_coverage_percent"),
     "  without generators": ("load_without_generator_wape_percent", ".2f", ""),
@@ -55,7 +57,7 @@ def closing_table(summary: Mapping[str, Any]) -> str:
     for horizon, scores in summary["scores"].items():
         lines += [
             "",
-            f"{f'{horizon} ahead':<24}{'Areacast':>10}{'Last reading':>14}{'Ratio':>7}{'In 90% interval':>17}",
+            f"{counted(int(horizon), 'step') + ' ahead':<24}{HEADINGS}",
         ]
         for label, (name, style, coverage) in ROWS.items():
             ours, last, covered = scores[name], scores[f"last_{name}"], scores.get(coverage)

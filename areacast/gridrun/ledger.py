@@ -19,7 +19,7 @@ class Page(NamedTuple):
     Attributes:
         step, which: (rows,) the target's step, and the horizon's position.
         truth: NaN where unknown, as are the estimate and the metered load.
-        last: the baseline. It is the last reading of each load, and otherwise the estimate at the time of issue.
+        last: the baseline: each load's last reading, and otherwise the estimate at the time of issue.
     """
 
     time: pd.DatetimeIndex

@@ -7,7 +7,7 @@ import pyarrow as pa
 from areacast.gridrun.conductor import Harvest
 from areacast.gridrun.records import file_units, meter_names
 from areacast.gridrun.study import Study
-from areacast.gridrun.tables import labels, time_column
+from areacast.gridrun.tables import labels, table_of, time_column
 from areas.estimation.scan import DOUBTED, DROPPED, MISSING
 from cases.arrays import Floats, Ints
 
@@ -80,12 +80,12 @@ class Logbook:
 
     def _flags(self, times: pd.DatetimeIndex, step: Ints, flag: Ints, area: Ints, element: Ints) -> pa.Table:
         words = {"flag": labels(FLAGS, flag), "area": area, "element": self.elements.take(element)}
-        return pa.table({"time": time_column(times, step), **words})
+        return table_of({"time": time_column(times, step), **words})
 
     def meters(self, times: pd.DatetimeIndex, metered: Floats) -> pa.Table:
         """The loads' readings from the first step, which other forecasters can be tried on."""
         grid, (steps, loads) = self.study.grid, metered.shape[:2]
-        return pa.table(
+        return table_of(
             {
                 "time": time_column(times, np.repeat(np.arange(steps), loads)),
                 "bus": np.tile(grid.bus_ids[grid.load_buses], steps),
@@ -101,7 +101,7 @@ class Logbook:
         step, meter = np.nonzero(~np.isnan(values))
         kinds, elements = map(list, zip(*self.names, ("temperature", "grid"), strict=True))
         zone = self.study.clock.timezone
-        return pa.table(
+        return table_of(
             {
                 "time": time_column(block.times, step),
                 "kind": labels(kinds, meter),

@@ -39,9 +39,9 @@ def loaded(expert: Any) -> Any:
 def _built_in(name: str) -> str:
     if not is_day_ahead(name):
         return resolve(name, list(BUILT_IN), "predictor")
-    from areas.dayahead.catalogue import MODELS
+    from areas.dayahead.catalogue import NAMES
 
-    return resolve(name, [DAY_AHEAD + model for model in MODELS], "predictor")
+    return resolve(name, [DAY_AHEAD + model for model in NAMES], "predictor")
 
 
 def _imported(reference: str) -> Any:

@@ -63,6 +63,6 @@ class Recorder:
         self.flushed = self.steps
 
     def write_ahead(self, folder: Folder) -> None:
-        """The forecasts that reach past the data. A resumed run discards them with all else past its checkpoint."""
+        """The forecasts past the data. A resumed run discards them, with all else past its checkpoint."""
         for name, table in self.tables.of(self.ledger.ahead(self.steps)).items():
             folder.write_part(name, self.steps, table)

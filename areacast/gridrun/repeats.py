@@ -48,7 +48,7 @@ class Repeater:
 def write_repeats(
     folder: Folder, seed: int, results: list[tuple[int, dict[str, Any], pd.DataFrame]]
 ) -> dict[str, Any]:
-    """Write each repeat's scores and the mean curves. Returns the scores' means and deviations for the summary."""
+    """Write each repeat's scores and the mean curves. Returns the scores' means and deviations."""
     results = sorted(results, key=lambda result: result[0])
     rows = [
         {"repeat": repeat + 1, "seed": seed + repeat, "horizon": int(horizon)}

@@ -19,6 +19,13 @@ def labels(words: list[str], which: Ints) -> pa.Array:
     return pa.array(words, pa.string()).take(pa.array(which, pa.int64()))
 
 
+def table_of(columns: Mapping[str, Any]) -> pa.Table:
+    """What is unknown is NaN, never null. Saying so in the schema makes Parquet much quicker to write."""
+    arrays = [pa.array(column) for column in columns.values()]
+    fields = [pa.field(name, array.type, nullable=False) for name, array in zip(columns, arrays, strict=True)]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
 def time_column(times: pd.DatetimeIndex, rows: Ints) -> pa.Array:
     return pa.array(times.as_unit("ns").asi8[rows], pa.timestamp("ns", "UTC" if times.tz else None))
 
@@ -50,7 +57,7 @@ class Tables:
         grid, node_area, ends = self.grid, self.study.plan.node_area + 1, self.grid.network.ends
         buses = grid.supplied_buses
         return {
-            "buses": pa.table(
+            "buses": table_of(
                 {
                     "bus": self.bus_ids,
                     "node": self.bus_nodes,
@@ -62,7 +69,7 @@ class Tables:
                     "vm_max_pu": grid.vm_max_pu[buses],
                 }
             ),
-            "branches": pa.table(
+            "branches": table_of(
                 {
                     "branch": pa.array(grid.branch_ids, pa.string()),
                     **{f"{side}_bus": self.node_ids[ends[:, k]] for k, side in enumerate(("from", "to"))},
@@ -77,7 +84,7 @@ class Tables:
         """Each key has an entry for each element, and each column is (rows, elements)."""
         count = next(iter(columns.values())).shape[1]
         row, element = np.repeat(np.arange(len(page.step)), count), np.tile(np.arange(count), len(page.step))
-        return pa.table(
+        return table_of(
             self._when(page, row)
             | {
                 name: labels(key, element) if isinstance(key, list) else key[element]
@@ -188,5 +195,5 @@ class Tables:
                 "bound": bound[row, element],
                 "limit": limit[element],
             }
-            pieces.append(pa.table(self._when(page, row) | words | numbers))
+            pieces.append(table_of(self._when(page, row) | words | numbers))
         return pa.concat_tables(pieces).sort_by([("time", "ascending"), ("horizon", "ascending")])

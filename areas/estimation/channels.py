@@ -115,8 +115,9 @@ def evaluate(channels: Channels, state: Floats) -> Floats:
     """h(x) for (steps, nodes, width) states, as (steps, channels)."""
     angle = state[..., 0].T
     if state.shape[-1] == 1:
-        linear = channels.rows.real @ angle + channels.offset[:, None]
-        return np.where(channels.quantity == LINEAR_SIZE, np.abs(linear.T), linear.T)
+        linear = (channels.rows.real @ angle).T + channels.offset
+        values: Floats = np.where(channels.quantity == LINEAR_SIZE, np.abs(linear), linear)
+        return values
     magnitude = state[..., 1].T
     voltage = magnitude * (np.cos(angle) + 1j * np.sin(angle))
     current = channels.rows @ voltage

@@ -86,6 +86,7 @@ class Estimator:
             "spread": np.repeat((size / 2) ** 2, width),
             "seen": np.zeros(len(channel)),
             "unseen": np.zeros(len(channel)),
+            "doubted": np.zeros(len(channel)),
         }
 
     def estimate(self, values: Floats, std: Floats, start: Floats | None = None) -> Estimate:

@@ -48,7 +48,8 @@ def slots(pattern: Pattern, first: Ints, second: Ints) -> Ints:
     """Where the entries (first, second) lie in the flat array."""
     size = len(pattern.start) - 1
     keys = np.repeat(np.arange(size), np.diff(pattern.start.astype(int))) * size + pattern.row.astype(int)
-    return np.searchsorted(keys, np.minimum(first, second) * size + np.maximum(first, second)).astype(INDEX)
+    found: Ints = np.searchsorted(keys, np.minimum(first, second) * size + np.maximum(first, second))
+    return found.astype(INDEX)
 
 
 @kernel

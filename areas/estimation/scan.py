@@ -17,7 +17,7 @@ USED, MISSING, DROPPED, DOUBTED = range(4)
 
 TOLERANCE_PU = 1e-6
 MOST_ITERATIONS = 15
-DOUBT = 6.0  # standard deviations from the forecast
+DOUBT = 5.0  # standard deviations from the forecast
 PROFILE_GAIN, SPREAD_GAIN = 0.2, 0.01
 
 
@@ -45,6 +45,7 @@ class Outlook(NamedTuple):
         change: (steps per day, series) the usual change into each step of the day.
         spread, seen: the running mean square error of the forecast, and the readings behind it.
         unseen: steps since a reading was last used.
+        doubted: 1 if the last reading was a jump. A second one is believed, unless other meters object.
     """
 
     state: Floats
@@ -53,6 +54,7 @@ class Outlook(NamedTuple):
     spread: Floats
     seen: Floats
     unseen: Floats
+    doubted: Floats
 
 
 class Scan(NamedTuple):
@@ -209,7 +211,10 @@ def _remember(outlook: Outlook, step: int, scan: Scan, expected: Floats) -> None
                 )
             outlook.seen[s] += 1
         outlook.unseen[s] = 0 if scan.power_status[s] == USED else outlook.unseen[s] + 1
-        outlook.last[s] = scan.power[s]
+        if scan.power_status[s] == USED or scan.power_status[s] == DOUBTED:
+            outlook.doubted[s] = scan.power_status[s] == DOUBTED
+        # Where no meter has ever spoken, building on the estimate would let its noise pile up.
+        outlook.last[s] = scan.power[s] if outlook.seen[s] > 0 else expected[s]
 
 
 @kernel
@@ -224,7 +229,7 @@ def estimate_steps(
         for s in range(len(expected)):
             if np.isnan(scan.power[s]):
                 _stand_in(outlook, scan, s, expected[s], MISSING)
-            elif doubt[s] > DOUBT and outlook.unseen[s] == 0 and layout.threshold < np.inf:
+            elif doubt[s] > DOUBT and not outlook.doubted[s] and layout.threshold < np.inf:
                 _stand_in(outlook, scan, s, expected[s], DOUBTED)
         for i in range(len(scan.state)):  # the start, on the same turn of the circle as the last state
             turns = np.floor((scan.state[i] - outlook.state[i]) / (2 * math.pi) + 0.5)

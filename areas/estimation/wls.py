@@ -99,7 +99,7 @@ def prepare(channels: Channels, width: int, partner: Ints | None = None) -> tupl
 
 @kernel
 def _wrapped(angle: float) -> float:
-    return angle - 2 * math.pi * np.floor(angle / (2 * math.pi) + 0.5)
+    return angle - 2 * math.pi * float(np.floor(angle / (2 * math.pi) + 0.5))
 
 
 @kernel

@@ -21,7 +21,7 @@ class Ridge:
         self.half_life = half_life
         self.gram = np.zeros((models, inputs, inputs))
         self.moment = np.zeros((models, inputs, outputs))
-        self.coefficients = np.zeros((models, inputs, outputs))
+        self.coefficients: Floats = np.zeros((models, inputs, outputs))
 
     def learn(self, x: Floats, y: Floats) -> None:
         """x: (models, samples, inputs). y: (models, samples, outputs), or (samples, outputs) for all."""

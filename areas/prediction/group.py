@@ -45,7 +45,7 @@ class Group:
         self.every = [int(getattr(expert, "every", self.day)) for expert in self.experts]
         self.taught = [self.day] * len(local)  # the first day has no past, and gives no samples
         size = self.horizon + self.day + max(self.every, default=0)
-        self.x = np.zeros((size, task.series, task.features))
+        self.x = np.zeros((size, task.series, task.features), np.float32)  # the bulk of an area's memory
         self.y, self.origin, self.scale = (np.ones((size, task.series)) for _ in range(3))
         self.panel = Panel(
             task.series, max(len(self.names), 1), method.expert_rule, self.horizon, self.day, compare
@@ -88,7 +88,7 @@ class Group:
             known = step - self.horizon + 1
             if step % self.every[k] == 0 and known > self.taught[k]:
                 samples = np.arange(self.taught[k], known) % len(self.x)
-                expert.learn(self.x[samples], self.y[samples])
+                expert.learn(self.x[samples].astype(float), self.y[samples])
                 self.taught[k] = known
             if self.taught[k] > self.day:
                 predicted = np.asarray(expert.predict(x[span]), float)

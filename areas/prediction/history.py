@@ -83,15 +83,19 @@ class History:
     """The recent past of some series, fed at most a day at a time and never across the end of a day.
 
     Attributes:
+        rings, start: each track has the rows from `start[track]`, and uses them in a circle.
         scale: (horizons, series) the typical change over each horizon, as it stood when the day began.
     """
 
-    remembers = ("steps", "ring", "scale", "change")
+    remembers = ("steps", "rings", "scale", "change")
 
     def __init__(self, series: int, horizons: tuple[int, ...], day: int) -> None:
         self.horizons, self.day = horizons, day
-        reach = max(int(_terms(horizon, day).max()) for horizon in horizons)
-        self.ring = np.zeros((reach + day + 1, WEEKLY_MEAN + 1, series))
+        reach = np.ones(WEEKLY_MEAN + 1, np.int64)
+        for tracks_and_lags in (_terms(horizon, day).reshape(-1, 2) for horizon in horizons):
+            np.maximum.at(reach, *tracks_and_lags.T)
+        self.start = np.concatenate([[0], np.cumsum(reach + day + 1)])
+        self.rings = np.zeros((self.start[-1], series))
         self.steps = 0
         self.scale = np.ones((len(horizons), series))
         self.change = np.zeros((len(horizons), series))
@@ -100,22 +104,21 @@ class History:
         """Add (steps, series) finite values."""
         if self.steps and self.steps % self.day == 0:
             self._rescale()
-        _extend(self.ring, self.steps, self.day, np.ascontiguousarray(values))
+        _extend(self.rings, self.start, self.steps, self.day, np.array(values, order="C"))
         self.steps += len(values)
 
     def recent(self, steps: int, lag: int = 0) -> Floats:
         """(steps, series) the last values, up to `lag` steps ago."""
-        recent: Floats = self.ring[
-            np.arange(self.steps - lag - steps, self.steps - lag) % len(self.ring), VALUE
-        ]
-        return recent
+        ring, end = self.rings[self.start[VALUE] : self.start[VALUE + 1]], self.steps - lag
+        return ring.take(np.arange(end - steps, end), axis=0, mode="wrap")
 
     def features(self, steps: int, which: int, count: int = FEATURES) -> Floats:
         """(steps, series, count) at each of the last steps, for the horizon at position `which`."""
-        features = np.empty((steps, self.ring.shape[2], count))
-        _gather(
-            self.ring, self.steps - steps, _terms(self.horizons[which], self.day), self.scale[which], features
+        features, terms = (
+            np.empty((steps, self.rings.shape[1], count)),
+            _terms(self.horizons[which], self.day),
         )
+        _gather(self.rings, self.start, self.steps - steps, terms, self.scale[which], features)
         return features
 
     def _rescale(self) -> None:
@@ -126,40 +129,46 @@ class History:
 
 
 @kernel
-def _extend(ring: Floats, first_step: int, day: int, values: Floats) -> None:
-    size, week = len(ring), 7 * day
-    if first_step == 0:  # as if each series had always stood at its first value
-        for row in range(size):
-            for track in range(VALUE, QUICK_PROFILE + 1):
-                for s in range(values.shape[1]):
-                    ring[row, track, s] = values[0, s]
-    hours_gain, day_gain = min(4.8 / day, 1.0), 1 / day
-    for t in range(first_step, first_step + len(values)):
-        now, last = ring[t % size], ring[(t - 1) % size]
-        yesterday, last_week = ring[(t - day) % size], ring[(t - week) % size]
-        profile_gain, quick_gain = max(PROFILE_GAIN, 1 / (t // day + 1)), max(QUICK_GAIN, 1 / (t // day + 1))
-        weekly_gain = max(WEEKLY_GAIN, 1 / (t // week + 2))
-        for s in range(values.shape[1]):
-            y = now[VALUE, s] = values[t - first_step, s]
-            excess = y - yesterday[PROFILE, s] if t >= day else 0.0
-            for track, towards, gain, before in (
-                (HOURS_MEAN, y, hours_gain, last[HOURS_MEAN, s]),
-                (DAY_MEAN, y, day_gain, last[DAY_MEAN, s]),
-                (PROFILE, y, profile_gain, yesterday[PROFILE, s]),
-                (QUICK_PROFILE, y, quick_gain, yesterday[QUICK_PROFILE, s]),
-                (WEEKLY, excess, weekly_gain, last_week[WEEKLY, s]),
-                (HOURS_EXCESS, excess, hours_gain, last[HOURS_EXCESS, s]),
-                (DAY_EXCESS, excess, day_gain, last[DAY_EXCESS, s]),
-                (WEEKLY_MEAN, last_week[WEEKLY, s], hours_gain / 2, last[WEEKLY_MEAN, s]),
-            ):
-                now[track, s] = before + gain * (towards - before)
+def _row(start: Ints, track: int, step: int) -> int:
+    return int(start[track] + step % (start[track + 1] - start[track]))
 
 
 @kernel
-def _gather(ring: Floats, first_step: int, terms: Ints, scale: Floats, features: Floats) -> None:
+def _extend(rings: Floats, start: Ints, first_step: int, day: int, values: Floats) -> None:
+    week, excess = 7 * day, np.zeros(values.shape[1])
+    if first_step == 0:  # as if each series had always stood at its first value
+        for row in range(start[VALUE], start[QUICK_PROFILE + 1]):
+            for s in range(len(excess)):
+                rings[row, s] = values[0, s]
+    hours_gain, day_gain = min(4.8 / day, 1.0), 1 / day
+    for t in range(first_step, first_step + len(values)):
+        y, usual = values[t - first_step], rings[_row(start, PROFILE, t - day)]
+        for s in range(len(y)):
+            excess[s] = y[s] - usual[s] if t >= day else 0.0
+        # Each track moves from where it stood a period ago towards a target.
+        for track, period, target, gain in (
+            (VALUE, 1, y, 1.0),
+            (HOURS_MEAN, 1, y, hours_gain),
+            (DAY_MEAN, 1, y, day_gain),
+            (PROFILE, day, y, max(PROFILE_GAIN, 1 / (t // day + 1))),
+            (QUICK_PROFILE, day, y, max(QUICK_GAIN, 1 / (t // day + 1))),
+            (WEEKLY, week, excess, max(WEEKLY_GAIN, 1 / (t // week + 2))),
+            (HOURS_EXCESS, 1, excess, hours_gain),
+            (DAY_EXCESS, 1, excess, day_gain),
+            (WEEKLY_MEAN, 1, rings[_row(start, WEEKLY, t - week)], hours_gain / 2),
+        ):
+            now, before = rings[_row(start, track, t)], rings[_row(start, track, t - period)]
+            for s in range(len(y)):
+                now[s] = gain * target[s] + (1 - gain) * before[s]
+
+
+@kernel
+def _gather(
+    rings: Floats, start: Ints, first_step: int, terms: Ints, scale: Floats, features: Floats
+) -> None:
     for t in range(len(features)):
         for f in range(features.shape[2]):
-            plus = ring[(first_step + t - terms[f, 1]) % len(ring), terms[f, 0]]
-            minus = ring[(first_step + t - terms[f, 3]) % len(ring), terms[f, 2]]
+            plus = _row(start, terms[f, 0], first_step + t - terms[f, 1])
+            minus = _row(start, terms[f, 2], first_step + t - terms[f, 3])
             for s in range(len(scale)):
-                features[t, s, f] = min(max((plus[s] - minus[s]) / scale[s], -CLIP), CLIP)
+                features[t, s, f] = min(max((rings[plus, s] - rings[minus, s]) / scale[s], -CLIP), CLIP)

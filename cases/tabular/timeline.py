@@ -183,6 +183,9 @@ def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
     own = getattr(cells.columns[columns.date[0]].type, "tz", None)
     if own and own.lower() not in ("utc", "etc/utc") and changing_zone(own.lower()):
         return str(own)
+    named = set(distinct(cells.columns[columns.zone])[1]) - {""} if columns.zone else set()
+    if len(named) == 1 and (zone := changing_zone(named.pop().lower())):
+        return zone
     return next(filter(None, (changing_zone(zone_in_heading(name)) for name in columns.spare)), None)
 
 
