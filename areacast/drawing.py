@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from areacast.publishing import publishing
 from cases.arrays import Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
@@ -148,10 +149,5 @@ def draw_plan(grid: Grid, plan: Plan, path: Path, title: str) -> None:
     axes.set_aspect("equal")
     axes.set_axis_off()
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with publishing(path) as draft:
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=150)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cases.errors import InputError
+from areacast.publishing import publishing
 
 
 def as_text(cell: object) -> object:
@@ -21,10 +21,5 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.rename(columns=as_text)
     for name in safe.select_dtypes(include=["object", "string", "category"]):
         safe[name] = safe[name].map(as_text)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with publishing(path) as draft:
         safe.to_csv(draft, index=False)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

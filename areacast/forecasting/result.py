@@ -13,6 +13,7 @@ import pandas as pd
 from areacast.forecasting.scores import ALL, score
 from areacast.forecasting.study import Study, Task
 from areacast.forecasting.walk import Walk
+from areacast.publishing import publishing
 from areacast.spreadsheet import write_csv
 from cases.errors import InputError, RunError
 
@@ -111,12 +112,9 @@ def write(result: Forecast, walks: list[Walk], out: Path) -> None:
     for name in tables:
         write_csv(getattr(result, name), out / f"{name}.csv")
     pictures = result.summary["pictures"] = []
-    try:
-        for page, start in enumerate(range(0, len(walks), LOADS_PER_PICTURE), 1):
-            pictures.append("forecast.png" if page == 1 else f"forecast_{page}.png")
-            draw(walks[start : start + LOADS_PER_PICTURE], result.summary["timezone"], out / pictures[-1])
-        draft = out / ".summary.json.draft"
+    for page, start in enumerate(range(0, len(walks), LOADS_PER_PICTURE), 1):
+        pictures.append("forecast.png" if page == 1 else f"forecast_{page}.png")
+        with publishing(out / pictures[-1], RunError) as draft:
+            draw(walks[start : start + LOADS_PER_PICTURE], result.summary["timezone"], draft)
+    with publishing(out / "summary.json", RunError) as draft:
         draft.write_text(json.dumps(result.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-        draft.replace(out / "summary.json")
-    except OSError as error:
-        raise RunError(f"cannot write to the folder {out}: {error.strerror}") from None

@@ -4,7 +4,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Self
@@ -29,39 +29,31 @@ class Checkpoint:
     inputs: the number of `steps` done, and digests of the `grid` and of the `data` of those steps.
     parts: how many files of each table hold those steps.
     plan: each node's area, and the nodes with a PMU.
-    memories: what rank 0 has learnt, and then each area.
+    memories: what rank 0 has learnt, and then each area. They are written one at a time, as they come.
     """
 
     inputs: dict[str, Any]
     parts: dict[str, int]
     plan: tuple[Ints, Ints]
-    memories: list[dict[str, Floats]]
+    memories: Iterable[dict[str, Floats]]
 
     def write(self, file: IO[bytes]) -> None:
-        """The arrays of each type stand end to end, since thousands of small ones are slow to store."""
-        pools = defaultdict(list)
-        for memory in self.memories:
-            for array in memory.values():
-                pools[array.dtype].append(array)
-        header = {
-            "format": FORMAT,
-            "inputs": self.inputs,
-            "parts": self.parts,
-            "plan": [part.tolist() for part in self.plan],
-            "arrays": [
-                {key: (array.dtype.str, array.shape) for key, array in memory.items()}
-                for memory in self.memories
-            ],
-        }
+        """A memory's arrays of each type stand end to end, since many small ones are slow to store."""
+        index = []
         with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("header.json", json.dumps(header))
-            for dtype, arrays in pools.items():
-                with archive.open(f"{dtype.name}.npy", "w", force_zip64=True) as member:
-                    shape = (sum(array.size for array in arrays),)
-                    form = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-                    np.lib.format.write_array_header_1_0(member, form)
-                    for array in arrays:
-                        member.write(array.ravel().view(np.uint8).data)
+            for number, memory in enumerate(self.memories):
+                index.append({key: (array.dtype.str, array.shape) for key, array in memory.items()})
+                for dtype in dict.fromkeys(array.dtype for array in memory.values()):
+                    arrays = [array for array in memory.values() if array.dtype == dtype]
+                    with archive.open(f"{number}-{dtype.name}.npy", "w", force_zip64=True) as member:
+                        shape = (sum(array.size for array in arrays),)
+                        form = {"descr": dtype.str, "fortran_order": False, "shape": shape}
+                        np.lib.format.write_array_header_1_0(member, form)
+                        for array in arrays:
+                            member.write(array.ravel().view(np.uint8).data)
+            plan = [part.tolist() for part in self.plan]
+            header = {"format": FORMAT, "inputs": self.inputs, "parts": self.parts, "plan": plan}
+            archive.writestr("header.json", json.dumps(header | {"arrays": index}))
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -71,10 +63,10 @@ class Checkpoint:
                 check_format(path, header["format"])
                 pools = {name: archive[name] for name in archive if name != "header.json"}
             memories: list[dict[str, Floats]] = []
-            for index in header["arrays"]:
+            for number, index in enumerate(header["arrays"]):
                 memories.append({})
                 for key, (dtype, shape) in index.items():
-                    name, size = np.dtype(dtype).name, math.prod(shape)
+                    name, size = f"{number}-{np.dtype(dtype).name}", math.prod(shape)
                     memories[-1][key], pools[name] = pools[name][:size].reshape(shape), pools[name][size:]
             node_area, pmu_nodes = (np.array(part, np.int64) for part in header["plan"])
             return cls(header["inputs"], header["parts"], (node_area, pmu_nodes), memories)

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,12 +87,14 @@ class Conductor:
         self.compute_s += time.thread_time() - began
         return Harvest(*self.dealt.popleft(), reports, outcome)
 
-    def recall(self) -> list[dict[str, Floats]]:
-        """What each area has learnt. No block may be under way."""
-        if self.host:
-            return [keeper.recall() for keeper in self.host.keepers.values()]
-        self._order(Order.RECALL)
-        return [self.transport.receive_object(rank, f"memory {area}") for area, rank in enumerate(self.ranks)]
+    def recall(self) -> Iterator[dict[str, Floats]]:
+        """What each area has learnt, fetched in turn to spare memory. No block may be under way."""
+        for area, rank in enumerate(self.ranks):
+            if self.host:
+                yield self.host.keepers[area].recall()
+            else:
+                self.transport.send(rank, "order", np.array([Order.RECALL, area]))
+                yield self.transport.receive_object(rank, f"memory {area}")
 
     def restore(self, memories: Sequence[Mapping[str, Floats]]) -> bool:
         """Give each area its memory; or none, and return False, if one of them does not fit."""

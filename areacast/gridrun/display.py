@@ -1,5 +1,6 @@
 """What a run shows: a progress bar on a terminal, plain lines in a log, and a closing table."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from areacast.gridrun.summary import cautions
+from areacast.parallel.launcher import TERMINAL_VARIABLE
 from cases.tabular.names import counted
 
 LINE_EVERY_S = 30.0
@@ -31,11 +33,11 @@ def progress(done: int, steps: int, quiet: bool) -> Iterator[Callable[[int], Non
     """Gives a function to call with the number of steps done."""
     if quiet:
         yield lambda _: None
-    elif sys.stderr.isatty():
+    elif sys.stderr.isatty() or os.environ.get(TERMINAL_VARIABLE):
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(console=Console(stderr=True), transient=True) as bar:
+        with Progress(console=Console(stderr=True, force_terminal=True), transient=True) as bar:
             task = bar.add_task("Forecasting", total=steps, completed=done)
             yield lambda done: bar.update(task, completed=done)
     else:

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow.parquet as pq
+from pyarrow import csv
 
+from areacast.publishing import publishing
 from cases.errors import InputError, RunError
 
 
@@ -24,21 +26,7 @@ def export(table: Path, target: Any) -> None:
     if isinstance(target, bool):
         return
     path, parts = Path(target), sorted(table.glob("part-*.parquet"))
-    draft = path.with_name(f".{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if path.suffix.lower() == ".parquet":
-            with pq.ParquetWriter(draft, pq.read_schema(parts[0])) as writer:
-                for part in parts:
-                    writer.write_table(pq.read_table(part))
-        else:
-            from pyarrow import csv
-
-            with csv.CSVWriter(draft, pq.read_schema(parts[0])) as writer:
-                for part in parts:
-                    writer.write_table(pq.read_table(part))
-        draft.replace(path)
-    except OSError as error:
-        raise RunError(
-            f"cannot write {path}: {error.strerror or error}; the readings are in {table}"
-        ) from None
+    writer = pq.ParquetWriter if path.suffix.lower() == ".parquet" else csv.CSVWriter
+    with publishing(path, RunError) as draft, writer(draft, pq.read_schema(parts[0])) as file:
+        for part in parts:
+            file.write_table(pq.read_table(part))

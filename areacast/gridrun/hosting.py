@@ -20,7 +20,7 @@ MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
 
 
 class Order(IntEnum):
-    """What the coordinator asks of every rank that hosts areas."""
+    """What the coordinator asks of every rank that hosts areas. RECALL names one of them."""
 
     STOP, BLOCK, RECALL, TRY_ON, RESTORE, ACCOUNT = range(6)
 
@@ -43,12 +43,13 @@ class Host:
             pass
 
     def obey(self) -> Order:
-        order = Order(self.transport.receive(0, "order")[0])
+        code, *named = self.transport.receive(0, "order").tolist()
+        order = Order(code)
         if order == Order.BLOCK:
             self._advance()
         elif order == Order.RECALL:
-            for index, keeper in self.keepers.items():
-                self.transport.send_object(0, f"memory {index}", keeper.recall())
+            for index in named:
+                self.transport.send_object(0, f"memory {index}", self.keepers[index].recall())
         elif order == Order.TRY_ON:
             self.offered = {
                 index: self.transport.receive_object(0, f"memory {index}") for index in self.areas

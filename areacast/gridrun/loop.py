@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
 from areacast.gridrun import summary
@@ -102,7 +103,8 @@ class Loop:
         own, *areas = checkpoint.memories
         if self.keeper.fits(own) and self.conductor.restore(areas):
             self.keeper.restore(own)
-        checkpoint.memories.clear()
+        for memory in checkpoint.memories:  # they may be large, and the opening lives as long as the run
+            memory.clear()
 
     def _relearn(self, show: Callable[[int], None]) -> bool:
         """Catch up with a checkpoint that did not fit, and write nothing. False if asked to stop."""
@@ -144,7 +146,7 @@ class Loop:
                     self.opening.inputs(steps),
                     self.folder.count_parts(steps),
                     (plan.node_area, plan.pmu_nodes),
-                    [self.keeper.recall(), *self.conductor.recall()],
+                    chain([self.keeper.recall()], self.conductor.recall()),
                 )
             )
             self.summary["checkpoint_steps"] = steps

@@ -15,6 +15,7 @@ from typing import Any
 from areacast.parallel.handlers import REQUESTS, handling
 from cases.errors import InputError
 
+TERMINAL_VARIABLE = "AREACAST_TERMINAL"
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 PR_SET_PDEATHSIG = 1
 

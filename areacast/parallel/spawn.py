@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from areacast.parallel.handlers import survive_checkpoint_requests
-from areacast.parallel.launcher import attend, current_launch, limit_threads, start
+from areacast.parallel.launcher import TERMINAL_VARIABLE, attend, current_launch, limit_threads, start
 from cases.errors import InputError, RunError
 
 
@@ -27,7 +27,9 @@ def call_on_ranks(ranks: int, function: Callable[..., object], *arguments: Any) 
     with tempfile.TemporaryDirectory(prefix="areacast-") as name:
         folder = Path(name)
         (folder / "call").write_bytes(pickle.dumps((sys.path, call)))
-        launcher = start(ranks, ["-P", "-m", __name__, name])
+        # The launcher stands between the ranks and the terminal, so they cannot see it for themselves.
+        terminal = {TERMINAL_VARIABLE: "1"} if sys.stderr.isatty() else {}
+        launcher = start(ranks, ["-P", "-m", __name__, name], env=os.environ | terminal)
 
         def relay(number: int) -> None:
             """Straight to rank 0 if possible: a launcher that is told to stop soon kills its ranks."""

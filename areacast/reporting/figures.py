@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from areacast.publishing import publishing
 from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, GridMap, Trace
-from areacast.reporting.publishing import publishing
 from cases.arrays import Floats
 
 MOST_NAMES = 30  # along an axis of categories

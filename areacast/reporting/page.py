@@ -7,9 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from areacast.publishing import publishing
 from areacast.reporting.content import PALETTE, VIRIDIS, Block, Chooser, Document, Section, Table, Tile, Tiles
 from areacast.reporting.packing import as_json
-from areacast.reporting.publishing import publishing
 
 SCRIPTS = ("unpack.js", "elements.js", "axes.js", "chart.js", "map.js", "page.js")
 LONG_TABLE = 24  # rows, beyond which it scrolls

@@ -269,7 +269,7 @@ def test_missing_rows_are_noticed(begun):
 def test_a_checkpoint_holds_json_and_numbers_only(first_part, tmp_path):
     with zipfile.ZipFile(first_part / "checkpoint.npz") as archive:
         assert json.loads(archive.read("header.json"))["format"] == checkpoint.FORMAT
-        arrays = [np.load(archive.open(name), allow_pickle=False) for name in archive.namelist()[1:]]
+        arrays = [np.load(archive.open(name), allow_pickle=False) for name in archive.namelist()[:-1]]
     assert arrays and all(array.dtype.kind in "biufc" for array in arrays)
     odd = {"empty": np.empty((0, 3)), "lone": np.array(True), "turned": np.arange(6).reshape(2, 3).T}
     with (tmp_path / "odd.npz").open("wb") as file:

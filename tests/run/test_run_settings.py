@@ -1,5 +1,11 @@
 """Settings, config files and users' own predictors."""
 
+import contextlib
+import os
+import pty
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +14,7 @@ from sklearn.linear_model import Ridge
 import areacast
 
 STANDSTILL = """
+
 import numpy as np
 
 class Standstill:
@@ -121,3 +128,23 @@ def test_grids_with_switches_and_several_islands_run(run, name):
     assert not any(result.summary["flags"][flag] for flag in ("unsolved", "unreconciled", "diverged"))
     late = result.loads[result.loads.time > "2016-01-07"]
     assert (late.p_mw - late.p_true_mw).abs().sum() < 0.04 * late.p_true_mw.sum()
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_terminal_gets_a_bar_and_a_log_gets_lines(cli, tmp_path, ranks):
+    words = ["run", "case14", "--hours", "100", "--no-report", "--ranks", str(ranks), "--out"]
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "areacast", *words, tmp_path / "bar"]
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError), os.fdopen(ours, "rb", buffering=0) as terminal:
+            while chunk := terminal.read(4096):
+                shown += chunk
+    assert b"Forecasting" in shown
+    assert b"100 of 100 steps" not in shown
+    logged = cli(*words, tmp_path / "log").stderr
+    assert "100 of 100 steps" in logged
+    assert "\x1b" not in logged
