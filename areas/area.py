@@ -71,6 +71,7 @@ class Report(NamedTuple):
     state: Floats
     power: Floats
     flow: Floats
+    load_variance: Floats
     filled: Bools
     status: Ints
     gated: Bools
@@ -155,6 +156,7 @@ class Area:
             state=estimate.state[:, :, : charter.own],
             power=estimate.power,
             flow=estimate.flow[:, :, charter.network.ends[:, 0] < charter.own],
+            load_variance=estimate.load_variance,
             filled=estimate.filled,
             status=estimate.status,
             gated=self._residual > self.method.gate,

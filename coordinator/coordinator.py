@@ -96,6 +96,7 @@ class Coordinator:
         power_forecast[1] += filled * power[1]
 
         observed, noise = self._bounded(estimate)
+        noise[:, -1:] = sum(report.load_variance for report in reports)
         forecasts = []
         for which, intervals in enumerate(self.intervals):
             picture, failed = self._convert(state_forecast[:, which], power_forecast[:, which])

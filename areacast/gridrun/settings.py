@@ -100,7 +100,7 @@ class Settings(Section):
     bus_areas: Any = None
 
     loads: Any = None
-    mapping: Any = None
+    mapping: Path | None = None
     measurements: Any = None
     series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     temperature: str | None = None

@@ -1,7 +1,6 @@
 """From settings to all that a run needs. This happens on rank 0 alone, before anything is written."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -196,7 +195,7 @@ def _profiles(
         name for name in table.values if says(name, r"temp|temperat\w+|dry ?bulb") and not says(name, "load")
     ]
     weather = [pick(table, settings.temperature)] if settings.temperature else weather
-    profiles = bus_profiles(grid, table, Path(settings.mapping) if settings.mapping else None, weather)
+    profiles = bus_profiles(grid, table, settings.mapping, weather)
     if len(profiles.times) < 2:
         raise InputError("the loads have a single time")
     temperature = gapless(table.values.loc[profiles.times, weather].mean(axis=1))

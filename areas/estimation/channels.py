@@ -129,4 +129,4 @@ def evaluate(channels: Channels, state: Floats) -> Floats:
     for quantity, part in ((NODE_ANGLE, angle), (NODE_MAGNITUDE, magnitude)):
         which = channels.quantity == quantity
         values[which] = part[channels.at[which]]
-    return values.T
+    return np.asarray(values.T)

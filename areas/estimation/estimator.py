@@ -22,6 +22,7 @@ class Estimate:
         filled: (steps, units, width) where a forecast stood in for the reading.
         status: (steps, meters) what became of each reading; see `areas.estimation.scan`.
         residual: (steps, 2) the mean square residual, weighted and plain; infinite where the fit failed.
+        load_variance: (steps, 1) of the total active load.
     """
 
     state: Floats
@@ -30,6 +31,7 @@ class Estimate:
     filled: Bools
     status: Ints
     residual: Floats
+    load_variance: Floats
 
 
 class Estimator:
@@ -110,6 +112,7 @@ class Estimator:
             variance=np.empty(z.shape),
             status=np.where(np.isnan(z), MISSING, USED).astype(np.int8),
             residual=np.empty((steps, 2)),
+            load_variance=np.zeros((steps, 1)),
         )
         estimate_steps(self.model, self.pattern, self.layout, Outlook(**self.outlook), self.step, block)
         self.step += steps
@@ -122,7 +125,7 @@ class Estimator:
             array.reshape(*array.shape[:-1], array.shape[-1] // self.width, self.width)
             for array in (state, power, flow, block.power_status != USED)
         )
-        return Estimate(state, power, flow, filled, status, block.residual)
+        return Estimate(state, power, flow, filled, status, block.residual, block.load_variance)
 
     @property
     def has_angle_reference(self) -> bool:

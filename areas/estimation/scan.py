@@ -65,6 +65,7 @@ class Scan(NamedTuple):
         power, power_variance, power_status: (series,) come in as the readings.
         z, w, status: (channels,) readings, weights, and what became of them. z leaves as h(x).
         residual: (2,) the weighted and the plain mean square residual: Tajer's (26). Infinite on failure.
+        load_variance: (1,) of the area's total active load.
     """
 
     state: Floats
@@ -77,6 +78,7 @@ class Scan(NamedTuple):
     variance: Floats
     status: Ints
     residual: Floats
+    load_variance: Floats
 
 
 @kernel
@@ -172,6 +174,17 @@ def _fit_without_bad_data(
 
 
 @kernel
+def _load_variance(model: wls.Model, pattern: ldl.Pattern, layout: Layout, scan: Scan) -> float:
+    """Of the loads' sum. A meter on a line that feeds them makes it less than the sum of their variances."""
+    parts, unexplained = np.zeros(len(scan.w)), 0.0
+    for s in range(len(scan.power)):
+        parts[layout.channel[s]] += layout.leads[s] * scan.power_variance[s] * scan.w[layout.channel[s]]
+    for s in range(len(scan.power)):
+        unexplained += layout.leads[s] * scan.power_variance[s] * (1 - parts[layout.channel[s]])
+    return unexplained + wls.variance_of_sum(model, pattern, parts)
+
+
+@kernel
 def _share_out(model: wls.Model, layout: Layout, scan: Scan) -> None:
     """Each unit takes a part of its node's correction, in proportion to its variance."""
     for s in range(len(scan.power)):
@@ -224,7 +237,9 @@ def estimate_steps(
     expected, doubt = np.empty(len(outlook.last)), np.empty(len(outlook.last))
     for t in range(len(block.z)):
         b = block
-        scan = Scan(b[0][t], b[1][t], b[2][t], b[3][t], b[4][t], b[5][t], b[6][t], b[7][t], b[8][t], b[9][t])
+        scan = Scan(
+            b[0][t], b[1][t], b[2][t], b[3][t], b[4][t], b[5][t], b[6][t], b[7][t], b[8][t], b[9][t], b[10][t]
+        )
         _expect(layout, outlook, (first_step + t) % len(outlook.change), scan, expected, doubt)
         for s in range(len(expected)):
             if np.isnan(scan.power[s]):
@@ -235,6 +250,7 @@ def estimate_steps(
             turns = np.floor((scan.state[i] - outlook.state[i]) / (2 * math.pi) + 0.5)
             scan.state[i] = outlook.state[i] if np.isnan(turns) else scan.state[i] - 2 * math.pi * turns
         if _fit_without_bad_data(model, pattern, layout, outlook, scan, expected, doubt):
+            scan.load_variance[0] = _load_variance(model, pattern, layout, scan)
             _share_out(model, layout, scan)
             _summarise(model, scan)
         else:

@@ -190,15 +190,35 @@ def factorise_gain(model: Model, pattern: ldl.Pattern, w: Floats, damping: float
 
 
 @kernel
+def _transposed_product(model: Model, derivative: Floats, factors: Floats) -> Floats:
+    """Hᵀ times (channels,) factors, in the elimination order."""
+    start, column, width = model.start, model.column, INDEX(model.width)
+    product = np.zeros(len(model.variable))
+    for c in range(len(factors)):
+        if factors[c] != 0:
+            for a in range(width * start[c], width * start[c + 1]):
+                product[column[a]] += factors[c] * derivative[a]
+    return product
+
+
+@kernel
+def variance_of_sum(model: Model, pattern: ldl.Pattern, factors: Floats) -> float:
+    """Of the estimate of Σ factor · channel, from the factorised gain."""
+    direction = _transposed_product(model, model.derivative, factors)
+    solved, total = direction.copy(), 0.0
+    ldl.solve(pattern, model.gain, solved)
+    for i in range(len(solved)):
+        total += direction[i] * solved[i]
+    return total
+
+
+@kernel
 def improve(model: Model, pattern: ldl.Pattern, x: Floats, w: Floats, derivative: Floats) -> float:
     """One step, x += (HᵀWH)⁻¹ HᵀW r, with the H that the gain was formed from. Returns its largest entry."""
-    start, column, residual, width = model.start, model.column, model.residual, INDEX(model.width)
-    step = np.zeros(len(x))
+    weighted = np.empty(len(w))
     for c in range(len(w)):
-        if w[c] > 0:
-            weighted = w[c] * residual[c]
-            for a in range(width * start[c], width * start[c + 1]):
-                step[column[a]] += weighted * derivative[a]
+        weighted[c] = w[c] * model.residual[c] if w[c] > 0 else 0.0
+    step = _transposed_product(model, derivative, weighted)
     ldl.solve(pattern, model.gain, step)
     largest = 0.0
     for i in range(len(x)):

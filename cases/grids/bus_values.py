@@ -57,6 +57,8 @@ def _area_key(label: object) -> tuple[float, str]:
 def _values(source: BusValues, option: str, heading: str, *, numeric: bool) -> tuple[str, dict[int, Any]]:
     """How to name the source, and its values by bus id. Empty cells are left out."""
     if not isinstance(source, str | PathLike):
+        if not hasattr(source, "keys"):
+            raise InputError(f"{option} takes a file, or a mapping from bus ids, not {source!r}")
         return option, dict(source)
     from cases.tabular.table import number_column, read_table
 

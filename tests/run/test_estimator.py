@@ -102,3 +102,14 @@ def test_a_grossly_wrong_meter_is_dropped(kind, deviations):
     found = estimator.estimate(values, std)
     assert np.flatnonzero(found.status[0] == DROPPED).tolist() == [wrong]
     assert np.abs(found.state[0, 0] - channels.case_state(grid.network, 2)).max() < 0.003
+
+
+def test_the_stated_variances_are_those_of_repeated_estimates():
+    _, units, meters, centre, std, estimator = scan("case33bw")
+    estimator.layout = estimator.layout._replace(threshold=np.inf)
+    values = centre + std * np.random.default_rng(2).normal(size=(2000, len(meters)))
+    found = estimator.estimate(values, np.tile(std, (2000, 1)))
+    loads = found.power[:, :, : units.loads, 0]
+    assert loads[0].var(axis=0) == pytest.approx(loads[1].mean(axis=0), rel=0.15)
+    assert loads[0].sum(axis=1).var() == pytest.approx(found.load_variance.mean(), rel=0.12)
+    assert found.load_variance.mean() < 0.8 * loads[1].sum(axis=1).mean()

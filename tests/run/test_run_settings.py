@@ -46,6 +46,8 @@ class Standstill:
         ({"experts": "os:system"}, "is no predictor"),
         ({"experts": "day-ahead:elm"}, "a day and more"),
         ({"area": {5: {"noise": 2}}}, "areas are 1 to 4"),
+        ({"bus_areas": 3}, "takes a file"),
+        ({"mapping": 3}, "not a valid path"),
         ({"holidays": "Atlantis"}, "ISO code"),
         ({"world": {"lost_pmus": [{"bus": 8}]}}, "has no PMU"),
         ({"measurements": "m.csv", "loads": "l.csv"}, "cannot go with measurements"),
@@ -148,3 +150,19 @@ def test_a_terminal_gets_a_bar_and_a_log_gets_lines(cli, tmp_path, ranks):
     logged = cli(*words, tmp_path / "log").stderr
     assert "100 of 100 steps" in logged
     assert "\x1b" not in logged
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"areas": 14},
+        {"areas": 14, "model": "dc", "method": "literal", "aggregate": "neighbours"},
+        {"areas": 1, "horizons": [1, 168], "svr": {"kernel": "rbf"}},
+        {"world": {"noise": 0, "deviation": 0}},
+    ],
+)
+def test_extreme_settings_give_sound_forecasts(run, settings):
+    loads = run(hours=230, **settings).loads
+    late = loads[(loads.time > "2016-01-08") & (loads.horizon == 1)]
+    assert np.isfinite(loads.p_mw).all()
+    assert (late.p_mw - late.p_true_mw).abs().sum() < 0.1 * late.p_true_mw.sum()
