@@ -63,7 +63,7 @@ class Report(NamedTuple):
     """What an area tells the coordinator of a block. `Estimate` and `LocalForecast` give most shapes.
 
     Attributes:
-        gated, failed: (steps,) where its residual is too large, and where the fit found no state at all.
+        silent, gated, failed: (steps,) where it had no reading, too large a residual, and no state at all.
         predictions, frozen, weights: of its shared states, as in `SharedStates.combine`. The weights are
             empty, and `state_forecast` is the area's own, unless the area holds the weights.
     """
@@ -74,6 +74,7 @@ class Report(NamedTuple):
     load_variance: Floats
     filled: Bools
     status: Ints
+    silent: Bools
     gated: Bools
     failed: Bools
     state_forecast: Floats
@@ -86,7 +87,7 @@ class Report(NamedTuple):
 class Area:
     """A block passes through the four steps in order. Between them the area hears from its neighbours."""
 
-    remembers = ("estimator", "forecaster", "shared_states")
+    remembers = ("heard", "estimator", "forecaster", "shared_states")
 
     def __init__(self, charter: Charter) -> None:
         self.charter, self.method = charter, charter.method
@@ -96,8 +97,9 @@ class Area:
             network, own, units, charter.meters, method.width, method.steps_per_day, method.bad_data
         )
         self.forecaster = Forecaster(units.loads, len(units) - units.loads, network.nodes, method)
-        held = len(charter.shared) if method.distributed else 0
-        self.shared_states = SharedStates(held, charter.seats, method)
+        self.heard = False  # an area that has never had a reading is unmetered, not silent
+        # Whoever holds the weights, the owner compares the rules, which spares the coordinator that work.
+        self.shared_states = SharedStates(len(charter.shared), charter.seats, method, compare=True)
 
     def measure(self, readings: Floats) -> Post:
         """Step 1. Take (2, steps, own meters) values and deviations; give out the boundary phasors."""
@@ -111,7 +113,9 @@ class Area:
         self._estimate = self.estimator.estimate(values, std, start)
         if not self.method.estimator:
             self._unrefine(self._estimate, values, std, start)
-        self._silent = np.isnan(self._readings[0]).all(axis=1) & (self._readings.shape[2] > 0)
+        reading = ~np.isnan(self._readings[0]).all(axis=1)
+        self._silent = ~reading & (np.logical_or.accumulate(reading) | self.heard)
+        self.heard |= bool(reading.any())
         residual = self._estimate.residual[:, int(self.method.plain_residual)]
         self._residual = np.where(self._silent, np.inf, residual)
         total = self._estimate.power[0, :, : self.charter.units.loads, 0].sum(axis=1)
@@ -148,9 +152,8 @@ class Area:
             residual[:, border.shared] += offer[:, :1]
             voices[border.shared] += 1
         frozen = residual / voices > self.method.gate  # (27) and (28)
-        weights = np.empty(0)
+        combined, weights = self.shared_states.combine(predictions, estimate.state[0][:, shared], frozen)
         if self.method.distributed:
-            combined, weights = self.shared_states.combine(predictions, estimate.state[0][:, shared], frozen)
             state_forecast[0][:, :, shared] = combined
         return Report(
             state=estimate.state[:, :, : charter.own],
@@ -159,13 +162,14 @@ class Area:
             load_variance=estimate.load_variance,
             filled=estimate.filled,
             status=estimate.status,
+            silent=self._silent,
             gated=self._residual > self.method.gate,
             failed=np.isinf(estimate.residual[:, 0]),
             state_forecast=state_forecast,
             power_forecast=self._forecast.power,
             predictions=predictions,
             frozen=frozen,
-            weights=weights,
+            weights=weights if self.method.distributed else np.empty(0),
         )
 
     def _unrefine(self, estimate: Estimate, values: Floats, std: Floats, start: Floats | None) -> None:

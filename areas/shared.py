@@ -12,10 +12,10 @@ class SharedStates:
 
     remembers = ("panels",)
 
-    def __init__(self, nodes: int, experts: int, method: Method) -> None:
+    def __init__(self, nodes: int, experts: int, method: Method, compare: bool) -> None:
         self.width = method.width
         self.panels = [
-            Panel(nodes * self.width, experts, method.rule, lead, method.steps_per_day, True, method.eta)
+            Panel(nodes * self.width, experts, method.rule, lead, method.steps_per_day, compare, method.eta)
             for lead in method.horizons
         ]
 

@@ -167,13 +167,14 @@ def read_scan(
 ) -> tuple[pd.Timestamp, list[Channel], Floats, Floats]:
     """One scan's time, its channels, and their values and standard deviations (channels,).
 
-    Its rows may lie up to a minute apart, as polled meters do; the commonest time counts.
+    Its rows may lie up to a minute apart, as polled meters do; the commonest time counts. It is given in
+    the local zone, if that is known.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError("a scan is a pandas DataFrame with the columns time, kind, element and value")
     options = Options(timezone, stamps="start")
     timeline, keys, channels, numbers = _read_rows(read_cells(frame, options, [])[0], options, [])
-    seconds, is_utc, _ = to_instants(timeline, 0, keys, numbers, options.timezone, [])
+    seconds, is_utc, zone = to_instants(timeline, 0, keys, numbers, options.timezone, [])
     if np.isnan(seconds).any():
         raise InputError(f"clocks in {options.timezone} skipped the time of this scan")
     if np.ptp(seconds) > 60:
@@ -183,4 +184,5 @@ def read_scan(
     if (differs := (table[keys, 0] != numbers[:, 0]) & ~np.isnan(numbers[:, 0])).any():
         raise InputError(f"the scan has different values for {' '.join(channels[keys[differs.argmax()]])}")
     time = pd.Timestamp(int(pd.Series(seconds).mode()[0]), unit="s", tz="UTC" if is_utc else None)
+    time = time.tz_convert(zone) if zone else time
     return time.as_unit("ns"), channels, table[:, 0].copy(), table[:, 1].copy()

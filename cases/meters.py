@@ -77,8 +77,11 @@ class Units:
     def at_nodes(self, values: Floats, nodes: int) -> Floats:
         """Sum (steps, units, width) into (steps, nodes, width)."""
         summed = np.zeros((len(values), nodes, values.shape[2]))
+        padded = np.concatenate([values, summed[:, :1]], axis=1)
         for layer in self._layers:
-            summed[:, self.node[layer]] += values[:, layer]
+            unit = np.full(nodes, len(self))
+            unit[self.node[layer]] = layer
+            summed += np.take(padded, unit, axis=1)
         return summed
 
     @cached_property

@@ -69,7 +69,9 @@ class Coordinator:
         self.reconciler = Reconciler(network, units, method.width)
         self.flows = channels.flows(network, method.width, 0)
         self.shared_states = [
-            SharedStates(0 if method.distributed else len(area.shared), area.experts.shape[1], method)
+            SharedStates(
+                0 if method.distributed else len(area.shared), area.experts.shape[1], method, compare=False
+            )
             for area in territories
         ]
         self.sizes = np.cumsum([network.nodes, units.loads, network.branches, 1])

@@ -51,8 +51,10 @@ class Reconciler:
         """
         sign = self.units.sign[:, None]
         injection = channels.evaluate(self.injections, state).reshape(state.shape)
-        gap = (injection - self._at_nodes(power[0] * sign))[:, self.units.node]
-        shared: Floats = power[0] + sign * gap * power[1] / self._at_nodes(power[1])[:, self.units.node]
+        gap = np.take(injection - self._at_nodes(power[0] * sign), self.units.node, axis=1)
+        shared: Floats = power[0] + sign * gap * power[1] / np.take(
+            self._at_nodes(power[1]), self.units.node, axis=1
+        )
         return shared
 
     def _at_nodes(self, per_unit: Floats) -> Floats:

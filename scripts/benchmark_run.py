@@ -12,12 +12,16 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import areacast
+from areacast.parallel.launcher import launcher_command
 
 YEAR_HOURS = 8784
 
@@ -25,19 +29,8 @@ YEAR_HOURS = 8784
 def timed(case: str, ranks: int, *words: object) -> tuple[float, Mapping[str, Any]]:
     """The wall time, and the run's own timings. Every process has one thread."""
     with tempfile.TemporaryDirectory() as out:
-        command = [
-            sys.executable,
-            "-m",
-            "areacast",
-            "run",
-            case,
-            "--ranks",
-            ranks,
-            "--quiet",
-            "--out",
-            out,
-            *words,
-        ]
+        launcher = launcher_command(ranks) if ranks > 1 else []
+        command = [*launcher, sys.executable, "-m", "areacast", "run", case, "--quiet", "--out", out, *words]
         began = time.perf_counter()
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL, env=environment)
@@ -50,6 +43,8 @@ def pandapower_hour_s(hours: int = 40) -> float:
     from pandapower.estimation import estimate
     from pandapower.networks import case118
 
+    warnings.simplefilter("ignore")  # printing them would count against pandapower
+    pd.options.mode.chained_assignment = None
     net, random, seconds = case118(), np.random.default_rng(0), []
     pp.runpp(net)
     metered: list[tuple[str, Any, str, str]] = [("bus", None, "v", "vm_pu")]
@@ -86,7 +81,7 @@ def speedup() -> None:
     )
     print("|---|---|---|---|---|---|")
     serial = 0.0
-    for ranks in (1, 3):
+    for ranks in (1, 3, 5):
         wall, timings = timed("case300", ranks, "--areas", 16)
         serial, compute = serial or wall, sum(rank["compute_s"] for rank in timings["ranks"])
         print(
@@ -95,7 +90,9 @@ def speedup() -> None:
             f"{timings['coordinator_s'] / compute:.1%} | {timings['simulator_s'] / compute:.1%} |",
             flush=True,
         )
-    print()
+    with ThreadPoolExecutor(2) as pool:  # what this machine's second core is worth, with no messages at all
+        wall = max(wall for wall, _ in pool.map(lambda _: timed("case300", 1, "--areas", 16), range(2)))
+    print(f"| Two separate runs at once | {wall:.1f} | {2 * serial / wall:.2f} | | | |\n", flush=True)
 
 
 def size() -> None:

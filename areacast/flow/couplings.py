@@ -106,7 +106,7 @@ def coupled(
         shares: list[dict[int, tuple[Network, int]]] = [{} for _ in range(transport.size)]
         for area in range(plan.areas):
             nodes, own, branches = plan.part(area)
-            shares[transport.rank_of(area, plan.areas)][area] = plan.network.part(nodes, branches), own
+            shares[transport.ranks_of(plan.areas)[area]][area] = plan.network.part(nodes, branches), own
         return [(plan.areas, share) for share in shares]
 
     areas, share = transport.scatter(deal)

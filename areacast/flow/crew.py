@@ -21,7 +21,7 @@ class Crew:
     def __init__(self, transport: Transport, solvers: dict[int, Any], areas: int) -> None:
         """`solvers` are those of this rank's areas. Their methods take one array and return one."""
         self._transport, self._solvers = transport, solvers
-        self._ranks = [transport.rank_of(area, areas) for area in range(areas)]
+        self._ranks = transport.ranks_of(areas)
         self.asking_s = self.slowest_s = self.busiest_s = 0.0
 
     def ask(self, method: str, arguments: Sequence[Floats]) -> list[Floats]:

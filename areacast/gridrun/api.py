@@ -104,6 +104,7 @@ def _start_patience_s(timeout: object) -> float:
 def _follow(transport: Transport, signals: Signals) -> None:
     from areacast.gridrun.hosting import Host
 
+    _warm_up()
     assignment: Any = transport.scatter(list)
     with _one_thread():
         if isinstance(assignment, tuple):
@@ -113,6 +114,16 @@ def _follow(transport: Transport, signals: Signals) -> None:
             transport.patience_s = math.inf  # a rank does not answer while it makes a repeat
             signals.stop_at_once()
             transport.gather(assignment.share(transport.rank, transport.size))
+
+
+def _warm_up() -> None:
+    """Load what the first block needs, in the time that rank 0 takes to read the input."""
+    import numpy as np
+    import scipy.optimize  # noqa: F401
+
+    from areas.prediction.history import History
+
+    History(1, (1,), 24).extend(np.zeros((1, 1)))
 
 
 def _one_thread() -> Any:

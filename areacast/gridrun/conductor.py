@@ -28,7 +28,7 @@ class Harvest(NamedTuple):
 
 
 def charters_by_rank(study: Study, transport: Transport) -> list[list[Charter]]:
-    ranks = [transport.rank_of(area, study.plan.areas) for area in range(study.plan.areas)]
+    ranks = transport.ranks_of(study.plan.areas)
     return [[each for each in study.charters if ranks[each.index] == rank] for rank in range(transport.size)]
 
 
@@ -47,7 +47,7 @@ class Conductor:
     def __init__(self, transport: Transport, study: Study, signals: Signals | None = None) -> None:
         self.transport, self.study = transport, study
         areas = study.plan.areas
-        self.ranks = [transport.rank_of(area, areas) for area in range(areas)]
+        self.ranks = transport.ranks_of(areas)
         self.hosts = sorted(set(self.ranks))
         self.host = (
             Host(transport, study.charters, areas, signals or Signals()) if transport.size == 1 else None

@@ -27,7 +27,8 @@ def read_config(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     return {
-        key: anchored(value, path.parent) if key in PATH_KEYS else value for key, value in settings.items()
+        key: anchored(value, path.parent, key) if key in (*PATH_KEYS, "save_measurements") else value
+        for key, value in settings.items()
     }
 
 

@@ -92,14 +92,17 @@ class Folder:
 
     def write_part(self, name: str, first: int, table: pa.Table) -> None:
         """Step −1 names the part that is always there, so that an empty table still has its columns."""
-        keys = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
+        words = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+        counts = [
+            field.name for field in table.schema if pa.types.is_integer(field.type) or field.name == "time"
+        ]
+        options: dict[str, Any] = {"use_dictionary": words, "compression": "none", "store_schema": False}
+        options |= {
+            "column_encoding": dict.fromkeys(counts, "DELTA_BINARY_PACKED"),
+            "write_statistics": ["time"],
+        }
         path = self.path / name / f"part-{first + 1:09d}.parquet"
-        self._publish(
-            path,
-            lambda file: pq.write_table(
-                table, file, use_dictionary=keys, write_statistics=keys[:1], compression="none"
-            ),
-        )
+        self._publish(path, lambda file: pq.write_table(table, file, **options))
         self._syncing[path] = self._syncer.submit(_sync, path)
 
     def count_parts(self, steps: int) -> dict[str, int]:

@@ -32,7 +32,7 @@ class Host:
         self, transport: Transport, charters: Sequence[Charter], areas: int, signals: Signals
     ) -> None:
         self.transport, self.signals = transport, signals
-        self.ranks = [transport.rank_of(area, areas) for area in range(areas)]
+        self.ranks = transport.ranks_of(areas)
         self.areas = {charter.index: Area(charter) for charter in charters}
         self.keepers = {index: Keeper(area) for index, area in self.areas.items()}
         self.offered: dict[int, Any] = {}

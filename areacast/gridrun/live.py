@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from areacast.gridrun.api import FilePath
 from areacast.gridrun.conductor import Conductor, Harvest
@@ -60,6 +61,8 @@ class Forecaster:
         if unused := [key for key in RUN_ONLY if key in given]:
             raise InputError(f"{unused[0]} is a setting of `run`; a Forecaster takes its data from `step`")
         self._settings = checked(given)
+        if key := self._settings.simulation_key():
+            raise InputError(f"{key} is for simulated runs; a Forecaster takes its data from `step`")
         self._grid, self._units = solved_grid(load_case(self._settings.case), self._settings.width)
         self._plan = plan_for(self._settings, self._grid, None)
         self._step = pd.Timedelta(minutes=step_minutes)
@@ -85,6 +88,10 @@ class Forecaster:
         weather = weather[~np.isnan(weather)]
         if not self._steps:
             self._begin(time, len(weather) > 0)
+        elif len(weather) and np.isnan(self._temperature):
+            raise InputError(
+                "this scan has a temperature, but the first had none; it must be there from the start"
+            )
         skipped = self._skipped(time)
         readings = np.full((2, skipped + 1, len(self._meters)), np.nan)
         keys = [each.kind * 2**32 + each.element for each in (self._meters, meters)]
@@ -94,10 +101,13 @@ class Forecaster:
         self._temperature = weather.mean() if len(weather) else self._temperature
         harvest = self._advance(readings[:, -1:])
         tables = self._tables.of(self._ledger.latest(harvest)) | {"flags": self._logbook.flags(harvest)}
-        return Forecasts(**{name: table.to_pandas() for name, table in tables.items()})
+        return Forecasts(**{name: _as_stored(table) for name, table in tables.items()})
 
     def _begin(self, start: pd.Timestamp, warm: bool) -> None:
-        self._clock = Clock.of(start, self._step, self._settings.timezone, self._settings.holidays)
+        zone = str(start.tz) if start.tz else None
+        self._clock = Clock.of(
+            start.tz_convert("UTC") if zone else start, self._step, zone, self._settings.holidays
+        )
         study = Study.of(self._settings, self._grid, self._units, self._plan, self._clock, self._meters, warm)
         self._conductor = Conductor(Transport(), study)
         self._ledger, self._tables, self._logbook = Ledger(study), Tables(study), Logbook(study)
@@ -123,3 +133,12 @@ class Forecaster:
         self._conductor.deal(self._steps, Block(times, self._calibration.readings(*raw), temperature, None))
         self._steps += count
         return self._conductor.collect()
+
+
+def _as_stored(table: pa.Table) -> pd.DataFrame:
+    """With plain text, as a run's tables come back from Parquet."""
+    plain = [
+        field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(plain)).to_pandas()

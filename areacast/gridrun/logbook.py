@@ -35,13 +35,13 @@ class Logbook:
 
     def flags(self, harvest: Harvest) -> pa.Table:
         missing, nothing = np.isnan(harvest.block.readings[0]), len(self.elements) - 1
-        heard = np.logical_or.accumulate(~missing, axis=0) | self.heard
-        self.heard = heard[-1]
+        heard = np.logical_or.accumulate(~missing, axis=0) | self.heard if missing.any() else ~missing
+        self.heard = heard[-1].copy()
         found: list[Ints] = [np.empty((4, 0), int)]
 
         def note(flag: str, area: int, where: Floats, elements: Ints | None = None) -> None:
             if where.any():
-                step, which = np.nonzero(where.reshape(len(missing), -1))
+                step, which = np.divmod(np.flatnonzero(where), where.size // len(missing))
                 element = np.full(len(step), nothing) if elements is None else elements[which]
                 found.append(
                     np.stack([step, np.full(len(step), FLAGS.index(flag)), np.full(len(step), area), element])
@@ -53,10 +53,11 @@ class Logbook:
                     report.status[:, : len(area.meters)],
                     np.concatenate([area.meters, area.borrowed]),
                 )
-                note("missing", number, (own == MISSING) & heard[:, area.meters], area.meters)
+                if (own == MISSING).any():
+                    note("missing", number, (own == MISSING) & heard[:, area.meters], area.meters)
                 note("dropped", number, report.status == DROPPED, known)
                 note("doubted", number, own == DOUBTED, area.meters)
-                note("silent", number, missing[:, area.meters].all(axis=1))
+            note("silent", number, report.silent)
             note("filled", number, report.filled[..., 0], len(self.names) + area.units)
             note("gated", number, report.gated)
             note("unsolved", number, report.failed)

@@ -89,7 +89,7 @@ class Loop:
             ranks = [rank_account(self.transport, [], own_s), *hosted]
         timings = self.seconds | {"wall_s": time.perf_counter() - began, "coordinator_s": coordinator_s}
         timings["steps"] = self.steps - self.opening.done
-        self.summary |= summary.findings(self.study, self.conductor.coordinator, areas) | dict(more)
+        self.summary |= summary.findings(self.study, areas) | dict(more)
         self.summary["timings"] = timings | {
             "areas_s": [areas[k]["compute_s"] for k in sorted(areas)],
             "ranks": ranks,

@@ -13,7 +13,7 @@ FREE_KEYS = {
     *("hours", "block", "checkpoint_every", "timeout", "report", "figures"),
     *PATH_KEYS,
     *READING_KEYS,
-    *("series", "value", "duplicates"),
+    *("series", "value"),
 } - {"timezone", "bus_areas"}
 
 

@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from cases.errors import InputError
+from cases.meters import Accuracy
 
 LONGEST_HORIZON = 168
 
@@ -58,12 +59,12 @@ class World(Section):
 
     deviation: NonNegative = 0.02
     correlation: Share = 0.9
-    power_share: NonNegative = 0.01
-    unit_floor_mva: NonNegative = 0.01
-    branch_floor_mva: NonNegative = 0.1
-    vm_pu: NonNegative = 0.004
-    pmu_share: NonNegative = 0.001
-    pmu_angle_rad: NonNegative = 0.0005
+    power_share: NonNegative = Accuracy.power_share
+    unit_floor_mva: NonNegative = Accuracy.unit_floor_mva
+    branch_floor_mva: NonNegative = Accuracy.branch_floor_mva
+    vm_pu: NonNegative = Accuracy.vm_pu
+    pmu_share: NonNegative = Accuracy.pmu_share
+    pmu_angle_rad: NonNegative = Accuracy.pmu_angle_rad
     noise: NonNegative = 1.0
     currents: bool = False
     gross: Share = 0.0
@@ -164,30 +165,39 @@ class Settings(Section):
                 given, default = getattr(self, key), Settings.model_fields[key].default
                 if not (type(given) is type(default) and given == default):
                     raise ValueError(f"{key} is for simulated runs, and cannot go with measurements")
+            if key := self.simulation_key():
+                raise ValueError(f"{key} is for simulated runs, and cannot go with measurements")
         return self
 
     @property
     def width(self) -> int:
         return 2 if self.model == "ac" else 1
 
+    def simulation_key(self) -> str | None:
+        """A key that is set, and that only the simulator reads. The meters' accuracy serves records too."""
+        keys = [key for key, value in self.world if value != getattr(World(), key)]
+        keys = [f"world.{key}" for key in keys if key not in Accuracy.__annotations__]
+        keys += [f"area.{number}.noise" for number, own in self.area.items() if own.noise is not None]
+        return next(iter(keys), None)
+
     def record(self) -> dict[str, Any]:
         """As JSON. An object from Python stands as a description in angle brackets."""
         plain: dict[str, Any] = _plain(self)
         for key in PATH_KEYS:
-            plain[key] = anchored(plain[key], Path.cwd())
+            plain[key] = anchored(plain[key], Path.cwd(), key)
         return plain
 
 
 PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements")
 
 
-def anchored(value: Any, folder: Path) -> Any:
-    """A name of a file in that folder as an absolute path, and anything else as it is."""
+def anchored(value: Any, folder: Path, key: str) -> Any:
+    """The value of a path setting, with file names in that folder made absolute. A case may be a name."""
     if isinstance(value, list | tuple):
-        return [anchored(item, folder) for item in value]
+        return [anchored(item, folder, key) for item in value]
     if isinstance(value, str) and value and not value.startswith("<"):
-        path = folder / value
-        if path.suffix or os.path.isfile(path) or (os.path.isdir(path) and not value.startswith("case")):  # noqa: PTH112, PTH113
+        path = folder / os.path.expanduser(value)  # noqa: PTH111, as Path raises on "~name"
+        if key != "case" or path.suffix or os.path.isfile(path):  # noqa: PTH113, as Path raises on long names
             return str(path.resolve())
     return value
 

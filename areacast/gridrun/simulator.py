@@ -64,12 +64,10 @@ class Simulator:
         self.meters = meters = installed_meters(grid, units, plan.pmu_nodes, width, world.currents)
         self.at_unit = meters.are(*AT_UNIT)
         self.unit_series = (meters.element * width + meters.kind % 2)[self.at_unit]
-        self.channels = channels.metered(network, width, meters[np.flatnonzero(~self.at_unit)])
+        others = meters[np.flatnonzero(~self.at_unit)]
+        self.channels = channels.metered(network, width, others)
         self.flow_channels = np.column_stack(
-            [
-                meters[np.flatnonzero(~self.at_unit)].find(kind, network.branches)
-                for kind in (Kind.FLOW_P, Kind.FLOW_Q)
-            ]
+            [others.find(kind, network.branches) for kind in (Kind.FLOW_P, Kind.FLOW_Q)]
         )[:, :width]
         self.noise = MeterNoise(meters, accuracy_of(settings), grid.base_mva)
         node = meters.node(units, network.ends)

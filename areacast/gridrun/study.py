@@ -208,7 +208,8 @@ def _steps(settings: Settings, times: pd.DatetimeIndex) -> int:
     steps = round(settings.hours * per_hour) if settings.hours else len(times)
     if steps > len(times):
         raise InputError(f"--hours is {settings.hours}, but the data cover {len(times) / per_hour:,g} hours")
-    least = 24 * WARM_UP_DAYS + (settings.horizons[0] + 1) / per_hour
+    beyond = settings.horizons[-1] if settings.measurements is None else 0  # records may be outrun
+    least = 24 * WARM_UP_DAYS + (beyond + 1) / per_hour
     if steps < least * per_hour:
         raise InputError(
             f"{steps / per_hour:g} hours are too few: forecasts begin after {WARM_UP_DAYS} days, "

@@ -10,10 +10,8 @@ from areacast.gridrun.folder import FORMAT
 from areacast.gridrun.logbook import FLAGS
 from areacast.gridrun.recorder import Recorder
 from areacast.gridrun.study import Study
+from areacast.gridrun.tables import DEGREES
 from cases.tabular.names import listing
-from coordinator.coordinator import Coordinator
-
-DEGREES = 57.29577951308232
 
 
 def heading(study: Study, steps: int, notes: list[str]) -> dict[str, Any]:
@@ -51,14 +49,10 @@ def standing(recorder: Recorder) -> dict[str, Any]:
     }
 
 
-def findings(
-    study: Study, coordinator: Coordinator, areas: Mapping[int, Mapping[str, Any]]
-) -> dict[str, Any]:
+def findings(study: Study, areas: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
     """What the areas know at the end: how each rule and expert did, and what their meters leave open."""
     grid = study.grid
-    shared = [area["shared_states"] for area in areas.values()] + [
-        held.losses() for held in coordinator.shared_states
-    ]
+    shared = [area["shared_states"] for area in areas.values()]
     rules = {
         str(horizon): {
             "shared_angles_rmse_deg": _rmse((losses[which] for losses in shared), DEGREES),

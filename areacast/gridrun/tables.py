@@ -16,7 +16,8 @@ SMALLEST_ANGLE_DEG = 0.1  # Tajer's relative error (43) is taken where the true 
 
 
 def labels(words: list[str], which: Ints) -> pa.Array:
-    return pa.array(words, pa.string()).take(pa.array(which, pa.int64()))
+    """As a dictionary, which is quicker to write. Parquet stores and returns it as plain text."""
+    return pa.DictionaryArray.from_arrays(which.astype(np.int32), pa.array(words, pa.string()), safe=False)
 
 
 def table_of(columns: Mapping[str, Any]) -> pa.Table:
@@ -43,13 +44,14 @@ class Tables:
         self.seat_area = np.concatenate([area.experts[seats] + 1 for area, seats in seated])
 
     def of(self, page: Page) -> dict[str, pa.Table]:
+        voltages = self._voltages(page)
         return {
             "loads": self._loads(page),
-            "states": self._states(page),
+            "states": self._states(page, voltages),
             "flows": self._flows(page),
             "totals": self._totals(page),
             "weights": self._weights(page),
-            "warnings": self._warnings(page),
+            "warnings": self._warnings(page, voltages),
         }
 
     def network(self, has_pmu: Ints) -> dict[str, pa.Table]:
@@ -123,9 +125,9 @@ class Tables:
             page, {"bus": self.load_ids}, columns | self._powers(page.estimate.load, "estimated_")
         )
 
-    def _states(self, page: Page) -> pa.Table:
+    def _states(self, page: Page, voltages: dict[str, Floats]) -> pa.Table:
         known = self._polar(page.truth.state, "true_") | self._polar(page.estimate.state, "estimated_")
-        return self._table(page, {"bus": self.bus_ids}, self._voltages(page) | known)
+        return self._table(page, {"bus": self.bus_ids}, voltages | known)
 
     def _flows(self, page: Page) -> pa.Table:
         columns = self._bounded(page.forecast.flow, page.forecast.flow_margin) | self._powers(
@@ -165,12 +167,13 @@ class Tables:
             page, keys, {"weight": forecast.weights.reshape(shape), "prediction": prediction.reshape(shape)}
         )
 
-    def _warnings(self, page: Page) -> pa.Table:
+    def _warnings(self, page: Page, voltage: dict[str, Floats]) -> pa.Table:
         """Where an interval crosses a limit. A flow's bound is its largest |P| with the forecast Q."""
-        grid, flow, voltage = self.grid, page.forecast.flow * self.base, self._voltages(page)
-        buses, branches = self.bus_ids.astype(str).tolist(), list(grid.branch_ids)
-        q_squared = (flow[..., 1:] ** 2).sum(axis=2)
-        most = np.abs(flow[..., 0]) + page.forecast.flow_margin * self.base
+        grid, rated = self.grid, np.flatnonzero(self.grid.rating_mva > 0)
+        buses, branches = self.bus_ids.astype(str).tolist(), [grid.branch_ids[branch] for branch in rated]
+        flow = np.take(page.forecast.flow, rated, axis=1) * self.base
+        q_squared = flow[..., -1] ** 2 * (self.width == 2)
+        most = np.abs(flow[..., 0]) + page.forecast.flow_margin[:, rated] * self.base
         checks = {
             "vm_min_pu": (buses, voltage["vm_pu"], voltage["vm_low_pu"], grid.vm_min_pu[grid.supplied_buses]),
             "vm_max_pu": (
@@ -183,7 +186,7 @@ class Tables:
                 branches,
                 np.sqrt(flow[..., 0] ** 2 + q_squared),
                 np.sqrt(most**2 + q_squared),
-                grid.rating_mva,
+                grid.rating_mva[rated],
             ),
         }
         pieces = []

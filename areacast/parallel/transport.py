@@ -82,7 +82,7 @@ class Transport:
             return []
         return [item, *(self.receive_object(rank, "gather") for rank in range(1, self.size))]
 
-    def rank_of(self, area: int, areas: int) -> int:
+    def ranks_of(self, areas: int) -> list[int]:
         """Rank 0 coordinates. The areas are dealt to the other ranks in runs, or stay on a lone rank 0."""
         workers = min(self.size - 1, areas)
-        return 1 + area * workers // areas if workers else 0
+        return [1 + area * workers // areas if workers else 0 for area in range(areas)]

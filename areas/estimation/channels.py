@@ -25,12 +25,14 @@ class Channels:
     quantity: (channels,) what is taken of the phasor.
     at: (channels,) for a power, the node whose voltage multiplies the current.
     offset: (channels,) the constant term in the DC model.
+    pairs: the rows once over, if the channels are P and Q of each in turn. It halves `evaluate`'s work.
     """
 
     rows: sparse.csr_array
     quantity: Ints
     at: Ints
     offset: Floats
+    pairs: sparse.csr_array | None = None
 
     def __len__(self) -> int:
         return len(self.quantity)
@@ -93,7 +95,9 @@ def metered(network: Network, width: int, meters: Meters) -> Channels:
 
 def _powers(currents: sparse.csr_array, at: Ints) -> Channels:
     twice = np.repeat(np.arange(len(at)), 2)
-    return Channels(currents[twice], np.tile([ACTIVE, REACTIVE], len(at)), at[twice], np.zeros(len(twice)))
+    return Channels(
+        currents[twice], np.tile([ACTIVE, REACTIVE], len(at)), at[twice], np.zeros(len(twice)), currents
+    )
 
 
 def _incidence(network: Network) -> sparse.csr_array:
@@ -120,6 +124,9 @@ def evaluate(channels: Channels, state: Floats) -> Floats:
         return values
     magnitude = state[..., 1].T
     voltage = magnitude * (np.cos(angle) + 1j * np.sin(angle))
+    if channels.pairs is not None:
+        power = voltage[channels.at[::2]] * (channels.pairs @ voltage).conj()
+        return np.ascontiguousarray(power.T).view(float)
     current = channels.rows @ voltage
     power = voltage[channels.at] * current.conj()
     values = np.where((channels.quantity == ACTIVE)[:, None], power.real, power.imag)

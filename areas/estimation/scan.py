@@ -18,6 +18,7 @@ USED, MISSING, DROPPED, DOUBTED = range(4)
 TOLERANCE_PU = 1e-6
 MOST_ITERATIONS = 15
 DOUBT = 5.0  # standard deviations from the forecast
+LONG_GAP_STEPS = 4
 PROFILE_GAIN, SPREAD_GAIN = 0.2, 0.01
 
 
@@ -84,18 +85,23 @@ class Scan(NamedTuple):
 @kernel
 def _expect(layout: Layout, outlook: Outlook, slot: int, scan: Scan, expected: Floats, doubt: Floats) -> None:
     """The forecast of each series, and each reading's distance from it in standard deviations."""
-    read, foreseen = 0.0, 0.0
+    read, foreseen, before = 0.0, 0.0, 0.0
     for s in range(len(expected)):
         expected[s] = outlook.last[s] + outlook.change[slot, s]
+        if outlook.unseen[s] >= LONG_GAP_STEPS:  # a trend in the usual changes must not run on for ever
+            for change in outlook.change[:, s]:
+                expected[s] -= change / len(outlook.change)
         spread = outlook.spread[s] * (1 + outlook.unseen[s]) + scan.power_variance[s]
         doubt[s] = abs(scan.power[s] - expected[s]) / math.sqrt(spread) if outlook.seen[s] > 0 else 0.0
         if doubt[s] < DOUBT and not np.isnan(scan.power[s]):
             read += layout.leads[s] * abs(scan.power[s])
             foreseen += layout.leads[s] * abs(expected[s])
-    growth = min(max(read / foreseen, 0.2), 5.0) if foreseen > 0 else 1.0
+            before += layout.leads[s] * abs(outlook.last[s])
     for s in range(len(expected)):
-        if layout.sign[s] < 0:
-            expected[s] *= growth
+        # A load that was never metered has no usual change, so it takes on the others' whole move.
+        base = foreseen if outlook.seen[s] > 0 else before
+        if layout.sign[s] < 0 and base > 0:
+            expected[s] *= min(max(read / base, 0.2), 5.0)
 
 
 @kernel

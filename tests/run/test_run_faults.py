@@ -71,3 +71,9 @@ def test_an_hour_without_a_power_flow_is_flagged_and_spoils_no_other(run, texas)
     assert hours_of(result.flags, "diverged") == [150]
     assert result.states.groupby("time").vm_true_pu.count().eq(0).sum() == 1
     assert np.isfinite(result.loads.p_mw).all()
+
+
+def test_the_stand_in_does_not_drift_through_a_long_silence(run):
+    loads = run(hours=1320, world={"silent_areas": [{"area": 2, "from_hour": 600, "hours": 720}]}).loads
+    daily = loads.query("bus == 3").p_estimated_mw.rolling(24).mean().to_numpy()
+    assert daily[-1] == pytest.approx(daily[-25 * 24], rel=0.02)

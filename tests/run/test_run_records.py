@@ -37,7 +37,7 @@ def test_scans_give_the_forecasts_of_a_run(run, plain):
     times = rows.time.unique()[:110].delete(70)
     rows = rows[rows.time.isin(times)]
     expected = run(hours=None, measurements=rows, horizons=[1, 24]).loads[FORECAST]
-    forecaster = areacast.Forecaster("case14", horizons=[1, 24], timezone="America/Chicago")
+    forecaster = areacast.Forecaster("case14", horizons=[1, 24])
     for _, scan in rows.groupby("time"):
         forecasts = forecaster.step(scan)
     issued = expected[expected.time - pd.to_timedelta(expected.horizon, unit="h") == times[-1]]
@@ -82,3 +82,28 @@ def test_a_meter_on_nothing_is_refused(run, plain, kind, element, message):
     rows.loc[0, ["kind", "element"]] = kind, element
     with pytest.raises(areacast.InputError, match=message):
         run(hours=None, measurements=rows)
+
+
+def test_an_unmetered_load_follows_the_metered_ones_through_the_day(run, texas):
+    loads = texas.iloc[4000:4400, [6]]
+    simulated = run(hours=None, loads=loads, areas=1, save_measurements=True)
+    rows = simulated.measurements
+    rows = rows[rows.kind.str.match("load|gen") & (rows.element != "14") & (rows.element != "1")]
+    true, estimated = (
+        each.loads.query("bus == 14")[name].to_numpy()[-100:]
+        for each, name in (
+            (simulated, "p_true_mw"),
+            (run(hours=None, measurements=rows, areas=1), "p_estimated_mw"),
+        )
+    )
+    assert np.abs(estimated[:-1] - true[1:]).sum() < 0.05 * true.sum()
+
+
+def test_an_area_without_meters_is_not_silent_in_a_run_or_live(run, plain):
+    rows = plain.measurements
+    rows = rows[rows.kind.str.match("load|gen") & ~rows.element.isin(["9", "10", "14"])]
+    rows = rows[rows.time.isin(rows.time.unique()[:60])]
+    result, forecaster = run(hours=None, measurements=rows), areacast.Forecaster("case14")
+    forecasts = [forecaster.step(scan) for _, scan in rows.groupby("time")][-1]
+    assert "silent" not in {*result.flags.flag, *forecasts.flags.flag}
+    assert forecasts.loads.p_mw.to_numpy() == pytest.approx(result.loads.p_mw[-11:], abs=1e-4)

@@ -48,6 +48,8 @@ class Standstill:
         ({"area": {5: {"noise": 2}}}, "areas are 1 to 4"),
         ({"bus_areas": 3}, "takes a file"),
         ({"mapping": 3}, "not a valid path"),
+        ({"hours": 100, "horizons": [1, 168]}, "at least 217 hours"),
+        ({"measurements": "m.csv", "world": {"noise": 2}}, "world.noise is for simulated"),
         ({"holidays": "Atlantis"}, "ISO code"),
         ({"world": {"lost_pmus": [{"bus": 8}]}}, "has no PMU"),
         ({"measurements": "m.csv", "loads": "l.csv"}, "cannot go with measurements"),
@@ -166,3 +168,12 @@ def test_extreme_settings_give_sound_forecasts(run, settings):
     late = loads[(loads.time > "2016-01-08") & (loads.horizon == 1)]
     assert np.isfinite(loads.p_mw).all()
     assert (late.p_mw - late.p_true_mw).abs().sum() < 0.1 * late.p_true_mw.sum()
+
+
+def test_paths_from_home_and_a_folder_named_like_the_case_resume(texas, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    texas.iloc[:90].to_csv("zones.csv")
+    (tmp_path / "case14").mkdir()
+    areacast.run("case14", loads="~/zones.csv", hours=60, out="case14", quiet=True, report=False)
+    assert areacast.run(resume=True, hours=90, out="case14", quiet=True).summary["steps_done"] == 90
