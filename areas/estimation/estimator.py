@@ -8,7 +8,9 @@ from areas.estimation import channels, wls
 from areas.estimation.scan import MISSING, USED, Layout, Outlook, Scan, estimate_steps
 from cases.arrays import Bools, Floats, Ints
 from cases.meters import AT_UNIT, PMU_CURRENTS, Kind, Meters, Units, read
-from cases.network import SLACK, Network
+from cases.network import PQ, SLACK, Network
+
+USUAL_VOLTAGE_STD_PU = 0.02
 
 
 @dataclass(frozen=True)
@@ -57,16 +59,21 @@ class Estimator:
         self.unit_meters = meters.on_units(len(units))[:, :width].ravel()
         self.others = np.flatnonzero(~meters.are(*AT_UNIT))
         slacks = np.flatnonzero(network.kind[:own] == SLACK)
+        held = np.flatnonzero(network.kind[:own] != PQ)
+        held = (held if len(held) else np.zeros(1, int))[: own * (width - 1)]
         groups = [
             channels.injections(network, width)[np.arange(own * width)],
             channels.metered(network, width, meters[self.others]),
             channels.states(network, width)[np.append(slacks, 0) * width],  # the last serves `unobservable`
             channels.flows(network, width, 0),
+            channels.states(network, width)[2 * held + 1],
         ]
         edges = np.cumsum([len(group) for group in groups])
         self.metered, self.slacks = slice(edges[0], edges[1]), slice(edges[1], edges[2] - 1)
-        self.flows = slice(edges[2], edges[3])
+        self.flows, self.magnitudes = slice(edges[2], edges[3]), slice(edges[3], edges[4])
+        self.voltmeters = meters.are(Kind.VM, Kind.PMU_VM)
         self.start = channels.case_state(network, width)
+        self.set_points = self.start[held, -1]
         self.slack_angles = self.start[slacks, 0]
         partner, others = np.full(edges[-1], -1), meters[self.others]
         paired = others.are(*PMU_CURRENTS) & (others.partner >= 0)
@@ -99,6 +106,10 @@ class Estimator:
         w[:, self.metered] = np.maximum(std[:, self.others], 1e-12) ** -2.0
         w = np.where(np.isnan(z), 0, np.minimum(w, self.model.heaviest / 2))
         z[:, self.slacks], w[:, self.slacks] = self.slack_angles, self.model.heaviest[self.slacks]
+        # Powers alone hardly fix the level of the voltages, so set points stand in when the voltmeters fail.
+        blind = np.count_nonzero(~np.isnan(values[:, self.voltmeters]), axis=1) < 2
+        z[:, self.magnitudes] = self.set_points
+        w[blind, self.magnitudes] = USUAL_VOLTAGE_STD_PU**-2
         state = np.full((2, steps, self.start.size), np.nan)
         if start is not None:
             state[0] = start.reshape(steps, -1)
@@ -137,7 +148,7 @@ class Estimator:
         The variance of such a state is set by the damping alone, so it grows when the damping is cut.
         """
         w = self.model.heaviest * (wls.FINEST_PU / 1e-4) ** 2
-        w[self.flows] = 0
+        w[self.flows] = w[self.magnitudes] = 0
         w[self.layout.channel[self.unit_meters < 0]] = 0
         w[self.slacks.stop] *= not self.has_angle_reference
         z, found = np.zeros(len(w)), np.empty((2, self.start.size))

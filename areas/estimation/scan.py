@@ -147,6 +147,23 @@ def _suspect(model: wls.Model, layout: Layout, scan: Scan, doubt: Floats) -> tup
 
 
 @kernel
+def _is_plausible(model: wls.Model, scan: Scan) -> bool:
+    """The equations have other solutions, with voltages that no grid runs at. One must not be kept."""
+    wild = 0
+    for magnitude in scan.state[1 :: model.width]:
+        wild += not 0.3 < magnitude < 1.7
+    return model.width == 1 or wild == 0
+
+
+@kernel
+def _align(outlook: Outlook, scan: Scan) -> None:
+    """Put each angle on the same turn of the circle as the last state, which also stands in for NaN."""
+    for i in range(len(scan.state)):
+        turns = np.floor((scan.state[i] - outlook.state[i]) / (2 * math.pi) + 0.5)
+        scan.state[i] = outlook.state[i] if np.isnan(turns) else scan.state[i] - 2 * math.pi * turns
+
+
+@kernel
 def _fit_without_bad_data(
     model: wls.Model,
     pattern: ldl.Pattern,
@@ -175,7 +192,7 @@ def _fit_without_bad_data(
                 if c >= 0 and scan.w[c] > 0:
                     scan.w[c], scan.status[c] = 0.0, DROPPED
         else:
-            return size < 1e-3
+            return size < 1e-3 and _is_plausible(model, scan)
     return False
 
 
@@ -252,10 +269,9 @@ def estimate_steps(
                 _stand_in(outlook, scan, s, expected[s], MISSING)
             elif doubt[s] > DOUBT and not outlook.doubted[s] and layout.threshold < np.inf:
                 _stand_in(outlook, scan, s, expected[s], DOUBTED)
-        for i in range(len(scan.state)):  # the start, on the same turn of the circle as the last state
-            turns = np.floor((scan.state[i] - outlook.state[i]) / (2 * math.pi) + 0.5)
-            scan.state[i] = outlook.state[i] if np.isnan(turns) else scan.state[i] - 2 * math.pi * turns
+        _align(outlook, scan)
         if _fit_without_bad_data(model, pattern, layout, outlook, scan, expected, doubt):
+            _align(outlook, scan)
             scan.load_variance[0] = _load_variance(model, pattern, layout, scan)
             _share_out(model, layout, scan)
             _summarise(model, scan)

@@ -225,7 +225,7 @@ def test_edited_areas_are_refused(tmp_path):
 
     file = tmp_path / "areas.csv"
     deal(5)
-    run(tmp_path / "run", hours=60, areas=None, bus_areas=file)
+    run(tmp_path / "run", hours=80, areas=None, bus_areas=file)
     areacast.run(out=tmp_path / "run", hours=61, resume=True)
     deal(6)
     with pytest.raises(areacast.InputError, match="other areas"):
@@ -302,7 +302,7 @@ def test_a_failed_write_leaves_the_last_checkpoint_whole(begun, whole, room):
 
 
 def test_a_predictor_that_remembers_nothing_cannot_resume(tmp_path, capsys):
-    run(tmp_path, hours=60, experts=[Forgetful()])
+    run(tmp_path, hours=80, experts=[Forgetful()])
     assert "No checkpoints" in capsys.readouterr().err
     with pytest.raises(areacast.InputError, match="pass that again"):
         run(tmp_path, resume=True)
@@ -315,5 +315,5 @@ def test_what_cannot_be_remembered_is_refused_at_the_start(tmp_path, name, fault
     expert = Forgetful()
     expert.remembers = (name,)
     with pytest.raises(areacast.InputError, match=f"Forgetful.{name} .* {fault}"):
-        run(tmp_path / "run", hours=60, experts=[expert])
+        run(tmp_path / "run", hours=80, experts=[expert])
     assert not (tmp_path / "run").exists()

@@ -113,3 +113,13 @@ def test_the_stated_variances_are_those_of_repeated_estimates():
     assert loads[0].var(axis=0) == pytest.approx(loads[1].mean(axis=0), rel=0.15)
     assert loads[0].sum(axis=1).var() == pytest.approx(found.load_variance.mean(), rel=0.12)
     assert found.load_variance.mean() < 0.8 * loads[1].sum(axis=1).mean()
+
+
+def test_stand_ins_do_not_carry_a_trend_through_a_long_silence():
+    _, _, meters, centre, std, estimator = scan("case14")
+    hours = np.arange(40 * 24)[:, None]
+    factor = np.where(hours < 240, 1 - hours / 1000 + 0.05 * np.sin(hours * np.pi / 12), np.nan)
+    values = np.where(meters.are(*AT_UNIT), centre * factor, np.nan)
+    days = estimator.estimate(values, np.tile(std, (len(hours), 1))).power[0, :, 1, 0].reshape(40, 24)
+    assert days[-1].mean() == pytest.approx(days[11].mean(), rel=0.02)
+    assert np.ptp(days[-1]) > 0.05 * days[-1].mean()

@@ -16,11 +16,14 @@ def wape(result):
 
 
 def test_wrong_and_missing_readings_cost_under_a_tenth(run):
-    clean, faulty = run(hours=700), run(hours=700, world={"gross": 0.02, "missing": 0.05})
-    unguarded = run(hours=700, world={"gross": 0.02, "missing": 0.05}, bad_data=0)
+    clean, faulty = (
+        run("case118", 520, save_measurements=True),
+        run("case118", 520, world={"gross": 0.02, "missing": 0.05}),
+    )
+    unguarded = run("case118", 520, world={"gross": 0.02, "missing": 0.05}, bad_data=0)
     assert wape(faulty) < 1.1 * wape(clean)
     assert wape(unguarded) > 1.5 * wape(clean)
-    counts, readings = faulty.summary["flags"], 112 * 700
+    counts, readings = faulty.summary["flags"], len(clean.measurements)
     assert counts["missing"] == pytest.approx(0.05 * readings, rel=0.1)
     assert counts["dropped"] + counts["doubted"] > 0.015 * readings
     assert clean.summary["flags"]["dropped"] < 5
@@ -73,7 +76,11 @@ def test_an_hour_without_a_power_flow_is_flagged_and_spoils_no_other(run, texas)
     assert np.isfinite(result.loads.p_mw).all()
 
 
-def test_the_stand_in_does_not_drift_through_a_long_silence(run):
-    loads = run(hours=1320, world={"silent_areas": [{"area": 2, "from_hour": 600, "hours": 720}]}).loads
-    daily = loads.query("bus == 3").p_estimated_mw.rolling(24).mean().to_numpy()
-    assert daily[-1] == pytest.approx(daily[-25 * 24], rel=0.02)
+@pytest.mark.parametrize("area", [1, 2, 3, 4])
+def test_a_silent_area_among_wrong_readings_stays_sound(run, area):
+    result = run(world={"gross": 0.02, "missing": 0.05, "silent_areas": [{"area": area, "from_hour": 100}]})
+    states, loads = result.states, result.loads
+    assert (states.vm_pu - states.vm_true_pu).abs().max() < 0.05
+    assert (states.va_deg - states.va_true_deg).abs().max() < 3
+    assert (loads.p_mw / loads.p_true_mw - 1).abs().max() < 0.5
+    assert result.summary["flags"]["unreconciled"] == 0
