@@ -1,8 +1,11 @@
 """Public holidays by country."""
 
+from functools import cache
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cases.arrays import Bools
 from cases.errors import InputError
@@ -10,17 +13,23 @@ from cases.errors import InputError
 
 def is_holiday(clock: pd.DatetimeIndex, country: str) -> Bools:
     """Whether each local time falls on a public holiday of a country ("US") or a region ("GB-ENG")."""
+    days = clock.to_numpy().astype("datetime64[D]")
+    years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
+    return np.isin(days, _holidays(country, tuple(years.tolist())))
+
+
+@cache
+def _holidays(country: str, years: tuple[int, ...]) -> NDArray[np.datetime64]:
     import holidays
 
     code, _, region = country.upper().partition("-")
     try:
-        days = holidays.country_holidays(code, subdiv=region or None, years=set(clock.year))
+        days = holidays.country_holidays(code, subdiv=region or None, years=years)
     except NotImplementedError:
         raise InputError(
             f"no holidays are known for {country!r}; give an ISO code such as US, DE or GB-ENG"
         ) from None
-    found: Bools = clock.normalize().isin(pd.to_datetime(list(days)))
-    return found
+    return np.array(list(days), dtype="datetime64[D]")
 
 
 def country_of(timezone: str) -> str | None:

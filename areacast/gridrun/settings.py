@@ -165,8 +165,8 @@ class Settings(Section):
                 given, default = getattr(self, key), Settings.model_fields[key].default
                 if not (type(given) is type(default) and given == default):
                     raise ValueError(f"{key} is for simulated runs, and cannot go with measurements")
-            if key := self.simulation_key():
-                raise ValueError(f"{key} is for simulated runs, and cannot go with measurements")
+            if unused := self.simulation_key():
+                raise ValueError(f"{unused} is for simulated runs, and cannot go with measurements")
         return self
 
     @property
