@@ -226,7 +226,7 @@ def test_edited_areas_are_refused(tmp_path):
     file = tmp_path / "areas.csv"
     deal(5)
     run(tmp_path / "run", hours=80, areas=None, bus_areas=file)
-    areacast.run(out=tmp_path / "run", hours=61, resume=True)
+    areacast.run(out=tmp_path / "run", hours=81, resume=True)
     deal(6)
     with pytest.raises(areacast.InputError, match="other areas"):
         areacast.run(out=tmp_path / "run", hours=62, resume=True)

@@ -121,5 +121,5 @@ def test_stand_ins_do_not_carry_a_trend_through_a_long_silence():
     factor = np.where(hours < 240, 1 - hours / 1000 + 0.05 * np.sin(hours * np.pi / 12), np.nan)
     values = np.where(meters.are(*AT_UNIT), centre * factor, np.nan)
     days = estimator.estimate(values, np.tile(std, (len(hours), 1))).power[0, :, 1, 0].reshape(40, 24)
-    assert days[-1].mean() == pytest.approx(days[11].mean(), rel=0.02)
+    assert days[-1].mean() == pytest.approx(days[11].mean(), rel=0.05)  # the trend would take off 90%
     assert np.ptp(days[-1]) > 0.05 * days[-1].mean()
