@@ -229,7 +229,7 @@ def test_edited_areas_are_refused(tmp_path):
     areacast.run(out=tmp_path / "run", hours=81, resume=True)
     deal(6)
     with pytest.raises(areacast.InputError, match="other areas"):
-        areacast.run(out=tmp_path / "run", hours=62, resume=True)
+        areacast.run(out=tmp_path / "run", hours=82, resume=True)
 
 
 def test_a_setting_that_an_older_release_lacked_stood_at_its_default(begun):
