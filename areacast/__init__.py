@@ -8,7 +8,7 @@ from typing import Any
 
 # A home module never shares its export's name: importing it would replace the export.
 _HOMES = {
-    "AreaPlan": "areacast.planning",
+    "AreaPlan": "areacast.planning.api",
     "Grid": "cases.grid",
     "InputError": "cases.errors",
     "RunError": "cases.errors",
@@ -19,17 +19,17 @@ _HOMES = {
     "Predictor": "areas.prediction.experts",
     "Run": "areacast.results",
     "open_run": "areacast.results",
-    "doctor": "areacast.diagnosis",
+    "doctor": "areacast.parallel.diagnosis",
     "report": "areacast.reporting.api",
     "compare": "areacast.reporting.comparison",
-    "SeriesTable": "cases.series",
+    "SeriesTable": "cases.loads.series",
     "load_case": "cases.grids.catalogue",
     "inspect": "areacast.inspection",
-    "plan": "areacast.planning",
+    "plan": "areacast.planning.api",
     "power_flow": "areacast.flow.batch",
     "powerflow": "areacast.flow.distributed",
     "bench": "areacast.benchmark.study",
-    "forecast": "areacast.forecasting.api",
+    "forecast": "areacast.dayahead.api",
 }
 
 __all__ = list(_HOMES)

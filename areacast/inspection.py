@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from areacast.spreadsheet import write_csv
+from areacast.files.spreadsheet import write_csv
 from cases.errors import InputError
-from cases.loadfile.reader import Source, read_loads
-from cases.series import SeriesTable
+from cases.loads.reader import Source, read_loads
+from cases.loads.series import SeriesTable
 from cases.tabular.names import counted
 from cases.tabular.regular import describe_step
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from areacast.gridrun.folder import read_summary
-from areacast.spreadsheet import as_text
+from areacast.files.spreadsheet import as_text
+from areacast.gridrun.storage.folder import read_summary
 from cases.errors import InputError
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class Run:
         return f"<Run {self.path}: {', '.join(self.tables)}>"
 
     def __str__(self) -> str:
-        from areacast.gridrun.display import closing_table
+        from areacast.gridrun.output.console import closing_table
 
         return closing_table(self.summary) if self.summary.get("kind") == "run" else repr(self)
 

@@ -1,18 +1,18 @@
 """One area: its own subnetwork, its own readings, and what its neighbours tell it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from areas.boundary import FirstState
+from areas.aggregation.shared_states import SharedStates
 from areas.estimation.estimator import Estimate, Estimator
-from areas.method import Method
+from areas.estimation.initial import InitialPowerFlow
+from areas.options import AreaOptions
 from areas.prediction.calendar import Conditions
 from areas.prediction.forecaster import Forecaster
-from areas.shared import SharedStates
 from cases.arrays import Bools, Floats, Ints
-from cases.meters import Meters, Units, read
+from cases.measurements.meters import Injections, Meters, read
 from cases.network import Network
 
 UNOBSERVED_VARIANCE = 0.02**2  # an area abstains from predicting a far end that it knows no better
@@ -21,7 +21,7 @@ Post = dict[int, Floats]  # an array for, or from, each neighbour
 
 
 @dataclass(frozen=True, eq=False)
-class Border:
+class NeighbourLink:
     """What an area shares with one neighbour.
 
     Attributes:
@@ -38,7 +38,7 @@ class Border:
 
 
 @dataclass(frozen=True, eq=False)
-class Charter:
+class AreaModel:
     """All that an area is told of the grid.
 
     Attributes:
@@ -51,15 +51,15 @@ class Charter:
     index: int
     network: Network
     own: int
-    units: Units
+    units: Injections
     meters: Meters
-    borders: tuple[Border, ...]
+    borders: tuple[NeighbourLink, ...]
     shared: Ints
     seats: int
-    method: Method
+    method: AreaOptions
 
 
-class Report(NamedTuple):
+class AreaReport(NamedTuple):
     """What an area tells the coordinator of a block. `Estimate` and `LocalForecast` give most shapes.
 
     Attributes:
@@ -87,12 +87,19 @@ class Report(NamedTuple):
 class Area:
     """A block passes through the four steps in order. Between them the area hears from its neighbours."""
 
-    remembers = ("heard", "estimator", "forecaster", "shared_states")
+    remembers: ClassVar = {
+        "heard": "heard",
+        "estimator": "estimator",
+        "forecaster": "forecaster",
+        "shared_states": "shared_states",
+    }
 
-    def __init__(self, charter: Charter) -> None:
+    def __init__(self, charter: AreaModel) -> None:
         self.charter, self.method = charter, charter.method
         network, own, units, method = charter.network, charter.own, charter.units, charter.method
-        self.first_state = FirstState(network, own, units, charter.meters) if method.width == 2 else None
+        self.first_state = (
+            InitialPowerFlow(network, own, units, charter.meters) if method.width == 2 else None
+        )
         self.estimator = Estimator(
             network, own, units, charter.meters, method.width, method.steps_per_day, method.bad_data
         )
@@ -136,7 +143,7 @@ class Area:
             for border in self.charter.borders
         }
 
-    def report(self, offers: Post) -> Report:
+    def report(self, offers: Post) -> AreaReport:
         """Step 4. The owner of each shared state now holds every prediction of it."""
         charter, estimate, shared = self.charter, self._estimate, self.charter.shared
         state_forecast = self._forecast.state[:, :, :, : charter.own]
@@ -155,7 +162,7 @@ class Area:
         combined, weights = self.shared_states.combine(predictions, estimate.state[0][:, shared], frozen)
         if self.method.distributed:
             state_forecast[0][:, :, shared] = combined
-        return Report(
+        return AreaReport(
             state=estimate.state[:, :, : charter.own],
             power=estimate.power,
             flow=estimate.flow[:, :, charter.network.ends[:, 0] < charter.own],

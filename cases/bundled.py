@@ -8,7 +8,7 @@ import numpy as np
 from cases.arrays import Floats
 
 if TYPE_CHECKING:
-    from cases.series import SeriesTable
+    from cases.loads.series import SeriesTable
 
 DATA = Path(__file__).parent / "data"
 CASES = ("case14", "case118", "case300")
@@ -25,7 +25,7 @@ def texas_loads() -> "SeriesTable":
     """The 8,784 hours of 2016 for eight Texas zones, in MW."""
     import pandas as pd
 
-    from cases.series import SeriesTable
+    from cases.loads.series import SeriesTable
 
     with np.load(DATA / "texas_2016.npz") as stored:
         p_mw = stored["changes"].cumsum(axis=1).T / 10

@@ -2,25 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from areas.area import Report
+from areas.aggregation.conformal import Conformal
+from areas.aggregation.shared_states import SharedStates
+from areas.area import AreaReport
 from areas.estimation import channels
-from areas.method import Method
-from areas.mixing.conformal import Conformal
-from areas.shared import SharedStates
+from areas.options import AreaOptions
 from cases.arrays import Bools, Floats
-from cases.meters import Units
+from cases.measurements.meters import Injections
 from cases.network import Network
+from coordinator.decomposition import AreaIndexMap
 from coordinator.reconcile import Reconciler
-from coordinator.territory import Territory
 
 UNKNOWN_VARIANCE = 0.05**2  # until a forecast's first error is known
 
 
-class Picture(NamedTuple):
+class OperatingPoint(NamedTuple):
     """The whole grid over some steps. Each is (..., elements, width); flows enter at the from end."""
 
     state: Floats
@@ -32,7 +32,7 @@ class Forecast(NamedTuple):
     """What is issued for one horizon. Each array has one row for each step of issue.
 
     Attributes:
-        state, load, flow: as in `Picture`.
+        state, load, flow: as in `OperatingPoint`.
         vm_margin, load_margin, flow_margin, total_margin: (steps, elements) half the 90% interval, of the
             voltage magnitude and of active powers.
         predictions, weights: (steps, seats taken, width) of the areas that predict each shared state.
@@ -52,18 +52,23 @@ class Forecast(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CoordinatorOutput:
     """The estimates of a block, and the forecasts issued in it for each horizon."""
 
-    estimate: Picture
+    estimate: OperatingPoint
     forecasts: list[Forecast]
 
 
 class Coordinator:
-    remembers = ("shared_states", "intervals")
+    remembers: ClassVar = {"shared_states": "shared_states", "intervals": "intervals"}
 
     def __init__(
-        self, network: Network, units: Units, territories: Sequence[Territory], method: Method, literal: bool
+        self,
+        network: Network,
+        units: Injections,
+        territories: Sequence[AreaIndexMap],
+        method: AreaOptions,
+        literal: bool,
     ) -> None:
         self.units, self.territories, self.method, self.literal = units, territories, method, literal
         self.reconciler = Reconciler(network, units, method.width)
@@ -81,14 +86,14 @@ class Coordinator:
             for name in ("nodes", "units", "branches")
         }
 
-    def advance(self, reports: Sequence[Report]) -> Outcome:
+    def advance(self, reports: Sequence[AreaReport]) -> CoordinatorOutput:
         state = self._whole([report.state for report in reports], "nodes")
         power = self._whole([report.power for report in reports], "units")
         flow = self._whole([report.flow for report in reports], "branches")
         filled = self._whole([report.filled for report in reports], "units")
         state_forecast = self._whole([report.state_forecast for report in reports], "nodes")
         power_forecast = self._whole([report.power_forecast for report in reports], "units")
-        estimate = Picture(state, power[:, :, : self.units.loads], flow)
+        estimate = OperatingPoint(state, power[:, :, : self.units.loads], flow)
 
         predictions, weights = self._combine(reports, state[0], state_forecast[0])
         # An estimate that the meters leave open is steady and so forecasts well, but says nothing.
@@ -106,13 +111,13 @@ class Coordinator:
             forecasts.append(
                 Forecast._make([*picture, *margins, predictions[which], weights[which], failed * 1.0])
             )
-        return Outcome(Picture(*(part[0] for part in estimate)), forecasts)
+        return CoordinatorOutput(OperatingPoint(*(part[0] for part in estimate)), forecasts)
 
     def _whole(self, pieces: list[Floats], elements: str) -> Floats:
         return np.take(np.concatenate(pieces, axis=-2), self.order[elements], axis=-2)
 
     def _combine(
-        self, reports: Sequence[Report], estimate: Floats, forecast: Floats
+        self, reports: Sequence[AreaReport], estimate: Floats, forecast: Floats
     ) -> tuple[Floats, Floats]:
         """Step 5, in place. Returns the predictions and weights, (horizons, steps, seats taken, width)."""
         seated: tuple[list[Floats], list[Floats]] = ([], [])
@@ -127,7 +132,7 @@ class Coordinator:
                 pieces.append(array.swapaxes(3, 4)[:, :, area.experts >= 0])
         return np.concatenate(seated[0], axis=2), np.concatenate(seated[1], axis=2)
 
-    def _convert(self, state: Floats, power: Floats) -> tuple[Picture, Bools]:
+    def _convert(self, state: Floats, power: Floats) -> tuple[OperatingPoint, Bools]:
         """Step 6. The paper takes loads from the aggregated states alone, less any forecast generation."""
         if self.literal:
             x, failed = state[0], np.zeros(state.shape[1], bool)
@@ -136,16 +141,16 @@ class Coordinator:
             x, failed = self.reconciler.reconcile(state, power)
         powers = self.reconciler.powers(x, power)
         flow = channels.evaluate(self.flows, x).reshape(len(x), -1, self.method.width)
-        return Picture(x, powers[:, : self.units.loads], flow), failed
+        return OperatingPoint(x, powers[:, : self.units.loads], flow), failed
 
-    def _bounded(self, picture: Picture) -> Floats:
+    def _bounded(self, picture: OperatingPoint) -> Floats:
         """The quantities that get an interval, side by side."""
         load = picture.load[..., 0]
         columns = [picture.state[..., -1], load, picture.flow[..., 0], load.sum(axis=-1, keepdims=True)]
         return np.concatenate(columns, axis=-1)
 
     def _margins(
-        self, intervals: Conformal, picture: Picture, observed: Floats, noise: Floats, filled: Bools
+        self, intervals: Conformal, picture: OperatingPoint, observed: Floats, noise: Floats, filled: Bools
     ) -> list[Floats]:
         """A load that was filled in is itself uncertain, which widens its interval."""
         loads = slice(self.sizes[0], self.sizes[1])

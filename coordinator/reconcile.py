@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from areas.estimation import channels, ldl, wls
-from areas.kernel import kernel
+from areas.estimation import channels, wls
+from areas.numerics import ldl
+from areas.numerics.kernel import kernel
 from cases.arrays import Bools, Floats
-from cases.meters import Units
+from cases.measurements.meters import Injections
 from cases.network import Network
 
 TOLERANCE_PU = 2e-9  # times the largest admittances, this is still under 1e-3 MW
@@ -24,7 +25,7 @@ class Reconciler:
     large admittance, so states that were forecast one by one give poor loads without this.
     """
 
-    def __init__(self, network: Network, units: Units, width: int) -> None:
+    def __init__(self, network: Network, units: Injections, width: int) -> None:
         self.units, self.nodes = units, network.nodes
         self.injections = channels.injections(network, width)
         both = channels.join([channels.states(network, width), self.injections])
@@ -62,7 +63,9 @@ class Reconciler:
 
 
 @kernel
-def _minimise(model: wls.Model, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, failed: Bools) -> None:
+def _minimise(
+    model: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, failed: Bools
+) -> None:
     """Gauss-Newton that keeps its factors for as long as each step is much smaller than the last."""
     derivative = model.derivative.copy()
     for t in range(len(x)):

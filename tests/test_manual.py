@@ -10,7 +10,7 @@ import pytest
 
 import areacast
 import areacast.cli
-from areacast.gridrun.settings import Settings, World
+from areacast.gridrun.config.settings import Settings, World
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

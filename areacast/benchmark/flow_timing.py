@@ -17,12 +17,12 @@ from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, c
 from areacast.parallel.job import job
 from areacast.parallel.launcher import launcher_command
 from areacast.parallel.transport import Transport
-from areas.newton.solver import TOLERANCE
+from areas.powerflow.solver import TOLERANCE
 from cases.arrays import Complexes, Ints
 from cases.errors import RunError
 from cases.grid import Grid
 from cases.grids.catalogue import load_case
-from coordinator.plan import Plan
+from coordinator.planning.plan import Plan
 
 REPEATS = 5
 

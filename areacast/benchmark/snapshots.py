@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from areas.newton.solver import Newton
+from areas.powerflow.solver import Newton
 from cases.arrays import Complexes, Floats
 from cases.bundled import texas_loads
 from cases.errors import RunError

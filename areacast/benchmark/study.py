@@ -16,12 +16,12 @@ import areacast
 from areacast.benchmark.figure import draw
 from areacast.benchmark.flow_timing import Series, time_flows
 from areacast.benchmark.run_timing import time_run
+from areacast.files.spreadsheet import write_csv
 from areacast.parallel.launcher import current_launch, find_launcher
-from areacast.spreadsheet import write_csv
 from cases.errors import InputError, RunError
 from cases.grid import Grid
 from cases.grids.catalogue import load_case
-from coordinator.plan import make_plan
+from coordinator.planning.plan import make_plan
 
 DEFAULT_PARTITIONER = "fewest-pmus"
 PARTITIONERS = ("spectral", "multilevel", DEFAULT_PARTITIONER)

@@ -10,7 +10,7 @@ from areacast.commands.reading import load_file_options
 from areacast.parallel.launcher import current_launch, launch
 
 if TYPE_CHECKING:
-    from areacast.forecasting.result import Forecast
+    from areacast.dayahead.result import Forecast
 
 EXAMPLES = """\b
 Examples:
@@ -57,7 +57,7 @@ def command(files: tuple[str, ...], ranks: int, **options: Any) -> None:
     """
     if ranks > 1 and current_launch().tasks == 1:
         sys.exit(launch(ranks, sys.argv[1:]))
-    from areacast.forecasting.api import forecast
+    from areacast.dayahead.api import forecast
 
     result = forecast(files[0] if len(files) == 1 else files, progress=True, **options)
     if result is not None:

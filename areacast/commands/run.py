@@ -81,7 +81,7 @@ def command(assignments: tuple[str, ...], **options: Any) -> None:
     if given.get("save_measurements") == "":
         given["save_measurements"] = True
     if assignments:
-        from areacast.gridrun.config import assigned, merged
+        from areacast.gridrun.config.toml_file import assigned, merged
 
         given = merged(assigned(assignments), given)
     if run := areacast.run(**given):

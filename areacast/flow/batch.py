@@ -7,9 +7,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from areas.kernel import kernel
-from areas.newton.limits import reactive_room, solve_within_limits
-from areas.newton.solver import TOLERANCE, Newton
+from areas.numerics.kernel import kernel
+from areas.powerflow.limits import reactive_room, solve_within_limits
+from areas.powerflow.solver import TOLERANCE, Newton
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid

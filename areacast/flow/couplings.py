@@ -5,16 +5,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from areacast.flow.crew import Crew
+from areacast.flow.solver_pool import Crew
 from areacast.parallel.transport import Transport
-from areas.border import BorderArea
-from areas.newton.kernels import HOPELESS_MISMATCH, MAX_ITERATIONS
-from areas.newton.solver import TOLERANCE, Solution
-from areas.subsystem import Subsystem
+from areas.powerflow.bordered import BorderArea
+from areas.powerflow.kernels import HOPELESS_MISMATCH, MAX_ITERATIONS
+from areas.powerflow.solver import TOLERANCE, Solution
+from areas.powerflow.subsystem import Subsystem
 from cases.arrays import Complexes, Ints
 from cases.network import Network
-from coordinator.border import Border
-from coordinator.plan import Plan
+from coordinator.bordered import Border
+from coordinator.planning.plan import Plan
 
 
 class PmuArea:

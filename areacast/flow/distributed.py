@@ -12,17 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from areacast.files.spreadsheet import write_csv
 from areacast.flow.batch import bus_polar, case_injection
 from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command
-from areacast.spreadsheet import write_csv
-from areas.newton.limits import Limited, reactive_room, solve_within_limits
-from areas.newton.solver import Newton, Solution
+from areas.powerflow.limits import Limited, reactive_room, solve_within_limits
+from areas.powerflow.solver import Newton, Solution
 from cases.errors import InputError, RunError
 from cases.grid import Grid
 from cases.grids.catalogue import Case, load_case
-from coordinator.plan import make_plan
+from coordinator.planning.plan import make_plan
 
 
 def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> Limited:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
-from areacast.gridrun.signals import Signals
+from areacast.gridrun.execution.signals import Signals
 from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
 from areacast.parallel.spawn import call_on_ranks
@@ -79,9 +79,9 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
             transport.patience_s = patience_s
             _follow(transport, signals)
             return
-        from areacast.gridrun.lead import Lead
+        from areacast.gridrun.execution.root import RootProcess
 
-        lead = Lead(transport, out, quiet)
+        lead = RootProcess(transport, out, quiet)
         with closing(lead.folder), _one_thread():
             transport.scatter(lambda: lead.open(given, config, resume))
             finished = lead.run(signals)
@@ -102,14 +102,14 @@ def _start_patience_s(timeout: object) -> float:
 
 
 def _follow(transport: Transport, signals: Signals) -> None:
-    from areacast.gridrun.hosting import Host
+    from areacast.gridrun.execution.worker import AreaWorker
 
     _warm_up()
     assignment: Any = transport.scatter(list)
     with _one_thread():
         if isinstance(assignment, tuple):
             charters, areas, transport.patience_s = assignment
-            Host(transport, charters, areas, signals).serve()
+            AreaWorker(transport, charters, areas, signals).serve()
         else:
             transport.patience_s = math.inf  # a rank does not answer while it makes a repeat
             signals.stop_at_once()

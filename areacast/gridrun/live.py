@@ -9,22 +9,22 @@ import pandas as pd
 import pyarrow as pa
 
 from areacast.gridrun.api import FilePath
-from areacast.gridrun.conductor import Conductor, Harvest
-from areacast.gridrun.config import merged, read_config
-from areacast.gridrun.ledger import Ledger
-from areacast.gridrun.logbook import Logbook
-from areacast.gridrun.records import Calibration, element_names, locate
-from areacast.gridrun.settings import checked
-from areacast.gridrun.simulator import accuracy_of
-from areacast.gridrun.source import Block
-from areacast.gridrun.study import Clock, Study, plan_for, solved_grid
-from areacast.gridrun.tables import Tables
+from areacast.gridrun.config.settings import checked
+from areacast.gridrun.config.toml_file import merged, read_config
+from areacast.gridrun.execution.dispatcher import BlockDispatcher, BlockResult
+from areacast.gridrun.output.forecast_tables import ForecastTables
+from areacast.gridrun.output.measurement_tables import MeasurementTables
+from areacast.gridrun.output.pending import PendingForecasts
+from areacast.gridrun.setup.run_setup import Clock, RunSetup, plan_for, solved_grid
+from areacast.gridrun.sources.recorded import Calibration, element_names, locate
+from areacast.gridrun.sources.simulator import accuracy_of
+from areacast.gridrun.sources.source import ScanBlock
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grids.catalogue import load_case
-from cases.measurements import read_scan
-from cases.meters import IN_DC_MODEL, Meters
+from cases.measurements.meters import IN_DC_MODEL, Meters
+from cases.measurements.reader import read_scan
 
 LONGEST_GAP = pd.Timedelta(days=31)
 RUN_ONLY = ("loads", "mapping", "measurements", "series", "hours", "repeats", "save_measurements", "block")
@@ -108,9 +108,15 @@ class Forecaster:
         self._clock = Clock.of(
             start.tz_convert("UTC") if zone else start, self._step, zone, self._settings.holidays
         )
-        study = Study.of(self._settings, self._grid, self._units, self._plan, self._clock, self._meters, warm)
-        self._conductor = Conductor(Transport(), study)
-        self._ledger, self._tables, self._logbook = Ledger(study), Tables(study), Logbook(study)
+        study = RunSetup.of(
+            self._settings, self._grid, self._units, self._plan, self._clock, self._meters, warm
+        )
+        self._conductor = BlockDispatcher(Transport(), study)
+        self._ledger, self._tables, self._logbook = (
+            PendingForecasts(study),
+            ForecastTables(study),
+            MeasurementTables(study),
+        )
 
     def _skipped(self, time: pd.Timestamp) -> int:
         expected = self._clock.times(self._steps, 1)[0]
@@ -127,10 +133,12 @@ class Forecaster:
             )
         return int(skipped)
 
-    def _advance(self, raw: Floats) -> Harvest:
+    def _advance(self, raw: Floats) -> BlockResult:
         count = raw.shape[1]
         times, temperature = self._clock.times(self._steps, count), np.full(count, self._temperature)
-        self._conductor.deal(self._steps, Block(times, self._calibration.readings(*raw), temperature, None))
+        self._conductor.deal(
+            self._steps, ScanBlock(times, self._calibration.readings(*raw), temperature, None)
+        )
         self._steps += count
         return self._conductor.collect()
 

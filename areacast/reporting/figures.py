@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from areacast.publishing import publishing
+from areacast.files.atomic import publishing
 from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, GridMap, Trace
 from cases.arrays import Floats
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from areacast.publishing import publishing
+from areacast.files.atomic import publishing
 from areacast.reporting.content import PALETTE, VIRIDIS, Block, Chooser, Document, Section, Table, Tile, Tiles
 from areacast.reporting.packing import as_json
 

@@ -1,8 +1,10 @@
 """The 90% interval of one lead day's forecasts."""
 
+from typing import ClassVar
+
 import numpy as np
 
-from areas.mixing.conformal import Conformal
+from areas.aggregation.conformal import Conformal
 from cases.arrays import Floats
 
 COVERAGE = 0.9
@@ -14,7 +16,12 @@ class Band:
     """The errors give the band its shape over the day. One conformal calibration over all slots gives it
     its width, which so adapts within days."""
 
-    remembers = ("errors", "counts", "pending", "conformal")
+    remembers: ClassVar = {
+        "errors": "errors",
+        "counts": "counts",
+        "pending": "pending",
+        "conformal": "conformal",
+    }
 
     def __init__(self, slots: int, lead_days: int) -> None:
         self.errors, self.counts = np.zeros(slots), np.zeros(slots)

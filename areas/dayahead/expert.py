@@ -1,6 +1,7 @@
 """The day-ahead models as an expert of a grid run."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,14 @@ class DayAheadExpert:
     A series is predicted from two weeks after its first value.
     """
 
-    remembers = ("date", "today", "holiday", "temperature", "outlook", "forecasters")
+    remembers: ClassVar = {
+        "date": "date",
+        "today": "today",
+        "holiday": "holiday",
+        "temperature": "temperature",
+        "outlook": "outlook",
+        "forecasters": "forecasters",
+    }
 
     def __init__(self, model: str, series: int, steps_per_day: int, horizon: int, seed: int) -> None:
         if steps_per_day < HOURS or steps_per_day % HOURS:

@@ -1,15 +1,16 @@
 """One load's forecasts, midnight after midnight: clean, learn, predict, mix, and size the intervals."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
+from areas.aggregation.mixer import Mixer
 from areas.dayahead.band import Band
 from areas.dayahead.catalogue import MODELS
 from areas.dayahead.days import Days
 from areas.dayahead.history import History
 from areas.dayahead.model import CONTEXT_DAYS, Model, Options
-from areas.mixing.mixer import Mixer
 from cases.arrays import Floats
 
 MIXING_RATE = 0.005  # the same at every lead: the experts differ enough to tell apart within a warm-up
@@ -32,7 +33,7 @@ class Issue:
 class Forecaster:
     """Add each day to `history`. From any midnight on, call `issue` at every midnight."""
 
-    remembers = ("history", "mixers", "bands")
+    remembers: ClassVar = {"history": "history", "mixers": "mixers", "bands": "bands"}
 
     def __init__(
         self, experts: tuple[str, ...], slots: int, leads: int, options: Options, *, clean: bool = True

@@ -1,13 +1,14 @@
 """A load's past, cleaned as each day arrives."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from areas.dayahead.days import WEEK, Days, Scale, block_means
 from areas.learning.ridge import Ridge
 from cases.arrays import Floats
-from cases.cleaning import KEPT, CleanDay, Cleaner
+from cases.loads.cleaning import KEPT, CleanDay, Cleaner
 
 BLOCKS = 4  # of a day, as inputs of the first pass
 INPUTS = BLOCKS + 1 + WEEK + 1 + 4 * BLOCKS
@@ -23,7 +24,13 @@ class History:
         usable: (days,) whether most of the day is as measured.
     """
 
-    remembers = ("repaired", "ordinary", "usable", "cleaner", "first_pass")
+    remembers: ClassVar = {
+        "repaired": "repaired",
+        "ordinary": "ordinary",
+        "usable": "usable",
+        "cleaner": "cleaner",
+        "first_pass": "first_pass",
+    }
 
     def __init__(self, slots: int, *, clean: bool = True) -> None:
         self.repaired, self.ordinary = np.empty((0, slots)), np.empty((0, slots))

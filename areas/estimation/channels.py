@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Floats, Ints
-from cases.meters import ANGLES, AT_NODE, AT_TO_END, CURRENTS, FLOWS, Kind, Meters
+from cases.measurements.meters import ANGLES, AT_NODE, AT_TO_END, CURRENTS, FLOWS, MeterKind, Meters
 from cases.network import Network
 
 ACTIVE, REACTIVE, MAGNITUDE, PHASE, NODE_ANGLE, NODE_MAGNITUDE, LINEAR, LINEAR_SIZE = range(8)
@@ -83,7 +83,7 @@ def metered(network: Network, width: int, meters: Meters) -> Channels:
     """One channel for each meter. Meters on loads and generators are not among them."""
     every = join([states(network, width), flows(network, width, 0), flows(network, width, 1)])
     on_branch = network.nodes + meters.are(*AT_TO_END) * network.branches + meters.element
-    second = meters.are(Kind.VM, Kind.PMU_VM, Kind.FLOW_Q, Kind.FLOW_Q_TO)
+    second = meters.are(MeterKind.VM, MeterKind.PMU_VM, MeterKind.FLOW_Q, MeterKind.FLOW_Q_TO)
     chosen = every[width * np.where(meters.are(*AT_NODE), meters.element, on_branch) + second]
     if width == 1:
         chosen.quantity[meters.are(*CURRENTS)] = LINEAR_SIZE

@@ -1,13 +1,14 @@
 """An area's weighted least squares state estimator."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from areas.estimation import channels, wls
-from areas.estimation.scan import MISSING, USED, Layout, Outlook, Scan, estimate_steps
+from areas.estimation.scan import MISSING, USED, InjectionSeries, PseudoMeasurements, Scan, estimate_steps
 from cases.arrays import Bools, Floats, Ints
-from cases.meters import AT_UNIT, PMU_CURRENTS, Kind, Meters, Units, read
+from cases.measurements.meters import AT_UNIT, PMU_CURRENTS, Injections, MeterKind, Meters, read
 from cases.network import PQ, SLACK, Network
 
 USUAL_VOLTAGE_STD_PU = 0.02
@@ -43,13 +44,13 @@ class Estimator:
     threshold: the normalised residual beyond which a meter is dropped.
     """
 
-    remembers = ("step", "outlook")
+    remembers: ClassVar = {"step": "step", "outlook": "outlook"}
 
     def __init__(
         self,
         network: Network,
         own: int,
-        units: Units,
+        units: Injections,
         meters: Meters,
         width: int,
         steps_per_day: int,
@@ -71,7 +72,7 @@ class Estimator:
         edges = np.cumsum([len(group) for group in groups])
         self.metered, self.slacks = slice(edges[0], edges[1]), slice(edges[1], edges[2] - 1)
         self.flows, self.magnitudes = slice(edges[2], edges[3]), slice(edges[3], edges[4])
-        self.voltmeters = meters.are(Kind.VM, Kind.PMU_VM)
+        self.voltmeters = meters.are(MeterKind.VM, MeterKind.PMU_VM)
         self.start = channels.case_state(network, width)
         self.set_points = self.start[held, -1]
         self.slack_angles = self.start[slacks, 0]
@@ -82,7 +83,7 @@ class Estimator:
 
         channel = (units.node[:, None] * width + np.arange(width)).ravel()
         leads = (units.sign < 0)[:, None] * np.array([1.0, 0.0][:width])
-        self.layout = Layout(
+        self.layout = InjectionSeries(
             channel, np.repeat(units.sign, width), leads.ravel(), own * width, float(threshold)
         )
         size = np.hypot(*units.power.T)
@@ -125,7 +126,9 @@ class Estimator:
             residual=np.empty((steps, 2)),
             load_variance=np.zeros((steps, 1)),
         )
-        estimate_steps(self.model, self.pattern, self.layout, Outlook(**self.outlook), self.step, block)
+        estimate_steps(
+            self.model, self.pattern, self.layout, PseudoMeasurements(**self.outlook), self.step, block
+        )
         self.step += steps
 
         status = np.empty(values.shape, np.int8)
@@ -140,7 +143,7 @@ class Estimator:
 
     @property
     def has_angle_reference(self) -> bool:
-        return bool(len(self.slack_angles) or self.meters.are(Kind.PMU_VA).any())
+        return bool(len(self.slack_angles) or self.meters.are(MeterKind.PMU_VA).any())
 
     def unobservable(self) -> Ints:
         """The own nodes whose state the meters leave open, even when all of them report.

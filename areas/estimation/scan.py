@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import ldl, wls
-from areas.kernel import kernel
+from areas.estimation import wls
+from areas.numerics import ldl
+from areas.numerics.kernel import kernel
 from cases.arrays import Floats, Ints
 
 USED, MISSING, DROPPED, DOUBTED = range(4)
@@ -22,7 +23,7 @@ LONG_GAP_STEPS = 4
 PROFILE_GAIN, SPREAD_GAIN = 0.2, 0.01
 
 
-class Layout(NamedTuple):
+class InjectionSeries(NamedTuple):
     """A series is one unit's P or Q.
 
     Attributes:
@@ -39,7 +40,7 @@ class Layout(NamedTuple):
     threshold: float
 
 
-class Outlook(NamedTuple):
+class PseudoMeasurements(NamedTuple):
     """What the estimator carries from step to step, for each series.
 
     Attributes:
@@ -83,7 +84,14 @@ class Scan(NamedTuple):
 
 
 @kernel
-def _expect(layout: Layout, outlook: Outlook, slot: int, scan: Scan, expected: Floats, doubt: Floats) -> None:
+def _expect(
+    layout: InjectionSeries,
+    outlook: PseudoMeasurements,
+    slot: int,
+    scan: Scan,
+    expected: Floats,
+    doubt: Floats,
+) -> None:
     """The forecast of each series, and each reading's distance from it in standard deviations."""
     read, foreseen, before = 0.0, 0.0, 0.0
     for s in range(len(expected)):
@@ -105,7 +113,7 @@ def _expect(layout: Layout, outlook: Outlook, slot: int, scan: Scan, expected: F
 
 
 @kernel
-def _stand_in(outlook: Outlook, scan: Scan, s: int, expected: float, status: int) -> None:
+def _stand_in(outlook: PseudoMeasurements, scan: Scan, s: int, expected: float, status: int) -> None:
     variance = outlook.spread[s] * (1 + min(outlook.unseen[s], 24.0) if outlook.seen[s] > 0 else 1.0)
     if status == DOUBTED:  # the jump may be real, so leave the other meters room to show it
         variance = max(variance, ((scan.power[s] - expected) / 4) ** 2)
@@ -113,7 +121,7 @@ def _stand_in(outlook: Outlook, scan: Scan, s: int, expected: float, status: int
 
 
 @kernel
-def _inject(model: wls.Model, layout: Layout, scan: Scan) -> None:
+def _inject(model: wls.WlsProblem, layout: InjectionSeries, scan: Scan) -> None:
     """Sum the units into the injection channels. A node without any is held at zero."""
     z, w = scan.z, scan.w
     z[: layout.injections] = 0.0
@@ -126,7 +134,7 @@ def _inject(model: wls.Model, layout: Layout, scan: Scan) -> None:
 
 
 @kernel
-def _suspect(model: wls.Model, layout: Layout, scan: Scan, doubt: Floats) -> tuple[int, int]:
+def _suspect(model: wls.WlsProblem, layout: InjectionSeries, scan: Scan, doubt: Floats) -> tuple[int, int]:
     """The channel or else the series with the largest normalised residual past the threshold; −1 for none."""
     w, residual, variance = scan.w, model.residual, scan.variance
     channel, series, worst = -1, -1, layout.threshold**2
@@ -147,7 +155,7 @@ def _suspect(model: wls.Model, layout: Layout, scan: Scan, doubt: Floats) -> tup
 
 
 @kernel
-def _is_plausible(model: wls.Model, scan: Scan) -> bool:
+def _is_plausible(model: wls.WlsProblem, scan: Scan) -> bool:
     """The equations have other solutions, with voltages that no grid runs at. One must not be kept."""
     wild = 0
     for magnitude in scan.state[1 :: model.width]:
@@ -156,7 +164,7 @@ def _is_plausible(model: wls.Model, scan: Scan) -> bool:
 
 
 @kernel
-def _align(outlook: Outlook, scan: Scan) -> None:
+def _align(outlook: PseudoMeasurements, scan: Scan) -> None:
     """Put each angle on the same turn of the circle as the last state, which also stands in for NaN."""
     for i in range(len(scan.state)):
         turns = np.floor((scan.state[i] - outlook.state[i]) / (2 * math.pi) + 0.5)
@@ -165,10 +173,10 @@ def _align(outlook: Outlook, scan: Scan) -> None:
 
 @kernel
 def _fit_without_bad_data(
-    model: wls.Model,
+    model: wls.WlsProblem,
     pattern: ldl.Pattern,
-    layout: Layout,
-    outlook: Outlook,
+    layout: InjectionSeries,
+    outlook: PseudoMeasurements,
     scan: Scan,
     expected: Floats,
     doubt: Floats,
@@ -197,7 +205,7 @@ def _fit_without_bad_data(
 
 
 @kernel
-def _load_variance(model: wls.Model, pattern: ldl.Pattern, layout: Layout, scan: Scan) -> float:
+def _load_variance(model: wls.WlsProblem, pattern: ldl.Pattern, layout: InjectionSeries, scan: Scan) -> float:
     """Of the loads' sum. A meter on a line that feeds them makes it less than the sum of their variances."""
     parts, unexplained = np.zeros(len(scan.w)), 0.0
     for s in range(len(scan.power)):
@@ -208,7 +216,7 @@ def _load_variance(model: wls.Model, pattern: ldl.Pattern, layout: Layout, scan:
 
 
 @kernel
-def _share_out(model: wls.Model, layout: Layout, scan: Scan) -> None:
+def _share_out(model: wls.WlsProblem, layout: InjectionSeries, scan: Scan) -> None:
     """Each unit takes a part of its node's correction, in proportion to its variance."""
     for s in range(len(scan.power)):
         c = layout.channel[s]
@@ -218,7 +226,7 @@ def _share_out(model: wls.Model, layout: Layout, scan: Scan) -> None:
 
 
 @kernel
-def _summarise(model: wls.Model, scan: Scan) -> None:
+def _summarise(model: wls.WlsProblem, scan: Scan) -> None:
     weighted, plain, count = 0.0, 0.0, 0
     for c in range(len(scan.w)):
         if 0 < scan.w[c] < model.heaviest[c]:
@@ -230,7 +238,7 @@ def _summarise(model: wls.Model, scan: Scan) -> None:
 
 
 @kernel
-def _remember(outlook: Outlook, step: int, scan: Scan, expected: Floats) -> None:
+def _remember(outlook: PseudoMeasurements, step: int, scan: Scan, expected: Floats) -> None:
     slot, day = step % len(outlook.change), step // len(outlook.change)
     for i in range(len(scan.state)):
         outlook.state[i] = scan.state[i]
@@ -255,7 +263,12 @@ def _remember(outlook: Outlook, step: int, scan: Scan, expected: Floats) -> None
 
 @kernel
 def estimate_steps(
-    model: wls.Model, pattern: ldl.Pattern, layout: Layout, outlook: Outlook, first_step: int, block: Scan
+    model: wls.WlsProblem,
+    pattern: ldl.Pattern,
+    layout: InjectionSeries,
+    outlook: PseudoMeasurements,
+    first_step: int,
+    block: Scan,
 ) -> None:
     expected, doubt = np.empty(len(outlook.last)), np.empty(len(outlook.last))
     for t in range(len(block.z)):

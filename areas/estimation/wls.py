@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from areas.estimation import ldl
 from areas.estimation.channels import (
     ACTIVE,
     LINEAR,
@@ -17,9 +16,10 @@ from areas.estimation.channels import (
     PHASE,
     Channels,
 )
-from areas.estimation.ldl import INDEX, ONE
-from areas.kernel import kernel
-from areas.ordering import minimum_degree
+from areas.numerics import ldl
+from areas.numerics.kernel import kernel
+from areas.numerics.ldl import INDEX, ONE
+from areas.numerics.ordering import minimum_degree
 from cases.arrays import Complexes, Floats, Ints
 
 # No channel counts as surer than this error in a voltage, so that the gain matrix keeps enough digits.
@@ -29,7 +29,7 @@ DAMPING = 1.0
 SMALLEST_CURRENT_PU = 1e-3  # below this a current's angle is given less and less weight
 
 
-class Model(NamedTuple):
+class WlsProblem(NamedTuple):
     """The channels as flat arrays, with room to work in.
 
     Attributes:
@@ -61,7 +61,7 @@ class Model(NamedTuple):
     gain: Floats
 
 
-def prepare(channels: Channels, width: int, partner: Ints | None = None) -> tuple[Model, ldl.Pattern]:
+def prepare(channels: Channels, width: int, partner: Ints | None = None) -> tuple[WlsProblem, ldl.Pattern]:
     rows, count = channels.rows, len(channels)
     touched = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
     elimination = minimum_degree((touched.T @ touched).tocsr())
@@ -75,7 +75,7 @@ def prepare(channels: Channels, width: int, partner: Ints | None = None) -> tupl
         which, (a, b) = np.flatnonzero(sizes == size)[:, None], np.tril_indices(size)
         found = ldl.slots(pattern, column[first[which] + a], column[first[which] + b])
         pair_slot[pair_start[which] + np.arange(len(a))] = found
-    model = Model(
+    model = WlsProblem(
         width,
         rows.indptr.astype(INDEX),
         rows.indices.astype(INDEX),
@@ -103,7 +103,7 @@ def _wrapped(angle: float) -> float:
 
 
 @kernel
-def _linearise_dc(model: Model, x: Floats, z: Floats) -> None:
+def _linearise_dc(model: WlsProblem, x: Floats, z: Floats) -> None:
     start, node, coefficient, derivative = model.start, model.node, model.coefficient, model.derivative
     for c in range(len(z)):
         total = model.offset[c]
@@ -119,7 +119,7 @@ def _linearise_dc(model: Model, x: Floats, z: Floats) -> None:
 
 
 @kernel
-def _linearise_ac(model: Model, x: Floats, z: Floats, w: Floats) -> None:
+def _linearise_ac(model: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
     """Each quantity changes by Re(k dI) for some k; a power also changes with its own node's voltage."""
     start, node, coefficient, quantities, at, _, partner = model[1:8]
     value, residual, derivative = model.value, model.residual, model.derivative
@@ -162,7 +162,7 @@ def _linearise_ac(model: Model, x: Floats, z: Floats, w: Floats) -> None:
 
 
 @kernel
-def linearise(model: Model, x: Floats, z: Floats, w: Floats) -> None:
+def linearise(model: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
     """Fill in the model's values, residuals and derivatives at the flattened state x."""
     if model.width == 1:
         _linearise_dc(model, x, z)
@@ -171,7 +171,7 @@ def linearise(model: Model, x: Floats, z: Floats, w: Floats) -> None:
 
 
 @kernel
-def factorise_gain(model: Model, pattern: ldl.Pattern, w: Floats, damping: float) -> None:
+def factorise_gain(model: WlsProblem, pattern: ldl.Pattern, w: Floats, damping: float) -> None:
     """Form and factorise HᵀWH."""
     start, pair_slot, derivative, gain = model.start, model.pair_slot, model.derivative, model.gain
     width = INDEX(model.width)
@@ -190,7 +190,7 @@ def factorise_gain(model: Model, pattern: ldl.Pattern, w: Floats, damping: float
 
 
 @kernel
-def _transposed_product(model: Model, derivative: Floats, factors: Floats) -> Floats:
+def _transposed_product(model: WlsProblem, derivative: Floats, factors: Floats) -> Floats:
     """Hᵀ times (channels,) factors, in the elimination order."""
     start, column, width = model.start, model.column, INDEX(model.width)
     product = np.zeros(len(model.variable))
@@ -202,7 +202,7 @@ def _transposed_product(model: Model, derivative: Floats, factors: Floats) -> Fl
 
 
 @kernel
-def variance_of_sum(model: Model, pattern: ldl.Pattern, factors: Floats) -> float:
+def variance_of_sum(model: WlsProblem, pattern: ldl.Pattern, factors: Floats) -> float:
     """Of the estimate of Σ factor · channel, from the factorised gain."""
     direction = _transposed_product(model, model.derivative, factors)
     solved, total = direction.copy(), 0.0
@@ -213,7 +213,7 @@ def variance_of_sum(model: Model, pattern: ldl.Pattern, factors: Floats) -> floa
 
 
 @kernel
-def improve(model: Model, pattern: ldl.Pattern, x: Floats, w: Floats, derivative: Floats) -> float:
+def improve(model: WlsProblem, pattern: ldl.Pattern, x: Floats, w: Floats, derivative: Floats) -> float:
     """One step, x += (HᵀWH)⁻¹ HᵀW r, with the H that the gain was formed from. Returns its largest entry."""
     weighted = np.empty(len(w))
     for c in range(len(w)):
@@ -229,7 +229,7 @@ def improve(model: Model, pattern: ldl.Pattern, x: Floats, w: Floats, derivative
 
 @kernel
 def fit(
-    model: Model, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, tolerance: float, most: int
+    model: WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, tolerance: float, most: int
 ) -> float:
     """Iterate from x, in place, and leave the model linearised there. Returns the size of the last step."""
     size = np.inf
@@ -244,7 +244,7 @@ def fit(
 
 
 @kernel
-def variances(model: Model, pattern: ldl.Pattern, of_state: Floats, of_channel: Floats) -> None:
+def variances(model: WlsProblem, pattern: ldl.Pattern, of_state: Floats, of_channel: Floats) -> None:
     """From the factorised gain G: the diagonals of G⁻¹ and of H G⁻¹ Hᵀ."""
     start, pair_slot, derivative, width = model.start, model.pair_slot, model.derivative, INDEX(model.width)
     covariance = np.empty(len(model.gain))

@@ -1,6 +1,6 @@
 """Ensembles of extreme learning machines: a fixed random hidden layer under a ridge regression."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class ElmEnsemble:
         half_life: in samples; see `Ridge`.
     """
 
-    remembers = ("output",)
+    remembers: ClassVar = {"output": "output"}
 
     def __init__(
         self,

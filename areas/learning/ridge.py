@@ -1,5 +1,7 @@
 """Recursive ridge regression, for many models at once."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from cases.arrays import Floats
@@ -12,7 +14,7 @@ class Ridge:
     each time that many more samples have been learnt.
     """
 
-    remembers = ("gram", "moment", "coefficients")
+    remembers: ClassVar = {"gram": "gram", "moment": "moment", "coefficients": "coefficients"}
 
     def __init__(
         self, models: int, inputs: int, outputs: int, penalty: float | Floats, half_life: float = np.inf

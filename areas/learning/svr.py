@@ -6,11 +6,12 @@ for ε. The kernels are (γ a·b + coef0)^degree, Tajer's (40), and exp(−γ |a
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from areas.kernel import kernel as compiled
 from areas.learning.svr_dual import Dual
+from areas.numerics.kernel import kernel as compiled
 from cases.arrays import Floats
 from cases.errors import InputError
 
@@ -26,7 +27,7 @@ Shape = tuple[int, float, float]  # of a kernel: degree, γ, coef0
 class OnlineSvr:
     """The exact SVR of the last `window` samples, updated one sample at a time."""
 
-    remembers = ("learnt", "wary_until", "points", "dual")
+    remembers: ClassVar = {"learnt": "learnt", "wary_until": "wary_until", "points": "points", "dual": "dual"}
 
     def __init__(
         self,

@@ -12,10 +12,11 @@ matrix, we update its Cholesky factor, which stays accurate when that matrix is 
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
-from areas.kernel import kernel
+from areas.numerics.kernel import kernel
 from cases.arrays import Floats, Ints
 
 # Rows of `table`. LOW and HIGH bound h off the margin; SIDE is the sign of θ on it.
@@ -35,7 +36,15 @@ class Dual:
     then singular only if the margin's equations are.
     """
 
-    remembers = ("used", "refits", "gram", "factor", "margin", "table", "scalars")
+    remembers: ClassVar = {
+        "used": "used",
+        "refits": "refits",
+        "gram": "gram",
+        "factor": "factor",
+        "margin": "margin",
+        "table": "table",
+        "scalars": "scalars",
+    }
 
     def __init__(self, size: int, c: float, tube: float) -> None:
         self.c, self.tube = float(c), float(tube)

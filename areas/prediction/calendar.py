@@ -36,8 +36,8 @@ class Conditions(NamedTuple):
     ) -> "Conditions":
         import pandas as pd
 
-        from cases.holidays import is_holiday
-        from cases.series import local_clock
+        from cases.loads.holidays import is_holiday
+        from cases.loads.series import local_clock
 
         day = pd.Timedelta(days=1)
         shifts = [0 * day, *(shift for lead in leads for shift in (lead, lead - -(-lead // day) * day))]

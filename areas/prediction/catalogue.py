@@ -2,20 +2,20 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from areas.prediction.experts import PooledElm, PooledRidge, Predictor, SeriesRidge, Task
-from areas.prediction.support import Svr, SvrChoice
+from areas.prediction.experts import PooledElm, PooledRidge, PredictionTask, Predictor, SeriesRidge
+from areas.prediction.svr_expert import SvrChoice, SvrExpert
 from cases.arrays import Floats
 
-BUILT_IN: dict[str, Callable[[Task, SvrChoice], Predictor]] = {
+BUILT_IN: dict[str, Callable[[PredictionTask, SvrChoice], Predictor]] = {
     "ridge": lambda task, _: SeriesRidge(task),
     "pooled-ridge": lambda task, _: PooledRidge(task),
     "elm": lambda task, _: PooledElm(task),
-    "svr": lambda task, choice: Svr(task, choice, pooled=False),
-    "pooled-svr": lambda task, choice: Svr(task, choice, pooled=True),
+    "svr": lambda task, choice: SvrExpert(task, choice, pooled=False),
+    "pooled-svr": lambda task, choice: SvrExpert(task, choice, pooled=True),
 }
 DAY_AHEAD = "day-ahead:"  # before the name of a model of `areacast forecast`
 REGRESSOR_DAYS = 28
@@ -24,9 +24,9 @@ REGRESSOR_DAYS = 28
 class Regressor:
     """A scikit-learn regressor, refitted daily on the last four weeks of all the series together."""
 
-    remembers = ("x", "y")
+    remembers: ClassVar = {"x": "x", "y": "y"}
 
-    def __init__(self, task: Task, model: Any) -> None:
+    def __init__(self, task: PredictionTask, model: Any) -> None:
         self.model, self.window = model, REGRESSOR_DAYS * task.steps_per_day
         self.x, self.y = np.empty((0, task.series, task.features)), np.empty((0, task.series))
         self.fitted: Any = None
@@ -63,7 +63,7 @@ def name_of(expert: object) -> str:
     return expert if isinstance(expert, str) else type(expert).__name__
 
 
-def build(expert: Any, task: Task, choice: SvrChoice) -> Predictor:
+def build(expert: Any, task: PredictionTask, choice: SvrChoice) -> Predictor:
     """A user's object is copied for each task."""
     if isinstance(expert, str):
         return BUILT_IN[expert](task, choice)

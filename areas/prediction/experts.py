@@ -1,7 +1,7 @@
 """The interface of a local predictor, and the ridge and ELM predictors."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Predictor(Protocol):
 
 
 @dataclass(frozen=True)
-class Task:
+class PredictionTask:
     """The size of what a predictor is built for."""
 
     series: int
@@ -44,9 +44,9 @@ class Task:
 class SeriesRidge:
     """A recursive ridge regression for each series."""
 
-    remembers = ("ridge",)
+    remembers: ClassVar = {"ridge": "ridge"}
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: PredictionTask) -> None:
         self.every = 2 * task.steps_per_day  # each refit solves a system for every series
         penalty = task.features / 10 * task.caution
         self.ridge = Ridge(task.series, task.features, 1, penalty, 80 * task.steps_per_day)
@@ -61,9 +61,9 @@ class SeriesRidge:
 class PooledRidge:
     """One recursive ridge regression for all the series."""
 
-    remembers = ("ridge",)
+    remembers: ClassVar = {"ridge": "ridge"}
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: PredictionTask) -> None:
         self.ridge = Ridge(1, task.features, 1, 10 * task.caution, 40 * task.steps_per_day * task.series)
 
     def learn(self, x: Floats, y: Floats) -> None:
@@ -76,9 +76,9 @@ class PooledRidge:
 class PooledElm:
     """One online ensemble of extreme learning machines for all the series."""
 
-    remembers = ("ensemble",)
+    remembers: ClassVar = {"ensemble": "ensemble"}
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: PredictionTask) -> None:
         self.every = 2 * task.steps_per_day
         self.ensemble = ElmEnsemble(
             task.features,

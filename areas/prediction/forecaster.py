@@ -7,14 +7,14 @@ is its bus's and otherwise the area's.
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from areas.method import Method
+from areas.options import AreaOptions
 from areas.prediction import calendar
 from areas.prediction.calendar import Conditions
-from areas.prediction.experts import Task
+from areas.prediction.experts import PredictionTask
 from areas.prediction.group import Group, spans
 from areas.prediction.history import BRIEF, CLIP, FEATURES, INTERACTIONS, LAGS, History, interactions
 from areas.prediction.peers import peer_weights
@@ -38,13 +38,16 @@ class LocalForecast:
 class Series:
     """Some series with their history, and their experts for each horizon."""
 
-    remembers: tuple[str, ...] = ("history", "groups")
+    remembers: ClassVar = {"history": "history", "groups": "groups"}
 
     def __init__(
-        self, count: int, features: int, experts: tuple[Any, ...], method: Method, compare: bool = False
+        self, count: int, features: int, experts: tuple[Any, ...], method: AreaOptions, compare: bool = False
     ) -> None:
         self.history = History(count, method.horizons, method.steps_per_day)
-        tasks = [Task(count, features, lead, method.steps_per_day, method.seed) for lead in method.horizons]
+        tasks = [
+            PredictionTask(count, features, lead, method.steps_per_day, method.seed)
+            for lead in method.horizons
+        ]
         self.groups = [Group(task, experts, method, compare) for task in tasks]
 
     def predict(self, which: int, inputs: list[Floats], frozen: Bools, conditions: Conditions) -> Floats:
@@ -61,9 +64,9 @@ class Series:
 class Loads:
     """A group of loads: P, and in the AC model Q."""
 
-    remembers = ("peers", "series")
+    remembers: ClassVar = {"peers": "peers", "series": "series"}
 
-    def __init__(self, count: int, context: int, method: Method) -> None:
+    def __init__(self, count: int, context: int, method: AreaOptions) -> None:
         self.day = method.steps_per_day
         self.peers = np.eye(count)
         self.series = [
@@ -93,9 +96,9 @@ class Loads:
 
 
 class Forecaster:
-    remembers = ("signals", "loads", "followers")
+    remembers: ClassVar = {"signals": "signals", "loads": "loads", "followers": "followers"}
 
-    def __init__(self, loads: int, generators: int, nodes: int, method: Method) -> None:
+    def __init__(self, loads: int, generators: int, nodes: int, method: AreaOptions) -> None:
         self.method, self.load_count, self.generator_count = method, loads, generators
         self.signals = History(2 + method.temperature, method.horizons, method.steps_per_day)
         context = (2 + method.temperature) * BRIEF + calendar.FEATURES
@@ -119,7 +122,7 @@ class Forecaster:
         return LocalForecast(*np.split(forecast, [power.shape[1]], axis=3))
 
     def losses(self, which: int) -> Counter[str]:
-        """Of the active loads' experts and rules; see `Panel.losses`."""
+        """Of the active loads' experts and rules; see `Aggregator.losses`."""
         losses: Counter[str] = Counter()
         for group in (loads.series[0].groups[which] for loads in self.loads):
             losses.update(group.panel.losses(group.names))

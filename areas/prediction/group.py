@@ -1,18 +1,18 @@
 """The experts of one group of series at one horizon: they learn, predict and are mixed."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from areas.method import Method
-from areas.mixing.conformal import Conformal
-from areas.panel import Panel
+from areas.aggregation.aggregator import Aggregator
+from areas.aggregation.conformal import Conformal
+from areas.options import AreaOptions
 from areas.prediction import catalogue
 from areas.prediction.calendar import Conditions
-from areas.prediction.experts import Task
+from areas.prediction.experts import PredictionTask
 from areas.prediction.history import CLIP
-from areas.prediction.support import SvrChoice
+from areas.prediction.svr_expert import SvrChoice
 from cases.arrays import Bools, Floats
 from cases.errors import RunError
 
@@ -33,9 +33,22 @@ class Group:
         x, y, origin, scale: rings over the step of issue: a sample, and the value and scale behind its y.
     """
 
-    remembers = ("step", "x", "y", "origin", "scale", "taught", "experts", "day_ahead", "panel", "errors")
+    remembers: ClassVar = {
+        "step": "step",
+        "x": "x",
+        "y": "y",
+        "origin": "origin",
+        "scale": "scale",
+        "taught": "taught",
+        "experts": "experts",
+        "day_ahead": "day_ahead",
+        "panel": "panel",
+        "errors": "errors",
+    }
 
-    def __init__(self, task: Task, experts: tuple[Any, ...], method: Method, compare: bool) -> None:
+    def __init__(
+        self, task: PredictionTask, experts: tuple[Any, ...], method: AreaOptions, compare: bool
+    ) -> None:
         self.horizon, self.day = task.horizon, task.steps_per_day
         local = [expert for expert in experts if not catalogue.is_day_ahead(expert)]
         daily = [expert for expert in experts if catalogue.is_day_ahead(expert) and self.horizon >= self.day]
@@ -47,7 +60,7 @@ class Group:
         size = self.horizon + self.day + max(self.every, default=0)
         self.x = np.zeros((size, task.series, task.features), np.float32)  # the bulk of an area's memory
         self.y, self.origin, self.scale = (np.ones((size, task.series)) for _ in range(3))
-        self.panel = Panel(
+        self.panel = Aggregator(
             task.series, max(len(self.names), 1), method.expert_rule, self.horizon, self.day, compare
         )
         self.errors = Conformal(task.series, delay=self.horizon)
@@ -101,7 +114,7 @@ class Group:
         return moves
 
 
-def _day_ahead(model: str, task: Task) -> Any:
+def _day_ahead(model: str, task: PredictionTask) -> Any:
     from areas.dayahead.expert import DayAheadExpert
 
     return DayAheadExpert(model, task.series, task.steps_per_day, task.horizon, task.seed)

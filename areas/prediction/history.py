@@ -1,10 +1,11 @@
 """What predictors know of a series' past: lags and running profiles, as differences of about unit size."""
 
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
-from areas.kernel import kernel
+from areas.numerics.kernel import kernel
 from cases.arrays import Floats, Ints
 
 # The tracks kept of each series. A profile is a running mean over days, or over weeks, at one time of day.
@@ -87,7 +88,7 @@ class History:
         scale: (horizons, series) the typical change over each horizon, as it stood when the day began.
     """
 
-    remembers = ("steps", "rings", "scale", "change")
+    remembers: ClassVar = {"steps": "steps", "rings": "rings", "scale": "scale", "change": "change"}
 
     def __init__(self, series: int, horizons: tuple[int, ...], day: int) -> None:
         self.horizons, self.day = horizons, day

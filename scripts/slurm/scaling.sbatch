@@ -8,4 +8,4 @@
 #SBATCH --time=00:30:00
 #SBATCH --exclusive
 
-AREACAST_MPIRUN=srun python scripts/scaling_study.py --most-ranks "$SLURM_NTASKS" "$@"
+AREACAST_MPIRUN=srun python -m scripts.benchmarks.scaling --most-ranks "$SLURM_NTASKS" "$@"

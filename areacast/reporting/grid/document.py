@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from areacast.gridrun.summary import cautions
+from areacast.gridrun.output.summary import cautions
 from areacast.reporting.content import Block, Chooser, Document, Section
 from areacast.reporting.grid import errors, totals
 from areacast.reporting.grid.buses import ANGLE, LOAD, VOLTAGE, BusSeries, voltage_limits

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from areacast.gridrun.display import ROWS
+from areacast.gridrun.output.console import ROWS
 from areacast.reporting.content import BLUE, GREY, Block, Chart, Layer, Table, Tile, Tiles, Trace, floats
 from areacast.reporting.grid.buses import BusSeries
 from areacast.reporting.grid.digest import ratio

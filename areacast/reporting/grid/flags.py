@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from areacast.gridrun.logbook import FLAGS
+from areacast.gridrun.output.measurement_tables import FLAGS
 from areacast.reporting.content import PALETTE, Block, Chart, Section, Table, Trace
 from areacast.reporting.grid.digest import parts, read_part
 from areacast.reporting.grid.timeline import Timeline

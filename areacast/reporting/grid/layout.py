@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from areacast.drawing import node_positions
+from areacast.planning.drawing import node_positions
 from areacast.reporting.content import GridMap, Layer
 from cases.arrays import Floats, Ints
 from cases.network import Network

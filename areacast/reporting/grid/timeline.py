@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from areacast.gridrun.study import WARM_UP_DAYS
+from areacast.gridrun.setup.run_setup import WARM_UP_DAYS
 from areacast.reporting.wording import duration
 from cases.arrays import Ints
 

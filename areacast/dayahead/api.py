@@ -1,0 +1,153 @@
+"""`areacast.forecast`."""
+
+import datetime as dt
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+from threadpoolctl import threadpool_limits
+
+import areacast
+from areacast.dayahead.result import Forecast, assemble, claim, fingerprint, write
+from areacast.dayahead.settings import Settings, as_date
+from areacast.dayahead.study import Study, Task, prepare
+from areacast.dayahead.walk import Walk, walk
+from areacast.parallel.job import job
+from areacast.parallel.launcher import THREAD_VARIABLES
+from areas.aggregation.mixer import Mixer
+from areas.dayahead.band import Band
+from areas.learning.svr import fit_svr
+from cases.errors import InputError
+from cases.loads.reader import Source, read_loads
+from cases.loads.series import SeriesTable
+
+
+def forecast(
+    source: Source,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    series: str | Sequence[str] = (),
+    reactive: str | Sequence[str] = (),
+    temperature: str | None = None,
+    humidity: str | None = None,
+    weather: bool = True,
+    holidays: str | os.PathLike[str] | None = None,
+    model: str = "auto",
+    days: int = 1,
+    test_from: str | dt.date | None = None,
+    test_to: str | dt.date | None = None,
+    clean: bool = True,
+    threshold: float | None = None,
+    seed: int = 0,
+    progress: bool = False,
+    **reading: Any,
+) -> Forecast | None:
+    """Forecast loads one to seven days ahead, each forecast issued at local midnight.
+
+    Under an MPI launcher the loads are spread over the ranks, and all ranks but 0 return None.
+
+    Args:
+        source: a load file, several that continue each other, or a pandas object.
+        out: the result folder. Without one, nothing is written.
+        series: the loads. By default, every column that is neither weather nor holidays.
+        reactive: the reactive load of each series, in the same order.
+        temperature, humidity: their columns, if the names do not tell. `weather=False` uses neither.
+        holidays: a country ("US"), a region ("GB-ENG"), a column of flags, or a file of dates.
+        test_from, test_to: the first and last day of a back-test. By default it ends with the loads.
+            Without `test_from`, the days after the last load are forecast.
+        clean: replace faulty readings before learning. Gaps are filled in any case.
+        threshold: of `cluster-svr`, in the load's unit. By default 5% of the mean load.
+        progress: show a bar on a terminal.
+        reading: `timezone` and the other options of `areacast.inspect`.
+    """
+    began = time.perf_counter()
+    with job() as transport:
+        notes: list[str] = []
+        facts: dict[str, Any] = {"source": _name(source), "ranks": transport.size}
+
+        def deal() -> list[tuple[Study, list[Task]]]:
+            settings = Settings(
+                series=_names(series),
+                reactive=_names(reactive),
+                temperature=temperature,
+                humidity=humidity,
+                weather=weather,
+                holidays=None if holidays is None else os.fspath(holidays),
+                model=model,
+                days=days,
+                test_from=as_date(test_from, "--test-from"),
+                test_to=as_date(test_to, "--test-to"),
+                clean=clean,
+                threshold=threshold,
+                seed=seed,
+            )
+            table = _read(source, settings, reading)
+            study, tasks, notes[:] = prepare(table, settings, reading.get("date_order"))
+            facts.update(timezone=table.timezone, fingerprint=fingerprint(study, tasks))
+            facts["measured_weather"] = bool(test_from) and any(task.weather_days for task in tasks)
+            if out is not None:
+                claim(Path(out), facts["fingerprint"])
+            if transport.size > 1:
+                _compile(tasks[0].experts)
+            shares = np.array_split(np.arange(len(tasks)), transport.size)
+            return [(study, [tasks[index] for index in share]) for share in shares]
+
+        study, tasks = transport.scatter(deal)
+        shares = transport.gather(_walk_all(study, tasks, progress and transport.rank == 0))
+    if not shares:
+        return None
+    walks = [each for share in shares for each in share]
+    result = assemble(study, walks, notes, facts | {"seconds": round(time.perf_counter() - began, 2)})
+    if out is not None:
+        write(result, walks, Path(out))
+        areacast.report(Path(out).absolute())
+    return result
+
+
+def _read(source: Source, settings: Settings, reading: dict[str, Any]) -> SeriesTable:
+    """All columns, since any may be weather. If one that the user did not name is unreadable, the named."""
+    try:
+        return read_loads(source, **reading)
+    except InputError as error:
+        if not settings.series:
+            raise
+        names = [
+            *settings.series,
+            *settings.reactive,
+            *filter(None, [settings.temperature, settings.humidity]),
+        ]
+        table = read_loads(source, series=names, **reading)
+        return replace(table, notes=(*table.notes, f"Only the named columns were read, because {error}."))
+
+
+def _walk_all(study: Study, tasks: list[Task], progress: bool) -> list[Walk]:
+    console = Console(stderr=True)
+    threads = None if any(name in os.environ for name in THREAD_VARIABLES) else 1
+    bars = Progress(console=console, transient=True, disable=not (progress and console.is_terminal))
+    with threadpool_limits(threads), bars:
+        bar = bars.add_task("Forecasting", total=sum(len(study.midnights(t)) * len(t.loads) for t in tasks))
+        return [each for task in tasks for each in walk(study, task, lambda: bars.advance(bar))]
+
+
+def _compile(experts: tuple[str, ...]) -> None:
+    """Fill numba's cache from one rank, so that the ranks do not race for it."""
+    Mixer(1, 1).advance(np.zeros((1, 1, 1)), np.zeros((1, 1)))
+    Band(1, 1).advance(np.zeros(1), np.zeros(1))
+    if any("svr" in name for name in experts):
+        fit_svr(np.eye(2), np.eye(2))
+
+
+def _names(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+def _name(source: Source) -> str:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).name
+    return ", ".join(map(_name, source)) if isinstance(source, list | tuple) else "a pandas object"

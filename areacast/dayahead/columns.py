@@ -1,0 +1,133 @@
+"""Which columns of a file are loads, and which are weather and holidays."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from areacast.dayahead.settings import Settings
+from cases.errors import InputError
+from cases.loads.reader import pick
+from cases.loads.roles import other_role
+from cases.loads.series import SeriesTable
+from cases.tabular.names import listing, matches, says, words
+
+# Each is matched against whole words of a name, so that a substation called Temple stays a load.
+_POWER = "load|demand|consumption|power|active|[kmg]wh?"
+HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
+_WEATHER = {
+    "dew point": "dew ?(?:point|pnt|pt)|dew|wet ?bulb",
+    "humidity": r"(?:rel)?hum|humid\w*|humedad|rh|(?:luft)?feuchte",
+    "temperature": r"(?:air|luft)?temp(?:erat\w+|[cf])?|dry ?bulb|t ?(?:avg|mean|air|min|max|2 m)"
+    "|deg ?[cf]|celsius|fahrenheit|^t [cf]$",
+}
+
+
+@dataclass(frozen=True)
+class Load:
+    """weather: for "temperature" and "humidity", the columns whose mean it is."""
+
+    active: str
+    reactive: str | None
+    weather: dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Columns:
+    loads: list[Load]
+    holidays: list[str]
+    notes: list[str]
+
+
+def kind_of(name: str, values: pd.Series) -> str:
+    """One of load, reactive, holiday and other, or a key of `_WEATHER`."""
+    role = other_role(name, values.to_numpy())
+    if not says(name, _POWER):
+        if says(name, HOLIDAY_WORDS):
+            return "holiday" if is_flag(values) else "load"
+        for kind, pattern in _WEATHER.items():
+            if says(name, pattern):
+                return kind
+        if any(unit in name.upper() for unit in ("°C", "°F")):
+            return "temperature"
+    return {None: "load", "reactive power": "reactive"}.get(role, "other")
+
+
+def is_flag(values: pd.Series) -> bool:
+    """Whether a column is zero or empty on most rows and whole on the others, as holiday codes are."""
+    filled = values.fillna(0)
+    return bool((filled % 1 == 0).all() and (filled == 0).mean() > 0.5)
+
+
+def holiday_column(table: SeriesTable, name: str | None) -> str | None:
+    """The column that --holidays names, if it names one. A load called DE does not hide the country."""
+    found = matches(name, list(table.values.columns)) if name else []
+    return next((column for column in found if is_flag(table.values[column])), None)
+
+
+def assign(table: SeriesTable, settings: Settings) -> Columns:
+    """Columns that the user names come first. The names of the others tell what they are."""
+    reactive = [pick(table, name) for name in settings.reactive]
+    series = [
+        name for name in dict.fromkeys(pick(table, name) for name in settings.series) if name not in reactive
+    ]
+    given = {"temperature": settings.temperature, "humidity": settings.humidity}
+    named = {kind: pick(table, name) for kind, name in given.items() if name}
+    if flags := holiday_column(table, settings.holidays):
+        named["holiday"] = flags
+    taken = [*series, *reactive, *named.values()]
+    if twice := [name for name in taken if taken.count(name) > 1]:
+        raise InputError(f"the column {twice[0]!r} is named for two purposes")
+    kinds = {name: kind_of(name, table.values[name]) for name in table.values if name not in taken}
+
+    def find(kind: str) -> list[str]:
+        return [named[kind]] if kind in named else [name for name in kinds if kinds[name] == kind]
+
+    found = {"temperature": find("temperature"), "humidity": find("humidity") or find("dew point")}
+    weather = {kind: names for kind, names in found.items() if names and settings.weather}
+    pairs = _pair(series or find("load"), reactive, [] if series else find("reactive"))
+    loads = [
+        Load(active, partner, {kind: _own(active, names) or names for kind, names in weather.items()})
+        for active, partner in pairs.items()
+    ]
+    notes = [_weather_note(kind, [load.weather[kind] for load in loads]) for kind in weather]
+    if partners := [load.reactive for load in loads if load.reactive]:
+        notes.append(f"Reactive load, forecast after its active load: {listing(partners)}.")
+    used = {name for names in weather.values() for name in names}
+    if unused := [
+        name for name in kinds if kinds[name] not in ("load", "reactive", "holiday") and name not in used
+    ]:
+        notes.append(f"Not taken for loads, and not used: {listing(unused)}. --series forecasts any column.")
+    return Columns(loads, find("holiday"), notes)
+
+
+def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str | None]:
+    """Each load's reactive load. One that is found without a partner is forecast by itself."""
+    if not loads and (named or not found):
+        raise InputError("no column is left to forecast as an active load; name one with --series")
+    if named and len(named) != len(loads):
+        raise InputError(
+            f"{listing(named)} cannot be paired with {listing(loads)}; "
+            "give one --series for each --reactive, in the same order"
+        )
+    if named or len(loads) == len(found) == 1:
+        return dict(zip(loads, named or found, strict=True))
+    pairs: dict[str, str | None] = {}
+    for load in sorted(loads, key=len, reverse=True):  # "North East" chooses before "North"
+        pairs[load] = next(iter(_own(load, [name for name in found if name not in pairs.values()])), None)
+    return {name: pairs.get(name) for name in loads + found if name not in pairs.values()}
+
+
+def _own(load: str, columns: list[str]) -> list[str]:
+    """The columns that carry a load's name, as "north temperature" does that of "north_mw"."""
+    stem = {word for word in words(load) if not says(word, f"{_POWER}|p")}
+    sizes = {name: len(words(name)) for name in columns if stem and stem <= set(words(name))}
+    return [name for name, size in sizes.items() if size == min(sizes.values())]
+
+
+def _weather_note(kind: str, choices: list[list[str]]) -> str:
+    names = choices[0]
+    if any(other != names for other in choices):
+        return (
+            f"Each load has the {kind} that carries its name, such as {listing(names)}, or else their mean."
+        )
+    return f"The {kind} is {'the column' if len(names) == 1 else 'the mean of'} {listing(names)}."

@@ -1,0 +1,177 @@
+"""From a table and the settings to the work for each load: its days, and the midnights to forecast at."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from areacast.dayahead.clock import DayGrid
+from areacast.dayahead.columns import assign
+from areacast.dayahead.holidays import find_holidays
+from areacast.dayahead.settings import Settings
+from areas.dayahead.catalogue import experts_of
+from areas.dayahead.days import Days, block_means
+from areas.dayahead.model import LEAST_DAYS
+from areas.dayahead.weather import fill_days
+from cases.arrays import Bools, Floats
+from cases.errors import InputError
+from cases.loads.series import SeriesTable
+from cases.tabular.names import counted, listing
+
+HISTORY_DAYS = LEAST_DAYS + 7  # a week of errors sizes the first intervals
+WARM_UP_DAYS = 42
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The work that one rank does at a time.
+
+    Attributes:
+        loads: an active load, then its reactive load if any: each (steps,), by name.
+        first_day: the first row of the grid on which both have a reading.
+        days: the calendar and the weather of every row of the grid, without a load.
+        weather_days: how many days ahead each kind of weather is known at a midnight.
+    """
+
+    loads: dict[str, Floats]
+    first_day: int
+    days: Days
+    weather_days: dict[str, int]
+    experts: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """issues: the rows at whose first midnight a forecast is wanted. wanted: (steps,) the steps to write."""
+
+    settings: Settings
+    grid: DayGrid
+    issues: range
+    wanted: Bools
+
+    def midnights(self, task: Task) -> range:
+        """The issues, after those that teach the weights and the intervals."""
+        return range(max(self.issues.start - WARM_UP_DAYS, task.first_day + LEAST_DAYS), self.issues.stop)
+
+
+def prepare(
+    table: SeriesTable, settings: Settings, date_order: str | None
+) -> tuple[Study, list[Task], list[str]]:
+    """The study, its tasks, and notes for the user."""
+    columns = assign(table, settings)
+    grid = DayGrid(table, settings.days + 1)
+    notes = [*table.notes, *columns.notes]
+    if table.timezone is None and grid.times.tz is not None:
+        notes.append("Days start at midnight UTC. --timezone gives the local clock, which loads follow.")
+    groups = [
+        {name: grid.steps(table.values[name]) for name in (load.active, load.reactive) if name is not None}
+        for load in columns.loads
+    ]
+    measured = np.isfinite([steps for group in groups for steps in group.values()]).any(axis=0)
+    if not measured.any():
+        raise InputError(f"there is no load in {listing(load.active for load in columns.loads)}")
+    study = Study(settings, grid, *_period(grid, settings, int(np.flatnonzero(measured)[-1]), notes))
+    holiday, note = find_holidays(table, grid, columns.holidays, settings.holidays, date_order)
+    notes.append(note)
+    calendar = Days(
+        date=grid.dates.to_numpy().astype("datetime64[D]").astype(np.int64),
+        load=np.full((len(holiday), grid.slots), np.nan),
+        usable=np.ones(len(holiday), bool),
+        holiday=holiday,
+        holiday_eve=np.append(holiday[1:], False),
+    )
+    tasks = []
+    for index, first_day in _first_days(groups, study, notes).items():
+        weather: dict[str, Any] = {}
+        weather_days = {}
+        for kind, names in columns.loads[index].weather.items():
+            readings = grid.fold(grid.steps(table.values[names].mean(axis=1, skipna=False)))
+            if _covers_history(kind, readings[first_day : study.issues.start], settings, notes):
+                weather[kind] = block_means(fill_days(readings))
+                weather_days[kind] = _days_known(kind, readings, study, notes)
+        experts = experts_of(settings.model, temperature="temperature" in weather)
+        tasks.append(Task(groups[index], first_day, replace(calendar, **weather), weather_days, experts))
+    if not any("temperature" in task.weather_days for task in tasks):
+        notes.append("The forecasts use no temperature.")
+    return study, tasks, list(dict.fromkeys(notes))
+
+
+def _period(grid: DayGrid, settings: Settings, last_step: int, notes: list[str]) -> tuple[range, Bools]:
+    """The issues and the wanted steps."""
+    last_day = int(grid.day[last_step])
+    if settings.test_from is None:
+        first_issue = int(grid.day[last_step + 1])
+        if first_issue == last_day:
+            notes.append(
+                f"The loads end during {grid.date_of(last_day)}. The rest of that day is forecast from the "
+                "midnight before it, and the following days from the midnight after it."
+            )
+        return range(first_issue, last_day + 2), np.arange(len(grid.day)) > last_step
+    first, last = grid.row_of(settings.test_from), grid.row_of(settings.test_to or grid.date_of(last_day))
+    if max(first, last) > last_day:
+        raise InputError(
+            f"the back-test runs to {grid.date_of(max(first, last))}, but the loads end on "
+            f"{grid.date_of(last_day)}; leave out the test dates to forecast past the last load"
+        )
+    return range(first - settings.days + 1, last + 1), (grid.day >= first) & (grid.day <= last)
+
+
+def _first_days(groups: list[dict[str, Floats]], study: Study, notes: list[str]) -> dict[int, int]:
+    """By the index of each group with enough history. The others are left out, unless the user named them."""
+    settings, grid, first_issue = study.settings, study.grid, study.issues.start
+    first_days, refusals = {}, []
+    needed = HISTORY_DAYS + settings.days - 1
+    for index, loads in enumerate(groups):
+        present = [np.isfinite(grid.fold(steps)).any(axis=1) for steps in loads.values()]
+        rows = np.flatnonzero(np.all(present, axis=0))
+        if (held := int((rows < first_issue).sum())) >= needed:
+            first_days[index] = int(rows[0])
+            if rows[-1] < study.issues[-1] - 2:
+                notes.append(f"The readings of {listing(loads)} stop on {grid.date_of(rows[-1])}.")
+            continue
+        refusal = (
+            f"{' with '.join(map(repr, loads))} has {counted(held, 'day')} of load before the first "
+            f"forecast, on {grid.date_of(first_issue)}, and needs {needed}"
+        )
+        if settings.test_from and len(rows) > needed + settings.days:
+            refusal += f"; give --test-from {grid.date_of(rows[needed - 1] + settings.days)} or later"
+        refusals.append(refusal)
+    if refusals and (settings.series or not first_days):
+        raise InputError(f"too little history: {refusals[0]}")
+    notes += [f"Left out: {refusal}." for refusal in refusals]
+    return first_days
+
+
+def _covers_history(kind: str, readings: Floats, settings: Settings, notes: list[str]) -> bool:
+    covered = int(np.isfinite(readings).any(axis=1).sum())
+    if 2 * covered >= len(readings):
+        return True
+    problem = f"{kind} is known on {covered} of the {len(readings)} days of history, and is needed on half"
+    if getattr(settings, kind):
+        raise InputError(f"the {problem}; leave out --{kind}")
+    notes.append(f"Not used: the {problem}.")
+    return False
+
+
+def _days_known(kind: str, readings: Floats, study: Study, notes: list[str]) -> int:
+    """How many days ahead this weather is known. A day counts if it has half of its usual readings."""
+    days, counts = study.settings.days, np.isfinite(readings).sum(axis=1)
+    if study.settings.test_from:
+        notes.append(
+            f"The back-test uses the measured {kind} of each target day in place of a weather forecast, "
+            "so errors in operation will be larger."
+        )
+        return days
+    usual = np.median(counts[counts > 0])
+    known = int(np.cumprod(2 * counts[study.issues[-1] :][:days] >= usual).sum())
+    if known:
+        notes.append(
+            f"The {kind} past the last load is the weather forecast, for {known} of {days} days. "
+            "The intervals do not include its error."
+        )
+    if known < days:
+        notes.append(
+            f"There is no {kind} from {study.grid.date_of(study.issues[-1] + known)} on, so the day before "
+            "is repeated, and the intervals allow for that. Add rows with the weather forecast to do better."
+        )
+    return known

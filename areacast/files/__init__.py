@@ -1,0 +1,1 @@
+"""Writing files for users: whole or not at all, and safe to open in a spreadsheet."""

@@ -1,0 +1,252 @@
+"""The settings of a run. The same keys serve the config file, the Python API and the summary."""
+
+import difflib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from cases.errors import InputError
+from cases.measurements.meters import Accuracy
+
+LONGEST_HORIZON = 168
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, range) or hasattr(value, "tolist"):
+        value = list(value) if isinstance(value, range) else value.tolist()
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+Count = Annotated[int, Field(ge=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Rule = Literal["exponential", "fixed-share", "mlpol", "uniform"]
+Experts = Annotated[Annotated[tuple[Any, ...], Field(min_length=1)] | None, BeforeValidator(_listed)]
+
+
+class SettingsSection(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+
+class Spell(SettingsSection):
+    from_hour: NonNegative = 0
+    hours: Positive | None = None
+
+
+class LostPmu(Spell):
+    bus: int
+
+
+class SilentArea(Spell):
+    area: Count
+    hours: Positive | None = 24
+
+
+class World(SettingsSection):
+    """The simulator. The defaults are the benchmark."""
+
+    deviation: NonNegative = 0.02
+    correlation: Share = 0.9
+    power_share: NonNegative = Accuracy.power_share
+    unit_floor_mva: NonNegative = Accuracy.unit_floor_mva
+    branch_floor_mva: NonNegative = Accuracy.branch_floor_mva
+    vm_pu: NonNegative = Accuracy.vm_pu
+    pmu_share: NonNegative = Accuracy.pmu_share
+    pmu_angle_rad: NonNegative = Accuracy.pmu_angle_rad
+    noise: NonNegative = 1.0
+    currents: bool = False
+    gross: Share = 0.0
+    missing: Share = 0.0
+    lost_pmus: tuple[LostPmu, ...] = ()
+    silent_areas: tuple[SilentArea, ...] = ()
+
+
+class SvrSection(SettingsSection):
+    kernel: Literal["poly", "rbf"] | None = None
+    degree: Annotated[int, Field(ge=0, le=10)] | None = None
+    c: Positive | None = None
+    tube: NonNegative | None = None
+    window: Annotated[int, Field(ge=2, le=5000)] | None = None
+    search: bool | None = None
+
+
+class AreaSection(SettingsSection):
+    """What one area may choose for itself."""
+
+    experts: Experts = None
+    state_experts: Experts = None
+    svr: SvrSection = SvrSection()
+    noise: NonNegative | None = None
+
+
+class Settings(SettingsSection):
+    """docs/commands.md explains each key."""
+
+    case: Any
+    areas: Count | None = None
+    partitioner: str = "fewest-pmus"
+    max_size: Count | None = None
+    bus_areas: Any = None
+
+    loads: Any = None
+    mapping: Path | None = None
+    measurements: Any = None
+    series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    temperature: str | None = None
+    timezone: str | None = None
+    holidays: str | None = None
+    value: str | None = None
+    time_column: str | None = None
+    stamps: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    duplicates: str | None = None
+
+    hours: Count | None = None
+    horizons: tuple[int, ...] = (1,)
+    method: Literal["reconciled", "literal"] = "reconciled"
+    model: Literal["ac", "dc"] = "ac"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    repeats: Count = 1
+
+    experts: Experts = None
+    state_experts: Experts = None
+    svr: SvrSection = SvrSection()
+    expert_rule: Rule = "fixed-share"
+    rule: Rule = "exponential"
+    eta: Positive | None = None
+    epsilon: Positive = 6.0
+    residual: Literal["weighted", "plain"] = "weighted"
+    aggregate: Literal["coordinator", "neighbours"] = "coordinator"
+    bad_data: NonNegative = 5.0
+    estimator: bool = True
+    neighbours: bool = True
+    world: World = World()
+    area: dict[Count, AreaSection] = {}
+
+    block: Count | None = None
+    checkpoint_every: NonNegative = 300.0
+    timeout: Positive = 600.0
+    save_measurements: Any = False
+    report: bool = True
+    figures: bool = False
+
+    @field_validator("horizons", mode="before")
+    @classmethod
+    def _split(cls, horizons: Any) -> Any:
+        return horizons.replace(",", " ").split() if isinstance(horizons, str) else _listed(horizons)
+
+    @field_validator("horizons")
+    @classmethod
+    def _in_range(cls, horizons: tuple[int, ...]) -> tuple[int, ...]:
+        if not horizons or not all(1 <= horizon <= LONGEST_HORIZON for horizon in horizons):
+            raise ValueError(f"each horizon must be from 1 to {LONGEST_HORIZON} steps")
+        return tuple(sorted(set(horizons)))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.measurements is not None:
+            simulated = ("loads", "mapping", "series", "value", "temperature", "repeats", "save_measurements")
+            for key in simulated:
+                given, default = getattr(self, key), Settings.model_fields[key].default
+                if not (type(given) is type(default) and given == default):
+                    raise ValueError(f"{key} is for simulated runs, and cannot go with measurements")
+            if unused := self.simulation_key():
+                raise ValueError(f"{unused} is for simulated runs, and cannot go with measurements")
+        return self
+
+    @property
+    def width(self) -> int:
+        return 2 if self.model == "ac" else 1
+
+    def simulation_key(self) -> str | None:
+        """A key that is set, and that only the simulator reads. The meters' accuracy serves records too."""
+        keys = [key for key, value in self.world if value != getattr(World(), key)]
+        keys = [f"world.{key}" for key in keys if key not in Accuracy.__annotations__]
+        keys += [f"area.{number}.noise" for number, own in self.area.items() if own.noise is not None]
+        return next(iter(keys), None)
+
+    def record(self) -> dict[str, Any]:
+        """As JSON. An object from Python stands as a description in angle brackets."""
+        plain: dict[str, Any] = _plain(self)
+        for key in PATH_KEYS:
+            plain[key] = anchored(plain[key], Path.cwd(), key)
+        return plain
+
+
+PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements")
+
+
+def anchored(value: Any, folder: Path, key: str) -> Any:
+    """The value of a path setting, with file names in that folder made absolute. A case may be a name."""
+    if isinstance(value, list | tuple):
+        return [anchored(item, folder, key) for item in value]
+    if isinstance(value, str) and value and not value.startswith("<"):
+        path = folder / os.path.expanduser(value)  # noqa: PTH111, as Path raises on "~name"
+        if key != "case" or path.suffix or os.path.isfile(path):  # noqa: PTH113, as Path raises on long names
+            return str(path.resolve())
+    return value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return {key: _plain(item) for key, item in value}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if type(value) is dict and "bus" not in value:
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return f"<{value!r}>"
+    return f"<{value.__name__ if isinstance(value, type) else type(value).__name__}>"
+
+
+def checked(given: Mapping[str, Any]) -> Settings:
+    """Raises an InputError that names the first key at fault."""
+    try:
+        return Settings(**given)
+    except ValidationError as errors:
+        error = min(errors.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    path = [part for part in error["loc"] if isinstance(part, str) and not part.startswith("[")]
+    key = ".".join(path)
+    if error["type"] == "extra_forbidden":
+        raise InputError(f"there is no setting {key!r}{_suggestion(path)}")
+    if error["type"] == "missing":
+        raise InputError("give a CASE, such as case14" if key == "case" else f"the setting {key} is missing")
+    reason = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    raise InputError(f"{key} cannot be {error['input']!r}: {reason}" if key else reason)
+
+
+def _keys(section: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        keys.append(prefix + name)
+        for inner in (field.annotation, *get_args(field.annotation)):
+            if isinstance(inner, type) and issubclass(inner, BaseModel):
+                keys += _keys(inner, f"{prefix}{name}.")
+    return keys
+
+
+def _suggestion(path: list[str]) -> str:
+    keys, word = _keys(Settings), path[-1].lower()
+    beside = ".".join([*(part for part in path[:-1] if not part.isdigit()), word])
+    near = difflib.get_close_matches(beside, keys, 1, 0.75)
+    near = [key for key in keys if key.endswith(f".{word}") or key == word][:1] or near
+    return f"; did you mean {near[0]!r}?" if near else "; docs/commands.md lists them"

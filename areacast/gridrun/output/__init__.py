@@ -1,0 +1,1 @@
+"""From each block's estimates and forecasts to tables, scores, the summary and the console."""

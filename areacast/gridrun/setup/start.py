@@ -1,0 +1,124 @@
+"""RunStart a run, new or resumed. Every check comes before the first write."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from areacast.gridrun.config.settings import checked
+from areacast.gridrun.config.toml_file import merged, read_config
+from areacast.gridrun.output.export import check_export
+from areacast.gridrun.setup import resuming
+from areacast.gridrun.setup.run_setup import RunSetup, grid_fingerprint, plan_for, prepare
+from areacast.gridrun.sources.source import Source
+from areacast.gridrun.storage.checkpoint import Checkpoint
+from areacast.gridrun.storage.folder import ResultFolder, read_summary
+from areas.checkpointing import state_dict
+from areas.prediction.catalogue import is_resumable, name_of
+from cases.errors import InputError, RunError
+from cases.grids.catalogue import load_case
+
+
+@dataclass(frozen=True)
+class RunStart:
+    """Attributes:
+    checkpoint: the one to continue from.
+    resumable: whether checkpoints can be written.
+    finished: whether the folder holds all that was asked for already.
+    """
+
+    study: RunSetup
+    source: Source
+    steps: int
+    notes: list[str]
+    grid_fingerprint: str
+    checkpoint: Checkpoint | None
+    resumable: bool
+    finished: bool
+
+    @property
+    def done(self) -> int:
+        return int(self.checkpoint.inputs["steps"]) if self.checkpoint else 0
+
+    def inputs(self, steps: int) -> dict[str, Any]:
+        """What a resumed run must find again behind these first steps."""
+        return {"steps": steps, "grid": self.grid_fingerprint, "data": self.source.fingerprint(steps)}
+
+
+def open_folder(
+    folder: ResultFolder, given: Mapping[str, Any], config: Path | None, resume: bool, ranks: int
+) -> RunStart:
+    """Check the settings and the input, and take the folder's lock."""
+    given = merged(read_config(config) if config else {}, given)
+    if isinstance(export := given.get("save_measurements"), str | os.PathLike):
+        given["save_measurements"] = os.path.abspath(os.path.expanduser(export))  # noqa: PTH100, PTH111
+    stored, checkpoint = _stored_run(folder) if resume and folder.has_run else ({}, None)
+    settings = checked(resuming.inherited(stored["settings"], given) if stored else given)
+    if resume and settings.repeats > 1:
+        raise InputError("a run with --repeats cannot be resumed")
+    if stored:
+        resuming.check_same(stored["settings"], settings.record())
+    else:
+        folder.check_unused()
+        check_export(settings.save_measurements)
+
+    grid = load_case(settings.case)
+    before = checkpoint.inputs if checkpoint else stored.get("inputs")
+    if before and before["grid"] != grid_fingerprint(grid):
+        raise InputError(f"cannot resume: the case {grid.name} is not the grid that the run began with")
+    areas = ranks - 1 if ranks > 1 and settings.repeats == 1 else None
+    study, source, steps, notes = prepare(settings, grid, areas, checkpoint.plan if checkpoint else None)
+    if before:
+        _check_continues(stored, before, study, source, steps)
+
+    if forgetful := _forgetful(study):
+        reason = f"{', '.join(forgetful)} has no `remembers` attribute"
+        if stored:
+            raise InputError(f"cannot resume: {reason}, so the run has no checkpoint")
+        notes.append(f"No checkpoints are written, because {reason}.")
+    if not folder.is_locked:
+        folder.lock()
+        folder.check_unused()  # another job may have begun meanwhile
+    resumable = not forgetful and settings.repeats == 1
+    finished = bool(checkpoint and stored["complete"] and stored["steps"] == steps)
+    return RunStart(study, source, steps, notes, grid_fingerprint(grid), checkpoint, resumable, finished)
+
+
+def _stored_run(folder: ResultFolder) -> tuple[dict[str, Any], Checkpoint | None]:
+    summary = read_summary(folder.path)
+    if summary.get("kind") != "run" or not {"settings", "steps", "steps_done", "complete"} <= set(summary):
+        raise InputError(f"{folder.path} holds no grid run to resume")
+    folder.lock()
+    return read_summary(folder.path), folder.read_checkpoint()  # as the last holder of the lock left them
+
+
+def _check_continues(
+    stored: Mapping[str, Any], before: Mapping[str, Any], study: RunSetup, source: Source, steps: int
+) -> None:
+    settings = study.settings
+    if steps < (done := stored["steps_done"]):
+        raise InputError(f"cannot resume: the run has done {done:,} steps, more than the {steps:,} asked for")
+    if before["data"] != source.fingerprint(before["steps"]):
+        data = "loads (or their peaks, which scale them)" if settings.measurements is None else "measurements"
+        raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
+    if settings.bus_areas is not None and not np.array_equal(
+        plan_for(settings, study.grid, None).node_area, study.plan.node_area
+    ):
+        raise InputError("cannot resume: --bus-areas gives other areas than the run began with")
+
+
+def _forgetful(study: RunSetup) -> list[str]:
+    """The users' predictors that cannot be saved. One that claims it can is tried now, not hours later."""
+    experts = [
+        expert for each in study.charters for expert in each.method.experts + each.method.state_experts
+    ]
+    try:
+        for expert in experts:
+            if hasattr(expert, "remembers"):
+                state_dict(expert, name_of(expert))
+    except RunError as error:
+        raise InputError(str(error)) from None
+    return sorted({name_of(expert) for expert in experts if not is_resumable(expert)})

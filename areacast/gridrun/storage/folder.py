@@ -1,0 +1,184 @@
+"""The result folder. Every file appears whole or not at all, so it can be read at any moment.
+
+A table is a folder of Parquet parts, each named after the first step that it covers. Drafts have names that
+begin with a dot, which readers of Parquet pass over.
+"""
+
+import contextlib
+import errno
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from areacast.gridrun.storage.checkpoint import FORMAT as FORMAT
+from areacast.gridrun.storage.checkpoint import Checkpoint, check_format
+from areas.numerics.locks import take_lock
+from cases.errors import InputError, RunError
+
+SUMMARY, CHECKPOINT, LOCK = "summary.json", "checkpoint.npz", ".lock"
+TABLES = (
+    *("loads", "states", "flows", "totals", "weights", "warnings", "flags", "meters", "measurements"),
+    *("buses", "branches", "repeats", "curves"),
+)
+LOCK_PATIENCE_S = 5.0  # for the ranks of a killed job to go
+
+
+def read_summary(path: Path) -> dict[str, Any]:
+    try:
+        summary: dict[str, Any] = json.loads((path / SUMMARY).read_text(encoding="utf-8"))
+        version = int(summary["format"])
+    except OSError as error:
+        raise InputError(f"{path} holds no results: cannot read {SUMMARY} ({error.strerror})") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path / SUMMARY} is not a summary that Areacast wrote") from None
+    check_format(path, version)
+    return summary
+
+
+class ResultFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lock: IO[bytes] | None = None
+        # Parts go to the disk while the run computes, so that a checkpoint has only the last to wait for.
+        self._syncer = ThreadPoolExecutor(4)
+        self._syncing: dict[Path, Future[None]] = {}
+
+    @property
+    def has_run(self) -> bool:
+        return os.path.lexists(self.path / SUMMARY)
+
+    def check_unused(self) -> None:
+        if os.path.lexists(self.path) and not self.path.is_dir():
+            raise InputError(f"{self.path} is a file; --out takes a folder")
+        if self.has_run:
+            raise InputError(
+                f"{self.path} holds another run; choose a new folder, or continue it with --resume"
+            )
+        # A run that was killed before its first summary leaves the lock file and tables without rows.
+        begun = os.path.lexists(self.path / LOCK) and not any(self.count_parts(sys.maxsize).values())
+        for name in (*(() if begun else TABLES), CHECKPOINT, "report.html", "figures"):
+            if os.path.lexists(self.path / name):
+                raise InputError(f"{self.path / name} is in the way; choose a new folder")
+
+    def lock(self) -> None:
+        """The system releases the lock when this process ends, however it ends."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock = (self.path / LOCK).open("ab")
+        except OSError as error:
+            raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
+        if not take_lock(self._lock, LOCK_PATIENCE_S):
+            raise InputError(f"another job is writing in {self.path}")
+
+    @property
+    def is_locked(self) -> bool:
+        return self._lock is not None
+
+    def close(self) -> None:
+        self._syncer.shutdown(cancel_futures=True)
+        if self._lock:
+            self._lock.close()
+
+    def write_summary(self, summary: Mapping[str, Any]) -> None:
+        text = json.dumps(summary, indent=1, allow_nan=False)
+        self._publish(self.path / SUMMARY, lambda file: file.write(text.encode()), sync=True)
+
+    def write_part(self, name: str, first: int, table: pa.Table) -> None:
+        """Step −1 names the part that is always there, so that an empty table still has its columns."""
+        words = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+        counts = [
+            field.name for field in table.schema if pa.types.is_integer(field.type) or field.name == "time"
+        ]
+        options: dict[str, Any] = {"use_dictionary": words, "compression": "none", "store_schema": False}
+        options |= {
+            "column_encoding": dict.fromkeys(counts, "DELTA_BINARY_PACKED"),
+            "write_statistics": ["time"],
+        }
+        path = self.path / name / f"part-{first + 1:09d}.parquet"
+        self._publish(path, lambda file: pq.write_table(table, file, **options))
+        self._syncing[path] = self._syncer.submit(_sync, path)
+
+    def count_parts(self, steps: int) -> dict[str, int]:
+        """For each table, the parts with rows of the first steps."""
+        return {name: sum(0 <= first < steps for first in self._parts(name)) for name in TABLES}
+
+    def discard_from(self, first: int) -> None:
+        """Remove the parts from this step on, the latest first, and any draft."""
+        for name in TABLES:
+            late = [path for step, path in sorted(self._parts(name).items(), reverse=True) if step >= first]
+            for path in (*late, *(self.path / name).glob(".part-*.parquet")):
+                with self._writing(path):
+                    path.unlink()
+
+    def sync(self) -> None:
+        """Wait until the tables have reached the disk."""
+        for table in {path.parent for path in self._syncing}:
+            self._syncing[table] = self._syncer.submit(_sync, table)
+        while self._syncing:
+            path, outcome = self._syncing.popitem()
+            with self._writing(path):
+                outcome.result()
+
+    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """The tables reach the disk first, so a checkpoint never speaks of rows that a crash could lose."""
+        self.sync()
+        self._publish(self.path / CHECKPOINT, checkpoint.write, sync=True)
+
+    def read_checkpoint(self) -> Checkpoint | None:
+        path = self.path / CHECKPOINT
+        if not path.exists():
+            return None
+        checkpoint = Checkpoint.read(path)
+        found = self.count_parts(checkpoint.inputs["steps"])
+        if lacking := [name for name, count in checkpoint.parts.items() if found.get(name, count) < count]:
+            raise InputError(
+                f"cannot resume: files are missing from {self.path / lacking[0]}; "
+                f"put them back, or remove {CHECKPOINT} to run again from the start"
+            )
+        return checkpoint
+
+    def _parts(self, name: str) -> dict[int, Path]:
+        """By their first step."""
+        paths = (self.path / name).glob(f"part-{'[0-9]' * 9}.parquet")
+        return {int(path.stem.removeprefix("part-")) - 1: path for path in paths}
+
+    def _publish(self, path: Path, write: Callable[[IO[bytes]], object], sync: bool = False) -> None:
+        draft = path.with_name(f".{path.name}")
+        with self._writing(path):
+            try:
+                path.parent.mkdir(exist_ok=True)
+                with draft.open("wb") as file:
+                    write(file)
+                if sync:
+                    _sync(draft)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def _writing(self, path: Path) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"cannot write {path}: {error.strerror or error}. What was written before is whole; "
+                "put that right, then continue with --resume"
+            ) from None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)

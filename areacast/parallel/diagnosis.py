@@ -1,0 +1,163 @@
+"""`areacast.doctor`: whether this installation can run MPI jobs."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from areacast.parallel.job import job, unloadable
+from areacast.parallel.launcher import (
+    THREAD_VARIABLES,
+    current_launch,
+    find_launcher,
+    launcher_version,
+    start,
+)
+from cases.errors import InputError
+
+PATIENCE_S = 60.0
+ROUND_TRIPS = 20
+ANSWER = "answer: "  # an MPI library may print lines of its own
+
+
+class Check(NamedTuple):
+    name: str
+    ok: bool
+    finding: str
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """`checks` each have a `name`, an `ok` and a `finding`. Printing it gives the table of the command."""
+
+    checks: tuple[Check, ...]
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self.checks)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<15}{'ok' if ok else 'FAULT':<7}{text}" for name, ok, text in self.checks)
+
+
+def doctor() -> Diagnosis | None:
+    """Check the MPI library and launcher, cores, threads and the compile cache, and exchange messages.
+
+    It starts two ranks of its own. Under a launcher it tries that job's ranks, and rank 0 gets the result.
+    """
+    launch = current_launch()
+    if launch.tasks == 1:
+        return Diagnosis((*_mpi_checks(), *_host_checks()))
+    exchange = _exchange()
+    if launch.rank > 0:
+        return None
+    found = Check("MPI library", True, _library()["version"]), Check("Launcher", True, launch.launcher)
+    return Diagnosis((*found, *_exchange_checks(exchange), *_host_checks()))
+
+
+def _mpi_checks() -> list[Check]:
+    """In other processes, since a broken MPI may abort the one that loads it."""
+    library = _answer(subprocess.Popen([sys.executable, "-P", "-m", __name__, "library"], **_PIPES))
+    checks = [Check("MPI library", "version" in library, library.get("version") or library["fault"])]
+    try:
+        words = find_launcher()
+        checks.append(Check("Launcher", True, f"{' '.join(words)} ({launcher_version(words[0])})"))
+    except InputError as error:
+        checks.append(Check("Launcher", False, str(error)))
+    if not all(check.ok for check in checks):
+        return [
+            *checks,
+            Check("Exchange", False, "not tried. Runs in one process need no MPI, and still work"),
+        ]
+    return [*checks, *_exchange_checks(_answer(start(2, ["-P", "-m", __name__, "exchange"], **_PIPES)))]
+
+
+def _exchange_checks(exchange: dict[str, Any]) -> list[Check]:
+    if exchange.get("mismatch"):
+        advice = "name the library's launcher in AREACAST_MPIRUN, or the launcher's library in MPI4PY_LIBMPI"
+        return [Check("Match", False, f"they come from different MPIs; {advice}")]
+    if "fault" in exchange:
+        return [Check("Exchange", False, exchange["fault"])]
+    hosts = sorted(set(exchange["hosts"]))
+    where = f"{len(exchange['hosts'])} ranks on {hosts[0] if len(hosts) == 1 else f'{len(hosts)} hosts'}"
+    speed = f"slowest round trip {1e3 * exchange['round_trip_s']:.2f} ms"
+    return [
+        Check("Match", True, "the launcher's tasks form one job"),
+        Check("Exchange", exchange["intact"], f"{where}, {speed if exchange['intact'] else 'data changed'}"),
+    ]
+
+
+def _host_checks() -> list[Check]:
+    from areas.numerics.kernel import cache_folder
+
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    chosen = [f"{name}={os.environ[name]}" for name in THREAD_VARIABLES if os.environ.get(name, "1") != "1"]
+    threads = f"{', '.join(chosen)}; one a rank is usually faster" if chosen else "one a rank"
+    if folder := cache_folder():
+        cache = Check("Compile cache", True, f"{folder} is writable")
+    else:
+        cache = Check("Compile cache", False, "NUMBA_DISABLE_JIT is set, so runs are very slow")
+    return [
+        Check("Cores", True, f"{usable} usable of {os.cpu_count()}"),
+        Check("Threads", True, threads),
+        cache,
+    ]
+
+
+_PIPES: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+
+
+def _answer(process: "subprocess.Popen[str]") -> dict[str, Any]:
+    with process:
+        try:
+            lines = process.communicate(timeout=PATIENCE_S)[0].splitlines()
+        except subprocess.TimeoutExpired:
+            process.kill()
+            return {"fault": f"no answer within {PATIENCE_S:g} s"}
+    for line in lines:
+        if line.startswith(ANSWER):
+            return dict(json.loads(line.removeprefix(ANSWER)))
+    said = " ".join(line.strip() for line in lines if line.strip("-= "))
+    return {"fault": f"it ended with status {process.returncode}: {said[:400]}"}
+
+
+def _library() -> dict[str, Any]:
+    try:
+        from areacast.parallel.mpi import library_version
+    except (ImportError, RuntimeError) as error:
+        return {"fault": unloadable(error)}
+    return {"version": library_version()}
+
+
+def _exchange() -> dict[str, Any]:
+    """Rank 0 sends numbers to each of the others in turn, and they send them back."""
+    numbers, slowest, intact = np.linspace(0, 1, 1000), 0.0, True
+    with job(PATIENCE_S) as transport:
+        transport.patience_s = PATIENCE_S
+        hosts = transport.gather(socket.gethostname())
+        for _ in range(ROUND_TRIPS if transport.rank > 0 else 0):
+            transport.send(0, "echo", transport.receive(0, "echo"))
+        for rank in range(1, len(hosts)):
+            seconds = []
+            for _ in range(ROUND_TRIPS):
+                began = time.perf_counter()
+                transport.send(rank, "echo", numbers)
+                intact &= np.array_equal(transport.receive(rank, "echo"), numbers)
+                seconds.append(time.perf_counter() - began)
+            slowest = max(slowest, float(np.median(seconds)))
+    return {"hosts": hosts, "round_trip_s": slowest, "intact": intact, "mismatch": len(hosts) == 1}
+
+
+if __name__ == "__main__":
+    try:
+        found = _library() if sys.argv[1] == "library" else _exchange()
+    except InputError:
+        found = {"mismatch": True}
+    if current_launch().rank == 0:
+        print(ANSWER + json.dumps(found))

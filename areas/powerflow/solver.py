@@ -1,0 +1,123 @@
+"""The AC power flow of one network, for any number of snapshots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areas.powerflow.kernels import COMMON, NONE, enter, factorise, mismatch, solve_snapshots
+from areas.powerflow.lanes import LANES, entry
+from areas.powerflow.pivoting import solve_with_pivoting
+from areas.powerflow.schedule import Factors, Workspace, make_schedule, make_workspace
+from cases.arrays import Bools, Complexes, Ints
+from cases.network import SLACK, Network
+
+TOLERANCE = 1e-8
+
+
+class Solution(NamedTuple):
+    """Phasors (snapshots, nodes), NaN in the snapshots that have not `converged` (snapshots,)."""
+
+    voltage: Complexes
+    converged: Bools
+
+
+def packed(array: Complexes, dtype: type) -> Complexes:
+    """The one array layout for which the kernels are compiled."""
+    array = np.ascontiguousarray(array, dtype=dtype)
+    return array if array.flags.writeable else array.copy()
+
+
+class Newton:
+    """Orders and analyses the network once. In `solve`, no result depends on the rest of its batch.
+
+    With `narrow`, a lone snapshot goes through kernels of one lane: faster, for a second compilation.
+    """
+
+    def __init__(self, network: Network, *, narrow: bool = False) -> None:
+        self.network = network
+        self.matrix = network.bus_matrix()
+        self._schedule = make_schedule(self.matrix, held=network.kind == SLACK)
+        self._kind = packed(network.kind[None], np.int8)
+        self._narrow = narrow
+        # Threads that solve at the same time each take their own.
+        self._spare: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
+        self.start_from(network.voltage)
+
+    def start_from(self, voltage: Complexes) -> None:
+        """Make these phasors (nodes,) the default start and set points. A solved snapshot saves steps."""
+        self._start = packed(voltage[None], complex)
+        work, factors = make_workspace(self._schedule)
+        rows, warm = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=bool)
+        enter(self._schedule.order, work, rows, warm, np.zeros_like(self._start), self._start, self._kind)
+        mismatch(self._schedule, work)
+        factorise(self._schedule, work, factors)
+        self._common = Factors(*(blocks[..., 0].copy() for blocks in factors))
+
+    def solve(
+        self,
+        injection: Complexes,
+        voltage: Complexes | None = None,
+        *,
+        kind: Ints | None = None,
+        tolerance: float = TOLERANCE,
+        fallback: bool = True,
+    ) -> Solution:
+        """Solve until no mismatch in P or Q reaches `tolerance`.
+
+        Args:
+            injection: (snapshots, nodes). It is not read at slacks, nor is its Q at PV nodes.
+            voltage: (snapshots, nodes) the start and the set points; by default the network's.
+            kind: (snapshots, nodes) PQ or PV, if not the network's. The slacks must stay as they are.
+            fallback: whether to try each failed snapshot again with a slow solver that pivots.
+        """
+        injection = packed(injection, complex)
+        start = self._start if voltage is None else packed(voltage, complex)
+        kind = self._kind if kind is None else packed(kind, np.int8)
+        shapes = ((len(injection), self.network.nodes), self._start.shape)
+        if injection.shape != shapes[0] or start.shape not in shapes or kind.shape not in shapes:
+            raise ValueError(
+                f"expected shape {shapes[0]}, got {injection.shape}, {start.shape}, {kind.shape}"
+            )
+        solution, failures = self._run(injection, start, kind, tolerance, chained=False)
+        if failures:
+            solution.voltage[~solution.converged] = complex(np.nan, np.nan)
+        if failures and fallback:
+            for row in np.flatnonzero(~solution.converged):
+                inputs = kind[row % len(kind)], injection[row], start[row % len(start)]
+                if (found := solve_with_pivoting(self.matrix, *inputs, tolerance)) is not None:
+                    solution.voltage[row], solution.converged[row] = found, True
+        return solution
+
+    def follow(self, injection: Complexes, voltage: Complexes | None, tolerance: float) -> Solution:
+        """Like `solve`, but each snapshot starts from the solution before it, which suits a series.
+
+        A snapshot that does not converge briskly from there is left to `solve`. Results depend on the
+        batch, though only within the tolerance.
+
+        Args:
+            injection: (snapshots, nodes). Both arrays must be `packed`.
+            voltage: (1, nodes) a solution to begin with; or (snapshots, nodes), for slacks that vary.
+        """
+        start = self._start if voltage is None else voltage
+        solution, failures = self._run(injection, start, self._kind, tolerance, chained=True)
+        if failures:
+            rows = ~solution.converged
+            again = self.solve(injection[rows], start[rows] if len(start) > 1 else None, tolerance=tolerance)
+            solution.voltage[rows], solution.converged[rows] = again
+        return solution
+
+    def _run(
+        self, injection: Complexes, start: Complexes, kind: Ints, tolerance: float, chained: bool
+    ) -> tuple[Solution, int]:
+        voltage, converged = np.empty(injection.shape, complex), np.empty(len(injection), bool)
+        lanes = 1 if self._narrow and len(injection) == 1 else LANES
+        try:
+            work, own = self._spare[lanes].pop()
+        except IndexError:
+            work, own = make_workspace(self._schedule, lanes)
+        borrowed = COMMON if start is self._start and kind is self._kind else NONE
+        task = borrowed, chained, injection, start, kind, float(tolerance), voltage, converged
+        arguments = self._schedule, work, own, self._common, *task
+        failures = entry(solve_snapshots, *arguments)(*arguments)
+        self._spare[lanes].append((work, own))
+        return Solution(voltage, converged), failures

@@ -1,0 +1,182 @@
+"""Tell wide files, with a column for each series, from long ones, with a column of names."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cases.arrays import Floats, Ints
+from cases.errors import InputError
+from cases.loads.roles import POWER, other_role
+from cases.tabular.cells import Cells, cell_text, distinct, filled, sample
+from cases.tabular.names import listing, matches, resolve, says, tidy
+from cases.tabular.numbers import holds_numbers, parse_numbers
+from cases.tabular.timeline import Timeline
+
+_ID = (
+    r"\w*id|bus|node|zone|area|region|meter|name|series|station|feeder|site|customer|code|mpan|nmi|number|no"
+)
+
+
+class Layout(NamedTuple):
+    """Attributes:
+    keys: (rows,) which name each row has; all 0 in a wide file.
+    values: (rows, columns).
+    names: of each key's series for each column, key by key.
+    """
+
+    keys: Ints
+    values: Floats
+    names: list[str]
+
+
+def _pair_codes(first: Ints, second: Ints) -> Ints:
+    return np.asarray(pd.factorize(first * (int(second.max()) + 1) + second)[0])
+
+
+def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> list[str]:
+    """The fewest columns that tell apart the rows of one time: text if possible, then ids."""
+    cells = timeline.cells
+    groups = pd.factorize(timeline.rough_s)[0]
+    if groups.max() + 1 >= 0.8 * len(cells):
+        return []
+    most_rows = np.bincount(groups).max()
+    coded = {name: distinct(cells.columns[name])[0] for name in texts[:20]}
+    for name in numeric[:20]:
+        if all(re.fullmatch(r"\w+(\.0)?", text) for text in sample(cells.columns[name])):
+            codes = distinct(cells.columns[name])[0]
+            if says(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows):
+                coded[name] = codes
+    chosen: list[str] = []
+    while coded and groups.max() + 1 < 0.8 * len(cells):
+        split = {name: _pair_codes(groups, codes) for name, codes in coded.items()}
+        best = max(
+            split, key=lambda name: (split[name].max(), -coded[name].max(), name in texts, says(name, _ID))
+        )
+        if split[best].max() + 1 < 1.2 * (groups.max() + 1) or coded[best].max() + 1 > len(cells) / 2:
+            break
+        chosen.append(best)
+        groups = split[best]
+    return sorted(chosen, key=list(cells.columns).index)
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    return [
+        (int(part), "") if part.isdecimal() and len(part) < 19 else (-1, part.casefold())
+        for part in re.split(r"(\d+)", name)
+    ]
+
+
+def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Ints, list[str]]:
+    """Names keep the file's order, unless its rows are shuffled. Letter case makes no new name."""
+    cells = timeline.cells
+    keys = np.zeros(len(cells), int)
+    for name in columns:
+        if not (named := filled(cells.columns[name])).all():
+            raise InputError(f"{cells.where(named.argmin())}: the name in column {name!r} is missing")
+        keys = _pair_codes(keys, distinct(cells.columns[name])[0])
+    first_rows = np.unique(keys, return_index=True)[1]
+    spelled = [
+        " ".join(
+            re.sub(r"^(\d+)\.0+$", r"\1", tidy(cell_text(cells.columns[name][int(row)].as_py())))
+            for name in columns
+        )
+        for row in first_rows
+    ]
+    spellings: dict[str, str] = {}
+    for text in spelled:
+        spellings.setdefault(text.casefold(), text)
+    names = list(spellings.values())
+    moves = np.diff(timeline.rough_s)
+    if min(np.mean(moves < 0), np.mean(moves > 0)) > 0.3 and np.mean(np.diff(keys) != 0) > 0.3:
+        names.sort(key=_natural)
+    notes.append(f"A long table: {listing(columns)} names the series.")
+    positions = {name.casefold(): position for position, name in enumerate(names)}
+    return np.array([positions[text.casefold()] for text in spelled])[keys], names
+
+
+def _value_columns(source: str, names: list[str], values: Floats, keys: Ints) -> list[int]:
+    """The one column of loads, then those that go with it: reactive power, weather and holidays."""
+    groups = pd.DataFrame(values).groupby(keys)
+    varying = np.flatnonzero((groups.max() > groups.min()).any())  # the others describe the series, as ids do
+    roles = {i: other_role(names[i], values[:, i]) for i in varying.tolist()}
+    loads = [i for i, role in roles.items() if role is None]
+    loads = [i for i in loads if says(names[i], POWER)] or loads
+    if len(loads) != 1:
+        raise InputError(
+            f"{source} has several columns of numbers, {listing(names)}; choose one with --value"
+        )
+    beside = [
+        i for i, role in roles.items() if role in ("weather", "reactive power") or says(names[i], "holidays?")
+    ]
+    return list(dict.fromkeys(loads + beside))
+
+
+def _long(
+    timeline: Timeline, columns: list[str], numeric: list[str], decimal: str | None, notes: list[str]
+) -> Layout:
+    cells = timeline.cells
+    keys, names = _keys(timeline, columns, notes)
+    numeric = [name for name in numeric if name not in columns and filled(cells.columns[name]).any()]
+    if not numeric:
+        raise InputError(f"{cells.name} has no column of numbers beside the names in {listing(columns)}")
+    values = parse_numbers(cells, numeric, decimal, notes)
+    used = _value_columns(cells.name, numeric, values, keys) if len(numeric) > 1 else [0]
+    other = "; --value chooses another column" if len(used) < len(numeric) else ""
+    notes.append(f"Values come from {listing(numeric[i] for i in used)}{other}.")
+    suffixes = ["", *(f" {numeric[i]}" for i in used[1:])]
+    return Layout(keys, values[:, used], [name + suffix for name in names for suffix in suffixes])
+
+
+def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> list[str]:
+    """The column in which the user's names stand."""
+    for name in candidates:
+        texts = distinct(cells.columns[name])[1]
+        if all(matches(wanted, texts) for wanted in series):
+            return [name]
+    return []
+
+
+def find_layout(
+    timeline: Timeline,
+    free: list[str],
+    series: Sequence[str],
+    value: str | None,
+    decimal: str | None,
+    notes: list[str],
+) -> Layout:
+    """`free` are the columns that do not tell the time. Of a wide file, only `series` are parsed."""
+    cells = timeline.cells
+    value = resolve(value, free, "column") if value else None
+    numeric = [name for name in free if name == value or holds_numbers(cells.columns[name])]
+    texts = list(pd.Index(free).difference(numeric, sort=False))
+    named = [match for wanted in series for match in matches(wanted, free)]
+    columns = _name_columns(timeline, texts, [name for name in numeric if name != value])
+    if series and not named and len(columns) < 2:
+        ids = [name for name in numeric[:20] if says(name, _ID)]
+        columns = _column_with(cells, columns + texts + ids, series) or columns
+    if columns:
+        return _long(timeline, columns, [value] if value else numeric, decimal, notes)
+    counters = [
+        name for name in numeric[:1] if re.fullmatch(r"column 1|Unnamed: 0", name) and len(numeric) > 1
+    ]
+    counters = [name for name in counters if other_role("", parse_numbers(cells, [name], ".", [])[:, 0])]
+    chosen = list(dict.fromkeys([value, *named] if value else named)) or [
+        name for name in numeric if name not in counters
+    ]
+    if series and len(named) < len(series):
+        chosen = numeric  # the caller has more files to look in, or suggestions to make
+    if not chosen:
+        raise InputError(
+            f"{cells.name} has no column of numbers" + (f"; {listing(texts)} hold text" if texts else "")
+        )
+    if wordy := set(chosen) & set(texts):
+        name = min(wordy)
+        raise InputError(
+            f"{cells.name}: column {name!r} holds text, such as {cells.text(name, 0)!r}, not numbers"
+        )
+    if texts and not series:
+        notes.append(f"Passed over the text in {listing(texts)}.")
+    return Layout(np.zeros(len(cells), int), parse_numbers(cells, chosen, decimal, notes), chosen)

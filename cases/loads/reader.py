@@ -1,0 +1,98 @@
+"""Read load files into series on a regular time grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from cases.errors import InputError
+from cases.loads.days import unfold_days
+from cases.loads.layout import find_layout
+from cases.loads.roles import find_totals
+from cases.loads.series import SeriesTable
+from cases.tabular.cells import Cells
+from cases.tabular.names import listing, resolve
+from cases.tabular.options import Options
+from cases.tabular.regular import Gridded, join_grids, put_on_grid
+from cases.tabular.sources import Source, read_cells
+from cases.tabular.time_columns import find_time_columns
+from cases.tabular.timeline import read_timeline
+
+__all__ = ["Source", "pick", "read_loads"]
+
+
+def pick(table: SeriesTable, name: str) -> str:
+    """The column that a user means by this name, in any letter case."""
+    return resolve(name, list(table.values.columns), "series")
+
+
+def _read_one(
+    cells: Cells, series: Sequence[str], value: str | None, options: Options, notes: list[str]
+) -> tuple[Gridded, list[str]]:
+    """The grid, with one key for each series, and the names of the series."""
+    cells, columns = unfold_days(cells, find_time_columns(cells, options.time_column), options.decimal, notes)
+    timeline = read_timeline(cells, columns, options, notes)
+    free = [name for name in cells.columns if name not in columns.used + columns.spare]
+    keys, values, names = find_layout(timeline, free, series, value, options.decimal, notes)
+    grid = put_on_grid(timeline, keys, values, options, notes)
+    return grid._replace(values=grid.values.reshape(len(grid.times), -1, 1)), names
+
+
+def _read_all(
+    tables: list[Cells], series: Sequence[str], value: str | None, options: Options, notes: list[str]
+) -> tuple[Gridded, list[str]]:
+    parts = [_read_one(cells, series, value, options, notes) for cells in tables]
+    if len(parts) == 1:
+        return parts[0]
+    joint: dict[str, tuple[int, str]] = {}
+    keyed = []
+    for cells, (grid, names) in zip(tables, parts, strict=True):
+        keys = [joint.setdefault(name.casefold(), (len(joint), name))[0] for name in names]
+        keyed.append((cells.name, grid, np.array(keys)))
+    return join_grids(keyed, options.duplicates, notes), [name for _, name in joint.values()]
+
+
+def read_loads(
+    source: Source,
+    *,
+    series: Sequence[str] = (),
+    timezone: str | None = None,
+    value: str | None = None,
+    time_column: str | None = None,
+    stamps: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    duplicates: str | None = None,
+) -> SeriesTable:
+    """Read series as they are written, without cleaning them.
+
+    Args:
+        source: a file, a folder, several files that continue each other, or a pandas object.
+        series: columns of a wide table or names in a long one; by default every series of numbers or flags.
+        timezone: the local zone, which is also that of times that name none.
+        value: the column of numbers in a long table.
+        time_column: the column of times, if there are several.
+        stamps: "start" or "end", the end of its interval that a time marks.
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: "." or ",".
+        encoding: of a text file without a byte-order mark.
+        sheet: of a workbook.
+        duplicates: "first", "last" or "mean", for rows that give different values for one time.
+    """
+    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
+    wanted = [series] if isinstance(series, str) else [str(name) for name in series or ()]
+    notes: list[str] = []
+    tables = read_cells(source, options, notes)
+    grid, names = _read_all(tables, wanted, value, options, notes)
+    values = pd.DataFrame(grid.values[:, :, 0], grid.times, names)
+    if wanted:
+        values = values[list(dict.fromkeys(resolve(name, names, "series") for name in wanted))]
+    if values.isna().all(axis=None):
+        raise InputError(f"{tables[0].name} has no numbers in {listing(values.columns)}")
+    if totals := find_totals(values):
+        notes.append(
+            f"Noticed that {listing(totals)} {'adds' if len(totals) == 1 else 'add'} up other columns."
+        )
+    return SeriesTable(values, grid.timezone, totals, tuple(dict.fromkeys(notes)))

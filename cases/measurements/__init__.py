@@ -1,0 +1,1 @@
+"""What is metered in a grid, and the reader of recorded measurements."""

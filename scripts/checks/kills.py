@@ -1,0 +1,99 @@
+"""Kill a run at random moments, resume it on changing ranks, and compare it with an uninterrupted one.
+
+python -m scripts.checks.kills [--kills 20] [--seed 0] [--hours 4032]
+
+The victim is a rank, the launcher, or the `areacast run --ranks` that started the launcher. It dies at
+start-up, as it writes a checkpoint, or a random while after one. Checkpoints come after every block.
+"""
+
+import argparse
+import os
+import random
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from scripts.checks.cluster_jobs import (
+    Job,
+    largest_difference,
+    print_table,
+    read_tables,
+    run_command,
+    run_to_end,
+    summary_of,
+    wait_until,
+)
+
+MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in the loop")
+
+
+def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_s: float) -> None:
+    summary, draft, share = out / "summary.json", out / ".checkpoint.npz", chance.random()
+    if moment == "at start-up":
+        time.sleep(share * start_s / 2)
+        return
+    written = summary.stat().st_mtime_ns if summary.exists() else 0
+    wait_until(lambda: job.ended() or (summary.exists() and summary.stat().st_mtime_ns > written))
+    if moment == "as it resumes":
+        return
+    began, done = time.monotonic(), summary_of(out).get("checkpoint_steps", 0)
+    job.await_steps(out, done + 1, "checkpoint_steps")
+    if moment == "in a checkpoint":
+        wait_until(lambda: job.ended() or draft.exists())
+    else:
+        time.sleep(share * min(time.monotonic() - began, 0.5))
+
+
+def kills(
+    out: Path, options: list[object], hours: int, count: int, seed: int, most_ranks: int, start_s: float
+) -> Iterator[tuple[object, ...]]:
+    chance, ranks = random.Random(seed), 0
+    for number in range(1, count + 1):
+        ranks = chance.choice([each for each in range(1, most_ranks + 1) if each != ranks])
+        victim = chance.choice([*range(ranks), "launcher", "--ranks"]) if ranks > 1 else "the process"
+        moment, block = MOMENTS[(number + seed) % len(MOMENTS)], chance.choice([7, 24, hours // 40])
+        words = [*options, "--hours", hours, "--resume", "--checkpoint-every", 0, "--block", block]
+        if victim == "--ranks":
+            command = run_command(out, *words, "--ranks", ranks)
+        else:
+            command = run_command(out, *words, ranks=ranks)
+        with Job(command) as job:
+            pid = job.process.pid
+            if isinstance(victim, int):
+                wait_until(lambda: job.ended() or victim in job.ranks())  # noqa: B023
+                pid, victim = job.ranks()[victim], f"rank {victim}"
+            await_moment(job, out, moment, chance, start_s)
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+            killed = time.monotonic()
+            if job.wait(60) == 0 or "areacast: cannot" in job.said():
+                raise RuntimeError(f"the run ended before it was killed:\n{job.said()}")
+            gone_s = time.monotonic() - killed
+        summary = summary_of(out)
+        if summary and (summary["complete"] or not {"loads", "states"} <= set(read_tables(out))):
+            raise AssertionError("a killed run must be readable, and say that it is incomplete")
+        yield number, ranks, victim, moment, summary.get("checkpoint_steps", 0), f"{gone_s:.1f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name, default in (("kills", 20), ("seed", 0), ("hours", 4032), ("most-ranks", 5)):
+        parser.add_argument(f"--{name}", type=int, default=default)
+    given = parser.parse_args()
+    options: list[object] = ["case14", "--areas", 4, "--horizons", "1,24"]
+    options += ["--set", "world.missing=0.01"]
+    with tempfile.TemporaryDirectory() as name:
+        whole, out, began = Path(name, "whole"), Path(name, "killed"), time.monotonic()
+        loop_s = run_to_end(whole, *options, "--hours", given.hours)["timings"]["loop_s"]
+        start_s = time.monotonic() - began - loop_s
+        rows = kills(out, options, given.hours, given.kills, given.seed, given.most_ranks, start_s)
+        print_table(("Kill", "Ranks", "Victim", "Moment", "Steps saved", "All gone after, s"), rows)
+        run_to_end(out, "--resume", *options, "--hours", given.hours)
+        print(f"\nAll tables have the same rows. Largest difference: {largest_difference(out, whole):.1e}")
+
+
+if __name__ == "__main__":
+    main()

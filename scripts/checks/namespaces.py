@@ -1,0 +1,140 @@
+"""Run across three hosts over TCP, cut one off, and resume.
+
+sudo python -m scripts.checks.namespaces
+
+The hosts are network namespaces, joined to each other and to nothing else. It needs iproute2. On the second
+and third host an empty folder hides the input and the results, as if there were no shared file system.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from areacast.parallel.launcher import launcher_command
+from cases.bundled import texas_loads
+from scripts.checks.cluster_jobs import Job, largest_difference, print_table, run_command, run_to_end
+
+PREFIX = f"areacast-{os.getpid()}"
+HOSTS = ("10.0.0.1", "10.0.0.2", "10.0.0.3")
+TIMEOUT_S = 20
+
+# Stands in for ssh: options, a host, and a command.
+REMOTE_SHELL = """#!/bin/sh
+while [ "${{1#-}}" != "$1" ]; do shift; done
+host=$1; shift
+cd /
+ip netns exec {prefix}-$host unshare --uts --mount sh -c \\
+    "hostname host${{host##*.}}; mount -t tmpfs none {files}; $*"
+"""
+
+
+def ip(host: str, *words: str) -> str:
+    command = ["ip", "-n", f"{PREFIX}-{host}", *words]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def make_hosts(stack: ExitStack) -> None:
+    for name in ("switch", *HOSTS):
+        subprocess.run(["ip", "netns", "add", f"{PREFIX}-{name}"], check=True)
+        stack.callback(subprocess.run, ["ip", "netns", "delete", f"{PREFIX}-{name}"])
+    ip("switch", "link", "add", "bridge0", "up", "type", "bridge")
+    for number, host in enumerate(HOSTS):
+        ip(
+            "switch",
+            "link",
+            "add",
+            f"port{number}",
+            "type",
+            "veth",
+            "peer",
+            "eth0",
+            "netns",
+            f"{PREFIX}-{host}",
+        )
+        ip("switch", "link", "set", f"port{number}", "master", "bridge0", "up")
+        ip(host, "address", "add", f"{host}/24", "dev", "eth0")
+        for link in ("lo", "eth0"):
+            ip(host, "link", "set", link, "up")
+
+
+def across_hosts(shell: Path, out: Path, *options: object) -> Job:
+    launcher = launcher_command(len(HOSTS))
+    if "--oversubscribe" in launcher:
+        launcher += ["--host", ",".join(HOSTS), "--mca", "plm_rsh_agent", str(shell), "--bind-to", "none"]
+        launcher += ["--mca", "pml", "ob1", "--mca", "btl", "tcp,self", "--mca", "routed", "direct"]
+    else:
+        launcher += [
+            "-hosts",
+            ",".join(HOSTS),
+            "-launcher",
+            "ssh",
+            "-launcher-exec",
+            str(shell),
+            "-iface",
+            "eth0",
+        ]
+    tcp = {"FI_PROVIDER": "tcp", "UCX_TLS": "tcp,self", "UCX_NET_DEVICES": "eth0"}
+    command = ["ip", "netns", "exec", f"{PREFIX}-{HOSTS[0]}", *launcher, *run_command(out, *options)]
+    return Job(command, env=os.environ | tcp, cwd=shell.parent)
+
+
+def finish(job: Job) -> None:
+    with job:
+        if job.wait():
+            raise RuntimeError(f"the run failed:\n{job.said()}")
+
+
+def trials(folder: Path) -> Iterator[tuple[str, str]]:
+    files, shell = folder / "files", folder / "ssh"
+    files.mkdir()
+    shell.write_text(REMOTE_SHELL.format(prefix=PREFIX, files=files))
+    shell.chmod(0o755)
+    texas_loads().values[:1000].to_csv(files / "loads.csv", index_label="time")
+    options = ["case14", "--areas", 4, "--loads", files / "loads.csv"]
+    run_to_end(files / "one", *options)
+
+    finish(across_hosts(shell, files / "three", *options))
+    sent = json.loads(ip(HOSTS[2], "-json", "-stats", "link", "show", "eth0"))[0]["stats64"]["tx"]["bytes"]
+    if sent < 1e6:
+        raise AssertionError("the messages did not cross the network")
+    difference = largest_difference(files / "three", files / "one")
+    yield "Three hosts", f"the third sent {sent / 1e6:.0f} MB; largest difference {difference:.1e}"
+
+    out = files / "cut"
+    with across_hosts(
+        shell, out, *options, "--block", 4, "--checkpoint-every", 1, "--timeout", TIMEOUT_S
+    ) as job:
+        job.await_steps(out, 100, "checkpoint_steps")
+        ip("switch", "link", "set", "port2", "nomaster")  # its packets vanish, and no one is told
+        cut = time.monotonic()
+        try:
+            status = job.process.wait(6 * TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            raise AssertionError(f"the job hangs:\n{job.said()}") from None
+        ended_s, message = time.monotonic() - cut, re.search(r"rank 2 has not answered for \d+ s", job.said())
+        if not (status and message):
+            raise AssertionError(f"the job did not name the lost rank:\n{job.said()}")
+    yield f"The third is cut off, with --timeout {TIMEOUT_S}", f'ended after {ended_s:.0f} s: "{message[0]}"'
+
+    ip("switch", "link", "set", "port2", "master", "bridge0")
+    finish(across_hosts(shell, out, "--resume", "--block", 168))
+    yield "Resumed", f"largest difference {largest_difference(out, files / 'one'):.1e}"
+
+
+def main() -> None:
+    if os.geteuid() or not shutil.which("ip"):
+        raise SystemExit("this check needs root and iproute2")
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        make_hosts(stack)
+        print_table(("Trial", "Outcome"), trials(Path(name)))
+
+
+if __name__ == "__main__":
+    main()

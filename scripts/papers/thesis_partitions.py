@@ -1,0 +1,69 @@
+"""Compare `areacast plan` with tables 1.2 and 1.3 of M. Li's thesis (Stony Brook, 2015).
+
+python -m scripts.papers.thesis_partitions
+
+Each plan comes from the command, in a process of its own, and is checked here against the case's branches.
+"""
+
+import json
+import subprocess
+import sys
+import time
+
+import networkx as nx
+
+from cases import bundled
+
+# (case, areas): the largest area and the PMUs, by the spectral and by the multilevel method.
+THESIS = {
+    ("case118", 2): ((79, 3), (78, 3)),
+    ("case118", 4): ((38, 10), (33, 10)),
+    ("case118", 8): ((22, 13), (19, 14)),
+    ("case300", 2): ((184, 5), (173, 6)),
+    ("case300", 4): ((98, 7), (97, 10)),
+    ("case300", 8): ((56, 13), (51, 20)),
+    ("case300", 16): ((30, 26), (25, 32)),
+}
+
+
+def checked_plan(case: str, areas: int, *options: str) -> tuple[list[int], int, float]:
+    """The areas' sizes, the number of PMUs, and the seconds that the command took."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "areacast", "plan", case, "--areas", str(areas), "--json", *options]
+    plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+    seconds = time.perf_counter() - started
+    grid = nx.Graph(bundled.case_tables(case)["branch"][:, :2].astype(int).tolist())
+    boundary = set().union(*(nx.node_boundary(grid, area) for area in plan["areas"]))
+    pmus = set(plan["pmus"])
+    if not (
+        len(plan["areas"]) == areas
+        and nx.community.is_partition(grid, plan["areas"])
+        and all(nx.is_connected(grid.subgraph(area)) for area in plan["areas"])
+        and pmus <= boundary <= pmus | nx.node_boundary(grid, pmus)
+    ):
+        raise SystemExit(f"{' '.join(command[2:])} gave an unsound plan")
+    return [len(area) for area in plan["areas"]], len(pmus), seconds
+
+
+def main() -> None:
+    print(
+        "| Case | Areas | Method | Thesis | Same method here | `fewest-pmus` | Its smallest area | Seconds |"
+    )
+    print("|---|--:|---|--:|--:|--:|--:|--:|")
+    met = fewer = 0
+    for (case, areas), rows in THESIS.items():
+        for method, (limit, thesis_pmus) in zip(("spectral", "multilevel"), rows, strict=True):
+            plain_sizes, plain_pmus, _ = checked_plan(case, areas, "--partitioner", method)
+            sizes, pmus, seconds = checked_plan(case, areas, "--max-size", str(limit))
+            met += max(sizes) <= limit and pmus <= thesis_pmus
+            fewer += max(sizes) <= limit and pmus < thesis_pmus
+            print(
+                f"| {case} | {areas} | {method} | {limit}, {thesis_pmus} | {max(plain_sizes)}, {plain_pmus} "
+                f"| {max(sizes)}, {pmus} | {min(sizes)} | {seconds:.1f} |",
+                flush=True,
+            )
+    print(f"\n{met} of {2 * len(THESIS)} rows are met, {fewer} with fewer PMUs.")
+
+
+if __name__ == "__main__":
+    main()

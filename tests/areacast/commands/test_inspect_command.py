@@ -1,0 +1,41 @@
+import inspect
+
+import pytest
+
+import areacast
+from areacast.commands.inspect import command
+from cases.loads.reader import read_loads
+
+TEXT = "Hour Ending;=cmd();Süd\n13.01.2021 23:00;1,5;2\n13.01.2021 24:00;;3\n14.01.2021 02:00;4;5\n"
+
+
+def test_inspect_says_how_it_read_and_writes_the_values(cli, tmp_path):
+    (tmp_path / "in.csv").write_text(TEXT, "utf-8")
+    done = cli("inspect", tmp_path / "in.csv", "--timezone", "Europe/Berlin", "--out", tmp_path / "out.csv")
+    assert done.returncode == 0, done.stderr
+    for words in ("2 series, 4 steps of 1 hour", "semicolons", "day, month, year", "ends of intervals"):
+        assert words in done.stdout
+    assert (tmp_path / "out.csv").read_text("utf-8").splitlines() == [
+        "time,'=cmd(),Süd",
+        "2021-01-13 21:00:00+00:00,1.5,2.0",
+        "2021-01-13 22:00:00+00:00,,3.0",
+        "2021-01-13 23:00:00+00:00,,",
+        "2021-01-14 00:00:00+00:00,4.0,5.0",
+    ]
+
+
+def test_bad_input_exits_with_2_and_one_line(cli, tmp_path):
+    done = cli("inspect", tmp_path / "none.csv")
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
+def test_the_input_is_never_overwritten(tmp_path):
+    (tmp_path / "in.csv").write_text(TEXT, "utf-8")
+    with pytest.raises(areacast.InputError, match="being read"):
+        areacast.inspect(tmp_path / "in.csv", out=tmp_path / "in.csv")
+    assert (tmp_path / "in.csv").read_text("utf-8") == TEXT
+
+
+def test_every_reading_keyword_is_an_option():
+    keywords = set(inspect.signature(read_loads).parameters) - {"source"}
+    assert {parameter.name for parameter in command.params} == keywords | {"files", "out"}

@@ -1,0 +1,1 @@
+from synthetic_days import days_of, loads, small_ensemble  # noqa: F401
