@@ -1,0 +1,55 @@
+"""Rank 0 calls methods of objects that live on other ranks. Grid runs and power flows both work this way."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from areacast.parallel.transport import Transport
+
+CALL, ANSWER = "call", "answer"
+
+
+class RemoteWorkers:
+    """Rank 0's handle on one worker object on each of some ranks.
+
+    A call returns at once, so several can be under way. Each worker answers its calls in order. Arguments
+    and answers travel as one pickled buffer, and so may be named types.
+
+    Args:
+        local: the worker of rank 0, if it has one. It answers at once, and nothing is copied for it.
+    """
+
+    def __init__(self, transport: Transport, local: Any = None) -> None:
+        self._transport, self._local = transport, local
+        self._local_answers: list[Any] = []
+
+    def call(self, rank: int, method: str, *arguments: Any) -> None:
+        if rank == self._transport.rank:
+            self._local_answers.append(getattr(self._local, method)(*arguments))
+        else:
+            self._transport.send_object(rank, CALL, (method, arguments))
+
+    def answer(self, rank: int) -> Any:
+        """Wait for the result of the oldest unanswered call to this rank."""
+        if rank == self._transport.rank:
+            return self._local_answers.pop(0)
+        return self._transport.receive_object(rank, ANSWER)
+
+    def ask_all(self, ranks: Iterable[int], method: str, *arguments: Any) -> list[Any]:
+        """Make the same call on each of these ranks, and wait for all the results."""
+        ranks = list(ranks)
+        for rank in ranks:
+            self.call(rank, method, *arguments)
+        return [self.answer(rank) for rank in ranks]
+
+
+def serve(transport: Transport, worker: Any) -> None:
+    """Answer rank 0's calls until it calls `stop_workers`."""
+    while (call := transport.receive_object(0, CALL)) is not None:
+        method, arguments = call
+        transport.send_object(0, ANSWER, getattr(worker, method)(*arguments))
+
+
+def stop_workers(transport: Transport) -> None:
+    """Let every other rank return from `serve`."""
+    for rank in range(1, transport.size):
+        transport.send_object(rank, CALL, None)
