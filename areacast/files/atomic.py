@@ -1,5 +1,6 @@
-"""Files that appear whole or not at all."""
+"""Write files so that they appear complete or not at all."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,15 +10,56 @@ from cases.errors import InputError
 
 
 @contextmanager
-def publishing(path: Path, failure: type[Exception] = InputError) -> Iterator[Path]:
-    """Gives a draft to write, which then takes the place of `path`."""
+def publishing(
+    path: Path, failure: type[Exception] = InputError, *, sync: bool = False, advice: str = ""
+) -> Iterator[Path]:
+    """Yield the path of a draft to write. If the block succeeds, the draft replaces `path`.
+
+    The draft's name begins with a dot, so readers of a Parquet folder ignore it, and ends with the file's
+    name, so writers that go by the suffix choose the right format.
+
+    Args:
+        failure, advice: how a failed write is reported; see `reporting_write_errors`.
+        sync: flush the draft to the disk before it is renamed, so that a power cut cannot leave it empty.
+    """
     draft = path.with_name(f".{os.getpid()}.{path.name}")
+    with reporting_write_errors(path, failure, advice):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield draft
+            if sync:
+                sync_to_disk(draft)
+            draft.replace(path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def stale_drafts(folder: Path, pattern: str) -> list[Path]:
+    """Return the drafts that killed processes left in `folder`, for files whose names match the glob."""
+    return sorted(folder.glob(f".[0-9]*.{pattern}"))
+
+
+@contextmanager
+def reporting_write_errors(path: Path, failure: type[Exception], advice: str = "") -> Iterator[None]:
+    """Raise an `OSError` of the block as `failure`, with the path, the cause and then the advice."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
+        yield
     except OSError as error:
-        raise failure(f"cannot write {path}: {error.strerror or error}") from None
+        message = f"cannot write {path}: {error.strerror or error}"
+        raise failure(f"{message}. {advice}" if advice else message) from None
+
+
+def sync_to_disk(path: Path) -> None:
+    """Wait until a file, or a folder's list of files, has reached the disk."""
+    is_windows = os.name == "nt"
+    if is_windows and path.is_dir():
+        return  # Windows cannot open a folder, and flushes only files that are open for writing.
+    descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some file systems cannot sync a folder.
+            raise
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        os.close(descriptor)
