@@ -9,17 +9,10 @@ from cases.errors import InputError
 from cases.loads.reader import pick
 from cases.loads.roles import other_role
 from cases.loads.series import SeriesTable
+from cases.loads.weather import POWER_WORDS, weather_kind
 from cases.tabular.names import listing, matches, says, words
 
-# Each is matched against whole words of a name, so that a substation called Temple stays a load.
-_POWER = "load|demand|consumption|power|active|[kmg]wh?"
 HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
-_WEATHER = {
-    "dew point": "dew ?(?:point|pnt|pt)|dew|wet ?bulb",
-    "humidity": r"(?:rel)?hum|humid\w*|humedad|rh|(?:luft)?feuchte",
-    "temperature": r"(?:air|luft)?temp(?:erat\w+|[cf])?|dry ?bulb|t ?(?:avg|mean|air|min|max|2 m)"
-    "|deg ?[cf]|celsius|fahrenheit|^t [cf]$",
-}
 
 
 @dataclass(frozen=True)
@@ -39,16 +32,12 @@ class Columns:
 
 
 def kind_of(name: str, values: pd.Series) -> str:
-    """One of load, reactive, holiday and other, or a key of `_WEATHER`."""
+    """Return "load", "reactive", "holiday", a kind of weather, or "other"."""
     role = other_role(name, values.to_numpy())
-    if not says(name, _POWER):
-        if says(name, HOLIDAY_WORDS):
-            return "holiday" if is_flag(values) else "load"
-        for kind, pattern in _WEATHER.items():
-            if says(name, pattern):
-                return kind
-        if any(unit in name.upper() for unit in ("°C", "°F")):
-            return "temperature"
+    if says(name, HOLIDAY_WORDS) and not says(name, POWER_WORDS):
+        return "holiday" if is_flag(values) else "load"
+    if kind := weather_kind(name):
+        return kind
     return {None: "load", "reactive power": "reactive"}.get(role, "other")
 
 
@@ -119,7 +108,7 @@ def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str
 
 def _own(load: str, columns: list[str]) -> list[str]:
     """The columns that carry a load's name, as "north temperature" does that of "north_mw"."""
-    stem = {word for word in words(load) if not says(word, f"{_POWER}|p")}
+    stem = {word for word in words(load) if not says(word, f"{POWER_WORDS}|p")}
     sizes = {name: len(words(name)) for name in columns if stem and stem <= set(words(name))}
     return [name for name, size in sizes.items() if size == min(sizes.values())]
 

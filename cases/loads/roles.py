@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
+from cases.loads.weather import TEMPERATURE_WORDS
 from cases.tabular.names import says, words
 from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
 
@@ -14,8 +15,7 @@ TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
 _LOAD = r"load|demand\w*|consum\w+|consommation|verbrauch|last"
 POWER = f"{_LOAD}|[kmg]wh?"
 _NOT_LOAD = {
-    "weather": r"temp|temperat\w+|t(?:min|max|avg|mean)|deg ?[cf]|celsius|fahrenheit|(?:dry|wet) ?bulb"
-    r"|dew ?(?:point|pnt)|humid\w*|rh"
+    "weather": rf"{TEMPERATURE_WORDS}|wet ?bulb|dew ?(?:point|pnt)|humid\w*|rh"
     r"|wind ?speed|cloud\w*|irradiance|ghi|precip\w*|rain|rainfall|pressure",
     "a flag": r"holidays?|feiertag|ferie|festivo|weekend|work(?:ing)? ?day|flag|status|quality|verified",
     "a price": r"prices?|preis|prix|lmp|rrp|cost|eur|usd|gbp|tariff|co 2",

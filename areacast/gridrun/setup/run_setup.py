@@ -22,9 +22,9 @@ from cases.grid import Grid
 from cases.loads.holidays import country_of, is_holiday
 from cases.loads.mapping import Profiles, bus_profiles
 from cases.loads.reader import pick, read_loads
+from cases.loads.weather import temperature_columns
 from cases.measurements.meters import Injections, Meters
 from cases.measurements.reader import read_measurements
-from cases.tabular.names import says
 from cases.tabular.zones import find_zone
 from coordinator.decomposition import AreaIndexMap, deal
 from coordinator.planning.plan import Plan, make_plan
@@ -191,9 +191,7 @@ def _profiles(
         )
     else:
         table = read_loads(settings.loads, series=wanted, value=settings.value, **reading)
-    weather = [
-        name for name in table.values if says(name, r"temp|temperat\w+|dry ?bulb") and not says(name, "load")
-    ]
+    weather = temperature_columns(table.values.columns)
     weather = [pick(table, settings.temperature)] if settings.temperature else weather
     profiles = bus_profiles(grid, table, settings.mapping, weather)
     if len(profiles.times) < 2:
