@@ -9,7 +9,7 @@ import pandas as pd
 
 from areacast.files.spreadsheet import write_csv
 from cases.errors import InputError
-from cases.loads.reader import Source, read_loads
+from cases.loads.reader import TableSource, read_loads
 from cases.loads.series import SeriesTable
 from cases.tabular.names import counted
 from cases.tabular.regular import describe_step
@@ -17,23 +17,20 @@ from cases.tabular.regular import describe_step
 _SERIES_SHOWN = 60
 
 
-def _check_not_input(out: Path, source: Source) -> None:
-    given = (
-        []
-        if isinstance(source, pd.DataFrame | pd.Series)
-        else [source]
-        if isinstance(source, str | PathLike)
-        else source
-    )
+def _check_not_input(out: Path, source: TableSource) -> None:
+    """Refuse an output path that is a folder, or that would overwrite a file being read."""
     if out.is_dir():
         raise InputError(f"--out {out} is a folder; give the name of a CSV file")
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return
+    given = [source] if isinstance(source, str | PathLike) else source
     inputs = [Path(path).expanduser() for path in given]
     if out.exists() and any(out.samefile(path) or out.parent.samefile(path) for path in inputs):
         raise InputError(f"--out {out} is a file being read; give another name")
 
 
 def inspect(
-    source: Source,
+    source: TableSource,
     *,
     series: Sequence[str] = (),
     timezone: str | None = None,
@@ -58,7 +55,7 @@ def inspect(
 
 
 def describe(table: SeriesTable) -> str:
-    """The reading in words, then a line for each series."""
+    """Say in words how the file was read, followed by a line of statistics for each series."""
     values = table.values
     zone = "as written" if values.index.tz is None else "UTC"
     lines = [

@@ -24,12 +24,12 @@ from areas.aggregation.mixer import Mixer
 from areas.dayahead.band import Band
 from areas.learning.svr import fit_svr
 from cases.errors import InputError
-from cases.loads.reader import Source, read_loads
+from cases.loads.reader import TableSource, read_loads
 from cases.loads.series import SeriesTable
 
 
 def forecast(
-    source: Source,
+    source: TableSource,
     *,
     out: str | os.PathLike[str] | None = None,
     series: str | Sequence[str] = (),
@@ -110,7 +110,7 @@ def forecast(
     return result
 
 
-def _read(source: Source, settings: Settings, reading: dict[str, Any]) -> SeriesTable:
+def _read(source: TableSource, settings: Settings, reading: dict[str, Any]) -> SeriesTable:
     """All columns, since any may be weather. If one that the user did not name is unreadable, the named."""
     try:
         return read_loads(source, **reading)
@@ -147,7 +147,7 @@ def _names(names: str | Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
 
 
-def _name(source: Source) -> str:
+def _name(source: TableSource) -> str:
     if isinstance(source, str | os.PathLike):
         return Path(source).name
     return ", ".join(map(_name, source)) if isinstance(source, list | tuple) else "a pandas object"

@@ -10,7 +10,7 @@ from cases.loads.reader import pick
 from cases.loads.roles import other_role
 from cases.loads.series import SeriesTable
 from cases.loads.weather import POWER_WORDS, weather_kind
-from cases.tabular.names import listing, matches, says, words
+from cases.tabular.names import has_words, listing, matches, words
 
 HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
 
@@ -34,7 +34,7 @@ class Columns:
 def kind_of(name: str, values: pd.Series) -> str:
     """Return "load", "reactive", "holiday", a kind of weather, or "other"."""
     role = other_role(name, values.to_numpy())
-    if says(name, HOLIDAY_WORDS) and not says(name, POWER_WORDS):
+    if has_words(name, HOLIDAY_WORDS) and not has_words(name, POWER_WORDS):
         return "holiday" if is_flag(values) else "load"
     if kind := weather_kind(name):
         return kind
@@ -108,7 +108,7 @@ def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str
 
 def _own(load: str, columns: list[str]) -> list[str]:
     """The columns that carry a load's name, as "north temperature" does that of "north_mw"."""
-    stem = {word for word in words(load) if not says(word, f"{POWER_WORDS}|p")}
+    stem = {word for word in words(load) if not has_words(word, f"{POWER_WORDS}|p")}
     sizes = {name: len(words(name)) for name in columns if stem and stem <= set(words(name))}
     return [name for name, size in sizes.items() if size == min(sizes.values())]
 

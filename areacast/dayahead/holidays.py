@@ -12,7 +12,7 @@ from cases.arrays import Bools
 from cases.errors import InputError
 from cases.loads.holidays import is_holiday
 from cases.loads.series import SeriesTable
-from cases.tabular.names import says
+from cases.tabular.names import has_words
 from cases.tabular.table import date_column, read_table
 
 _COUNTRY = re.compile(r"[A-Za-z]{2,3}(-\w+)?")
@@ -53,7 +53,7 @@ def _read_dates(path: str, date_order: str | None) -> pd.DatetimeIndex:
         raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
     others = [name for name in table if name not in dated]
     if len(others) > 1:
-        others = [name for name in others if says(name, HOLIDAY_WORDS)]
+        others = [name for name in others if has_words(name, HOLIDAY_WORDS)]
     if others:
         cells = table[others[0]].str.lower()
         ordinary = cells.isin(["0", "0.0", "false", "no", "n"])

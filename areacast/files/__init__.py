@@ -1,1 +1,1 @@
-"""Writing files for users: whole or not at all, and safe to open in a spreadsheet."""
+"""Write files for users, so that they are never half written and are safe to open in a spreadsheet."""

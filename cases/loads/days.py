@@ -1,4 +1,4 @@
-"""Files with one row a day and a column for each hour or period."""
+"""Read files that have one row for each day and a column for each hour or period."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cases.errors import InputError
 from cases.tabular.cells import Cells, filled
-from cases.tabular.names import fold, listing, says
+from cases.tabular.names import fold, has_words, listing
 from cases.tabular.numbers import parse_numbers
 from cases.tabular.spelling import parse_stamp
 from cases.tabular.time_columns import SUMMARY, TimeColumns
@@ -18,7 +18,7 @@ _NUMBERED = re.compile(r"([^\d]*?)(\d{1,4})(?:\.0|h)?( ?[*xab]| dst| \(2\))?(?: 
 
 
 def _clock_labels(names: list[str]) -> dict[str, str]:
-    """Headings such as "00:30", "1 AM" or "00:00-01:00", as times of day."""
+    """Return the time of day for each heading such as "00:30", "1 AM" or "00:00-01:00"."""
     labels = {}
     for name in names:
         label = re.sub(r"^[^\d]*| \(2\)$", "", name)
@@ -33,7 +33,9 @@ def _clock_labels(names: list[str]) -> dict[str, str]:
 
 
 def _number_labels(names: list[str]) -> dict[str, str]:
-    """Headings such as "1", "H01" or "Hour 2*", as numbers: the largest family with one prefix."""
+    """Return the period number for each heading such as "1", "H01" or "Hour 2*". Only the largest group of
+    headings with one prefix counts, and only if it covers a day.
+    """
     families: dict[str, dict[str, str]] = {}
     for name in names:
         if match := _NUMBERED.fullmatch(fold(name)):
@@ -41,9 +43,9 @@ def _number_labels(names: list[str]) -> dict[str, str]:
     prefix = max(families, key=lambda prefix: len(families[prefix]), default="")
     labels = families.get(prefix, {})
     numbers = sorted(set(map(int, labels.values())))
-    if prefix == "column " and len(labels) in _PERIODS_A_DAY:  # no header
+    if prefix == "column " and len(labels) in _PERIODS_A_DAY:  # The file has no header.
         return {name: str(period) for period, name in enumerate(labels, 1)}
-    if says(prefix, "bus|node|zone|area|meter|feeder") or not any(
+    if has_words(prefix, "bus|node|zone|area|meter|feeder") or not any(
         count <= len(numbers) <= count * 25 / 24 for count in _PERIODS_A_DAY
     ):
         return {}
@@ -71,10 +73,10 @@ def unfold_days(
     kept = {
         name: column
         for name, column in cells.columns.items()
-        if name in columns.used or (name not in labels and not says(name, SUMMARY))
+        if name in columns.used or (name not in labels and not has_words(name, SUMMARY))
     }
     unfolded = replace(cells, columns=kept).take(rows)
-    heading = "hour ending" if any(says(name, "he|ending") for name in labels) else "time of day"
+    heading = "hour ending" if any(has_words(name, "he|ending") for name in labels) else "time of day"
     unfolded.columns[heading] = pa.chunked_array([pa.array(list(labels.values())).take(periods)])
     unfolded.columns["load (2)" if "load" in kept else "load"] = pa.chunked_array([values[rows, periods]])
     return unfolded, replace(columns, clock=heading) if labels is clocks else replace(columns, count=heading)

@@ -12,7 +12,7 @@ from cases.errors import InputError
 
 
 def is_holiday(clock: pd.DatetimeIndex, country: str) -> Bools:
-    """Whether each local time falls on a public holiday of a country ("US") or a region ("GB-ENG")."""
+    """Return whether each local time is on a public holiday of a country ("US") or a region ("GB-ENG")."""
     days = clock.to_numpy().astype("datetime64[D]")
     years = np.unique(days.astype("datetime64[Y]")).astype(int) + 1970
     return np.isin(days, _holidays(country, tuple(years.tolist())))

@@ -11,20 +11,22 @@ from cases.arrays import Floats, Ints
 from cases.errors import InputError
 from cases.loads.roles import POWER, other_role
 from cases.tabular.cells import Cells, cell_text, distinct, filled, sample
-from cases.tabular.names import listing, matches, resolve, says, tidy
+from cases.tabular.names import has_words, listing, matches, resolve, tidy
 from cases.tabular.numbers import holds_numbers, parse_numbers
-from cases.tabular.timeline import Timeline
+from cases.tabular.row_times import RowTimes
 
 _ID = (
     r"\w*id|bus|node|zone|area|region|meter|name|series|station|feeder|site|customer|code|mpan|nmi|number|no"
 )
 
 
-class Layout(NamedTuple):
-    """Attributes:
-    keys: (rows,) which name each row has; all 0 in a wide file.
-    values: (rows, columns).
-    names: of each key's series for each column, key by key.
+class SeriesLayout(NamedTuple):
+    """The numbers of a table, and the series that they belong to.
+
+    Attributes:
+        keys: (rows,) the number of each row's name in a long file; all 0 in a wide file.
+        values: (rows, columns).
+        names: the series' names, for every column of the first key, then of the second, and so on.
     """
 
     keys: Ints
@@ -33,13 +35,14 @@ class Layout(NamedTuple):
 
 
 def _pair_codes(first: Ints, second: Ints) -> Ints:
+    """Number the distinct pairs of two codes."""
     return np.asarray(pd.factorize(first * (int(second.max()) + 1) + second)[0])
 
 
-def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> list[str]:
-    """The fewest columns that tell apart the rows of one time: text if possible, then ids."""
-    cells = timeline.cells
-    groups = pd.factorize(timeline.rough_s)[0]
+def _name_columns(row_times: RowTimes, texts: list[str], numeric: list[str]) -> list[str]:
+    """Return the fewest columns that tell apart the rows of one time. Text is preferred to numeric ids."""
+    cells = row_times.cells
+    groups = pd.factorize(row_times.approximate_s)[0]
     if groups.max() + 1 >= 0.8 * len(cells):
         return []
     most_rows = np.bincount(groups).max()
@@ -47,13 +50,14 @@ def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> l
     for name in numeric[:20]:
         if all(re.fullmatch(r"\w+(\.0)?", text) for text in sample(cells.columns[name])):
             codes = distinct(cells.columns[name])[0]
-            if says(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows):
+            if has_words(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows):
                 coded[name] = codes
     chosen: list[str] = []
     while coded and groups.max() + 1 < 0.8 * len(cells):
         split = {name: _pair_codes(groups, codes) for name, codes in coded.items()}
         best = max(
-            split, key=lambda name: (split[name].max(), -coded[name].max(), name in texts, says(name, _ID))
+            split,
+            key=lambda name: (split[name].max(), -coded[name].max(), name in texts, has_words(name, _ID)),
         )
         if split[best].max() + 1 < 1.2 * (groups.max() + 1) or coded[best].max() + 1 > len(cells) / 2:
             break
@@ -62,16 +66,20 @@ def _name_columns(timeline: Timeline, texts: list[str], numeric: list[str]) -> l
     return sorted(chosen, key=list(cells.columns).index)
 
 
-def _natural(name: str) -> list[tuple[int, str]]:
+def _natural_sort_key(name: str) -> list[tuple[int, str]]:
     return [
         (int(part), "") if part.isdecimal() and len(part) < 19 else (-1, part.casefold())
         for part in re.split(r"(\d+)", name)
     ]
 
 
-def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Ints, list[str]]:
-    """Names keep the file's order, unless its rows are shuffled. Letter case makes no new name."""
-    cells = timeline.cells
+def _keys(row_times: RowTimes, columns: list[str], notes: list[str]) -> tuple[Ints, list[str]]:
+    """Return each row's series number, and the names of the series.
+
+    Names keep the file's order unless its rows are shuffled, and names that differ only in letter case are
+    one series.
+    """
+    cells = row_times.cells
     keys = np.zeros(len(cells), int)
     for name in columns:
         if not (named := filled(cells.columns[name])).all():
@@ -89,36 +97,39 @@ def _keys(timeline: Timeline, columns: list[str], notes: list[str]) -> tuple[Int
     for text in spelled:
         spellings.setdefault(text.casefold(), text)
     names = list(spellings.values())
-    moves = np.diff(timeline.rough_s)
+    moves = np.diff(row_times.approximate_s)
     if min(np.mean(moves < 0), np.mean(moves > 0)) > 0.3 and np.mean(np.diff(keys) != 0) > 0.3:
-        names.sort(key=_natural)
+        names.sort(key=_natural_sort_key)
     notes.append(f"A long table: {listing(columns)} names the series.")
     positions = {name.casefold(): position for position, name in enumerate(names)}
     return np.array([positions[text.casefold()] for text in spelled])[keys], names
 
 
 def _value_columns(source: str, names: list[str], values: Floats, keys: Ints) -> list[int]:
-    """The one column of loads, then those that go with it: reactive power, weather and holidays."""
+    """Return the position of the one load column, then those of its reactive power, weather and holidays."""
     groups = pd.DataFrame(values).groupby(keys)
-    varying = np.flatnonzero((groups.max() > groups.min()).any())  # the others describe the series, as ids do
+    # A column that is constant within every series only describes the series, as an id does.
+    varying = np.flatnonzero((groups.max() > groups.min()).any())
     roles = {i: other_role(names[i], values[:, i]) for i in varying.tolist()}
     loads = [i for i, role in roles.items() if role is None]
-    loads = [i for i in loads if says(names[i], POWER)] or loads
+    loads = [i for i in loads if has_words(names[i], POWER)] or loads
     if len(loads) != 1:
         raise InputError(
             f"{source} has several columns of numbers, {listing(names)}; choose one with --value"
         )
     beside = [
-        i for i, role in roles.items() if role in ("weather", "reactive power") or says(names[i], "holidays?")
+        i
+        for i, role in roles.items()
+        if role in ("weather", "reactive power") or has_words(names[i], "holidays?")
     ]
     return list(dict.fromkeys(loads + beside))
 
 
-def _long(
-    timeline: Timeline, columns: list[str], numeric: list[str], decimal: str | None, notes: list[str]
-) -> Layout:
-    cells = timeline.cells
-    keys, names = _keys(timeline, columns, notes)
+def _long_layout(
+    row_times: RowTimes, columns: list[str], numeric: list[str], decimal: str | None, notes: list[str]
+) -> SeriesLayout:
+    cells = row_times.cells
+    keys, names = _keys(row_times, columns, notes)
     numeric = [name for name in numeric if name not in columns and filled(cells.columns[name]).any()]
     if not numeric:
         raise InputError(f"{cells.name} has no column of numbers beside the names in {listing(columns)}")
@@ -127,11 +138,11 @@ def _long(
     other = "; --value chooses another column" if len(used) < len(numeric) else ""
     notes.append(f"Values come from {listing(numeric[i] for i in used)}{other}.")
     suffixes = ["", *(f" {numeric[i]}" for i in used[1:])]
-    return Layout(keys, values[:, used], [name + suffix for name in names for suffix in suffixes])
+    return SeriesLayout(keys, values[:, used], [name + suffix for name in names for suffix in suffixes])
 
 
 def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> list[str]:
-    """The column in which the user's names stand."""
+    """Return the first candidate column that holds all of the user's series names, as a list of one or none."""
     for name in candidates:
         texts = distinct(cells.columns[name])[1]
         if all(matches(wanted, texts) for wanted in series):
@@ -140,25 +151,29 @@ def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> 
 
 
 def find_layout(
-    timeline: Timeline,
+    row_times: RowTimes,
     free: list[str],
     series: Sequence[str],
     value: str | None,
     decimal: str | None,
     notes: list[str],
-) -> Layout:
-    """`free` are the columns that do not tell the time. Of a wide file, only `series` are parsed."""
-    cells = timeline.cells
+) -> SeriesLayout:
+    """Find the series of a table.
+
+    `free` lists the columns that do not give the time, and in a wide file only the columns in `series` are
+    parsed.
+    """
+    cells = row_times.cells
     value = resolve(value, free, "column") if value else None
     numeric = [name for name in free if name == value or holds_numbers(cells.columns[name])]
     texts = list(pd.Index(free).difference(numeric, sort=False))
     named = [match for wanted in series for match in matches(wanted, free)]
-    columns = _name_columns(timeline, texts, [name for name in numeric if name != value])
+    columns = _name_columns(row_times, texts, [name for name in numeric if name != value])
     if series and not named and len(columns) < 2:
-        ids = [name for name in numeric[:20] if says(name, _ID)]
+        ids = [name for name in numeric[:20] if has_words(name, _ID)]
         columns = _column_with(cells, columns + texts + ids, series) or columns
     if columns:
-        return _long(timeline, columns, [value] if value else numeric, decimal, notes)
+        return _long_layout(row_times, columns, [value] if value else numeric, decimal, notes)
     counters = [
         name for name in numeric[:1] if re.fullmatch(r"column 1|Unnamed: 0", name) and len(numeric) > 1
     ]
@@ -167,7 +182,7 @@ def find_layout(
         name for name in numeric if name not in counters
     ]
     if series and len(named) < len(series):
-        chosen = numeric  # the caller has more files to look in, or suggestions to make
+        chosen = numeric  # The caller looks in its other files, or suggests the nearest names.
     if not chosen:
         raise InputError(
             f"{cells.name} has no column of numbers" + (f"; {listing(texts)} hold text" if texts else "")
@@ -179,4 +194,4 @@ def find_layout(
         )
     if texts and not series:
         notes.append(f"Passed over the text in {listing(texts)}.")
-    return Layout(np.zeros(len(cells), int), parse_numbers(cells, chosen, decimal, notes), chosen)
+    return SeriesLayout(np.zeros(len(cells), int), parse_numbers(cells, chosen, decimal, notes), chosen)

@@ -1,8 +1,8 @@
-"""Which series drives each load bus."""
+"""Decide which series drives each load bus, and scale the series to factors on the case's loads."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +13,20 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.loads.roles import other_role
 from cases.loads.series import SeriesTable, local_clock
-from cases.tabular.names import counted, listing, resolve, says, words
+from cases.tabular.names import counted, has_words, listing, resolve, words
 from cases.tabular.table import number_column, read_table
 
 _ACTIVE = {"p", "pd", "pl", "pload", "mw", "kw", "active"}
 _REACTIVE = {"q", "qd", "ql", "qload", "mvar", "kvar", "reactive"}
 _FILLERS = {"bus", "node", "load", "power", "demand"}
 
-Drivers = dict[int, str]  # by bus id
+
+@dataclass
+class BusDrivers:
+    """The names of the series that drive the active and the reactive loads, by bus id."""
+
+    active: dict[int, str] = field(default_factory=dict)
+    reactive: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,7 @@ class Profiles:
     """Factors on the case's loads.
 
     Attributes:
-        values: (steps, series) each series over its largest magnitude, without gaps.
+        values: (steps, series) each series divided by its largest magnitude, without gaps.
         p_series, q_series: (load buses,) the column that scales each bus's P and Q.
         names: (series,)
         notes: what was left out or filled in, in sentences for the user.
@@ -43,20 +49,20 @@ class Profiles:
 
 
 def _bus_in_name(name: str) -> tuple[int, bool] | None:
-    """The bus id in a name like "5", "P5" or "bus 5 Mvar", and whether the series is reactive."""
+    """Return the bus id in a name like "5", "P5" or "bus 5 Mvar", and whether the series is reactive."""
     parts = words(re.sub(r"(?<=\d)\.0+$", "", name))
     numbers = [part for part in parts if part.isdecimal() and len(part) < 19]
     if len(numbers) != 1 or set(parts) - {*numbers, *_ACTIVE, *_REACTIVE, *_FILLERS}:
         return None
     if set(parts) & {"load", "power", "demand"} and not set(parts) & {"bus", "node", *_ACTIVE, *_REACTIVE}:
-        return None  # "load 1" and "load 2" merely count
+        return None  # The numbers in "load 1" and "load 2" count the series, and are not bus ids.
     return int(numbers[0]), bool(set(parts) & _REACTIVE)
 
 
-def _by_name(grid: Grid, names: list[str], notes: list[str]) -> tuple[Drivers, Drivers, list[str]]:
-    """The active and reactive series that name a load bus, and the series that name no bus."""
+def _by_name(grid: Grid, names: list[str], notes: list[str]) -> tuple[BusDrivers, list[str]]:
+    """Return the series that are named after a load bus, and the names of the series that name no bus."""
     loaded, known = set(grid.bus_ids[grid.load_buses].tolist()), set(grid.bus_ids.tolist())
-    drivers: tuple[Drivers, Drivers] = ({}, {})
+    drivers = BusDrivers()
     free, idle, unknown = [], [], []
     for name in names:
         bus, is_reactive = _bus_in_name(name) or (None, False)
@@ -65,42 +71,48 @@ def _by_name(grid: Grid, names: list[str], notes: list[str]) -> tuple[Drivers, D
             unknown += [name] * (bus is not None)
         elif bus not in loaded:
             idle.append(name)
-        elif (other := drivers[is_reactive].setdefault(bus, name)) != name:
-            raise InputError(f"the series {other!r} and {name!r} both name bus {bus}; choose with --series")
+        else:
+            by_bus = drivers.reactive if is_reactive else drivers.active
+            if (other := by_bus.setdefault(bus, name)) != name:
+                raise InputError(
+                    f"the series {other!r} and {name!r} both name bus {bus}; choose with --series"
+                )
     if idle:
         notes.append(
             f"The case has no load to scale at the buses named by {listing(idle)}; these series drive no bus."
         )
-    if unknown and any(drivers):
+    if unknown and (drivers.active or drivers.reactive):
         notes.append(f"{grid.name} has no bus for {listing(unknown)}; these series drive no bus.")
         free = list(pd.Index(free).difference(unknown, sort=False))
-    return *drivers, free
+    return drivers, free
 
 
 def _mapping_columns(table: pd.DataFrame, path: Path) -> tuple[str, str, str | None]:
+    """Return the names of a mapping file's columns of buses, active series and reactive series."""
     names = list(table.columns)
     if len(names) < 2:
         raise InputError(f"{path} needs the columns bus and series, and may have a third, reactive")
-    bus = next((name for name in names if says(name, "bus|node")), names[0])
+    bus = next((name for name in names if has_words(name, "bus|node")), names[0])
     rest = [name for name in names if name != bus]
     reactive = next((name for name in rest if _REACTIVE & set(words(name))), None)
     if names == ["column 1", "column 2", "column 3"]:
         reactive = names[2]
     rest = [name for name in rest if name != reactive]
-    named = [name for name in rest if says(name, "series|profile|p|active")] or rest
+    named = [name for name in rest if has_words(name, "series|profile|p|active")] or rest
     if len(named) != 1:
         raise InputError(f"{path} has the columns {listing(names)}; name the one with the series 'series'")
     return bus, named[0], reactive
 
 
-def _by_file(grid: Grid, names: list[str], path: Path, notes: list[str]) -> tuple[Drivers, Drivers]:
+def _by_file(grid: Grid, names: list[str], path: Path, notes: list[str]) -> BusDrivers:
+    """Return the series that a mapping file gives to the load buses."""
     table = read_table(path)
     bus_column, *series_columns = _mapping_columns(table, path)
     loaded, known = set(grid.bus_ids[grid.load_buses].tolist()), set(grid.bus_ids.tolist())
     buses = number_column(table, bus_column)
-    drivers: tuple[Drivers, Drivers] = ({}, {})
+    drivers = BusDrivers()
     spelled = {name: name for name in names}
-    for column, found in zip(filter(None, series_columns), drivers, strict=False):
+    for column, found in zip(filter(None, series_columns), (drivers.active, drivers.reactive), strict=False):
         for line, bus, wanted in zip(table.index, buses, table[column], strict=True):
             try:
                 if bus not in known:
@@ -117,13 +129,13 @@ def _by_file(grid: Grid, names: list[str], path: Path, notes: list[str]) -> tupl
                 raise InputError(f"{path}, line {line}: {error}") from None
     if idle := sorted(set(buses.astype(int).tolist()) - loaded):
         notes.append(f"The case has no load to scale at buses {listing(idle)} of {path}.")
-    if not drivers[0]:
+    if not drivers.active:
         raise InputError(f"{path} gives a series to no bus with load")
     return drivers
 
 
 def _loads_among(table: SeriesTable, names: list[str], notes: list[str]) -> list[str]:
-    """The series that may be dealt to buses."""
+    """Return the series that are loads, and so may be assigned to buses that have none."""
     roles: dict[str, list[str]] = {}
     for name in names:
         values = table.values[name].to_numpy()
@@ -131,7 +143,7 @@ def _loads_among(table: SeriesTable, names: list[str], notes: list[str]) -> list
         roles.setdefault("empty or all zero" if not np.nan_to_num(values).any() else role or "", []).append(
             name
         )
-    # A forecast or a total will do if it is all there is, and so will the only series of a file.
+    # Use totals or forecasts if the file has nothing better. Use a file's only series whatever its name.
     fallback = next((role for role in ("", "a total", "a forecast") if role in roles), None)
     if fallback is None and table.values.shape[1] == 1 and "empty or all zero" not in roles:
         return names
@@ -154,15 +166,14 @@ def _reactive_partners(loads: list[str], names: list[str]) -> dict[str, str]:
     }
 
 
-def _deal(
-    table: SeriesTable,
-    buses: list[int],
-    free: list[str],
-    active: Drivers,
-    reactive: Drivers,
-    notes: list[str],
+def _assign_remaining(
+    table: SeriesTable, buses: list[int], free: list[str], drivers: BusDrivers, notes: list[str]
 ) -> None:
-    """Give the buses without a series to the free series, in equal runs; failing those, to all in use."""
+    """Divide the buses that have no series among the free series, in equal runs.
+
+    If no series is free, they share the series that are already in use.
+    """
+    active, reactive = drivers.active, drivers.reactive
     partners = _reactive_partners(free, free)
     paired = set(partners.values())
     loads = _loads_among(table, [name for name in free if name not in paired], notes)
@@ -174,7 +185,9 @@ def _deal(
         )
     if rest and active:
         source = "the other series" if loads else "the same series"
-        notes.append(f"No series is named for the load buses {listing(rest)}; they are dealt to {source}.")
+        notes.append(
+            f"No series is named for the load buses {listing(rest)}; they are divided among {source}."
+        )
     pool = loads or list(dict.fromkeys(active[bus] for bus in buses if bus in active))
     for position, bus in enumerate(rest):
         active[bus] = name = pool[position * len(pool) // len(rest)]
@@ -182,11 +195,16 @@ def _deal(
             reactive.setdefault(bus, partners[name])
     used = set(active.values())
     if unused := [name for name in loads if name not in used]:
-        notes.append(f"There are more series than load buses to deal; no bus follows {listing(unused)}.")
+        notes.append(
+            f"There are more series than load buses that need one; no bus follows {listing(unused)}."
+        )
 
 
 def _halve_doubled_hours(values: pd.DataFrame, timezone: str | None, notes: list[str]) -> pd.DataFrame:
-    """A file with 24 rows a day may put both passes of the repeated hour into the first, leaving a gap."""
+    """Halve a repeated autumn hour that holds two hours' load.
+
+    Files with 24 rows a day may add both passes into the first, and leave the second as a gap.
+    """
     clock = local_clock(values.index, timezone)
     first, second = (np.flatnonzero(clock.duplicated(keep=keep)) for keep in ("last", "first"))
     if not len(first):
@@ -201,7 +219,7 @@ def _halve_doubled_hours(values: pd.DataFrame, timezone: str | None, notes: list
 
 
 def _without_gaps(values: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """From the first step by which every series has begun to the last with a load, filled from the past."""
+    """Keep the steps from when every series has begun to the last load, and fill their gaps from the past."""
     known = values.notna().to_numpy()
     if not known.any(axis=0).all():
         raise InputError(
@@ -238,7 +256,8 @@ def _fill_from_the_past(values: pd.DataFrame) -> pd.DataFrame:
 def bus_profiles(
     grid: Grid, table: SeriesTable, mapping: Path | None = None, exclude: Sequence[str] = ()
 ) -> Profiles:
-    """A mapping file decides first, then series named after buses. The other buses are dealt in equal runs.
+    """Give every load bus a series. A mapping file decides first, then the series that are named after buses,
+    and the remaining buses are divided among the remaining series.
 
     Args:
         mapping: a table of bus, series and, optionally, reactive series.
@@ -251,12 +270,13 @@ def bus_profiles(
     buses = grid.bus_ids[grid.load_buses].tolist()
     if not buses:
         raise InputError(f"{grid.name} has no load for the series to scale")
-    mapped = _by_file(grid, everything, mapping, notes) if mapping else ({}, {})
-    taken = {name for drivers in mapped for name in drivers.values()}
-    active, reactive, free = _by_name(grid, [name for name in names if name not in taken], notes)
-    active, reactive = active | mapped[0], reactive | mapped[1]
-    _deal(table, buses, free, active, reactive, notes)
-    p_names, q_names = [active[bus] for bus in buses], [reactive.get(bus, active[bus]) for bus in buses]
+    mapped = _by_file(grid, everything, mapping, notes) if mapping else BusDrivers()
+    taken = {*mapped.active.values(), *mapped.reactive.values()}
+    named, free = _by_name(grid, [name for name in names if name not in taken], notes)
+    drivers = BusDrivers(named.active | mapped.active, named.reactive | mapped.reactive)
+    _assign_remaining(table, buses, free, drivers, notes)
+    p_names = [drivers.active[bus] for bus in buses]
+    q_names = [drivers.reactive.get(bus, drivers.active[bus]) for bus in buses]
     in_use = {*p_names, *q_names}
     values = table.values[[name for name in everything if name in in_use]]
     values = _without_gaps(_halve_doubled_hours(values, table.timezone, notes), notes)

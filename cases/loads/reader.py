@@ -12,35 +12,36 @@ from cases.loads.roles import find_totals
 from cases.loads.series import SeriesTable
 from cases.tabular.cells import Cells
 from cases.tabular.names import listing, resolve
-from cases.tabular.options import Options
-from cases.tabular.regular import Gridded, join_grids, put_on_grid
-from cases.tabular.sources import Source, read_cells
+from cases.tabular.options import ReadingOptions
+from cases.tabular.regular import GriddedValues, join_grids, put_on_grid
+from cases.tabular.row_times import read_row_times
+from cases.tabular.sources import TableSource, read_cells
 from cases.tabular.time_columns import find_time_columns
-from cases.tabular.timeline import read_timeline
 
-__all__ = ["Source", "pick", "read_loads"]
+__all__ = ["TableSource", "pick", "read_loads"]
 
 
 def pick(table: SeriesTable, name: str) -> str:
-    """The column that a user means by this name, in any letter case."""
+    """Return the column that the user means by this name, in any letter case."""
     return resolve(name, list(table.values.columns), "series")
 
 
 def _read_one(
-    cells: Cells, series: Sequence[str], value: str | None, options: Options, notes: list[str]
-) -> tuple[Gridded, list[str]]:
-    """The grid, with one key for each series, and the names of the series."""
+    cells: Cells, series: Sequence[str], value: str | None, options: ReadingOptions, notes: list[str]
+) -> tuple[GriddedValues, list[str]]:
+    """Read one table. Return its grid, with one key for each series, and the names of the series."""
     cells, columns = unfold_days(cells, find_time_columns(cells, options.time_column), options.decimal, notes)
-    timeline = read_timeline(cells, columns, options, notes)
+    row_times = read_row_times(cells, columns, options, notes)
     free = [name for name in cells.columns if name not in columns.used + columns.spare]
-    keys, values, names = find_layout(timeline, free, series, value, options.decimal, notes)
-    grid = put_on_grid(timeline, keys, values, options, notes)
-    return grid._replace(values=grid.values.reshape(len(grid.times), -1, 1)), names
+    layout = find_layout(row_times, free, series, value, options.decimal, notes)
+    grid = put_on_grid(row_times, layout.keys, layout.values, options, notes)
+    return grid._replace(values=grid.values.reshape(len(grid.times), -1, 1)), layout.names
 
 
 def _read_all(
-    tables: list[Cells], series: Sequence[str], value: str | None, options: Options, notes: list[str]
-) -> tuple[Gridded, list[str]]:
+    tables: list[Cells], series: Sequence[str], value: str | None, options: ReadingOptions, notes: list[str]
+) -> tuple[GriddedValues, list[str]]:
+    """Read the tables and merge them. Series of the same name continue each other."""
     parts = [_read_one(cells, series, value, options, notes) for cells in tables]
     if len(parts) == 1:
         return parts[0]
@@ -53,35 +54,17 @@ def _read_all(
 
 
 def read_loads(
-    source: Source,
-    *,
-    series: Sequence[str] = (),
-    timezone: str | None = None,
-    value: str | None = None,
-    time_column: str | None = None,
-    stamps: str | None = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    duplicates: str | None = None,
+    source: TableSource, *, series: Sequence[str] = (), value: str | None = None, **reading: str | None
 ) -> SeriesTable:
     """Read series as they are written, without cleaning them.
 
     Args:
         source: a file, a folder, several files that continue each other, or a pandas object.
         series: columns of a wide table or names in a long one; by default every series of numbers or flags.
-        timezone: the local zone, which is also that of times that name none.
         value: the column of numbers in a long table.
-        time_column: the column of times, if there are several.
-        stamps: "start" or "end", the end of its interval that a time marks.
-        date_order: "dmy", "mdy" or "ymd".
-        decimal: "." or ",".
-        encoding: of a text file without a byte-order mark.
-        sheet: of a workbook.
-        duplicates: "first", "last" or "mean", for rows that give different values for one time.
+        reading: `timezone` and the other fields of `ReadingOptions`.
     """
-    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
+    options = ReadingOptions(**reading)
     wanted = [series] if isinstance(series, str) else [str(name) for name in series or ()]
     notes: list[str] = []
     tables = read_cells(source, options, notes)

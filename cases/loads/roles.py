@@ -1,4 +1,4 @@
-"""What a series is, going by its name and its numbers: a load, a total of loads, or something else."""
+"""Tell from its name and its numbers whether a series is a load, a total of loads, or something else."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import pandas as pd
 
 from cases.arrays import Floats
 from cases.loads.weather import TEMPERATURE_WORDS
-from cases.tabular.names import says, words
+from cases.tabular.names import has_words, words
 from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
 
 TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
@@ -32,17 +32,17 @@ _ROWS_COMPARED = 2000
 
 
 def other_role(name: str, values: Floats) -> str | None:
-    """What the series is if it is plainly not active load, such as "weather"; otherwise None."""
+    """Return what the series is, such as "weather", if it is plainly not active load, and otherwise None."""
     plain = " ".join(words(name))
     if "°" in name:
         return "weather"
     for role, pattern in _NOT_LOAD.items():
         if re.search(rf"\b(?:{pattern})\b", plain) and (
-            role not in ("weather", "a flag") or not says(name, POWER)
+            role not in ("weather", "a flag") or not has_words(name, POWER)
         ):
             return role
     known = values[~np.isnan(values)]
-    if says(name, POWER) or not len(known) or (known % 1).any():
+    if has_words(name, POWER) or not len(known) or (known % 1).any():
         return None
     if len(plain) > 2 and re.fullmatch(_CALENDAR, plain):
         return "part of the calendar"
@@ -54,22 +54,22 @@ def other_role(name: str, values: Floats) -> str | None:
 
 
 def _adds_up(total: Floats, sums: Floats, parts: int, share: float) -> bool:
-    """Whether `total` (rows,) nearly always equals one column of `sums`, within a share and rounding."""
+    """Return whether `total` (rows,) nearly always equals one column of `sums`, within a share and rounding."""
     rounding = 0 if (total % 1).any() else min(0.5 * parts, 0.01 * np.abs(total).mean())
     close = np.abs(sums - total[:, None]) <= share * np.abs(total[:, None]) + rounding
     return bool(total.any() and (close.mean(axis=0) >= 0.95).any())
 
 
 def _neighbouring_sums(values: Floats, column: int, others: Sequence[int]) -> Floats:
-    """Sums over two or more columns that directly precede the column, or directly follow it."""
+    """Return the sums over two or more columns that directly precede the column, or directly follow it."""
     before, after = [i for i in others if i < column][::-1], [i for i in others if i > column]
     return np.hstack([values[:, side].cumsum(axis=1)[:, 1:] for side in (before, after)])
 
 
 def find_totals(table: pd.DataFrame) -> tuple[str, ...]:
-    """The columns that sum all other loads, or a run of their neighbours.
+    """Return the columns that are the sum of all other loads, or of a run of neighbouring columns.
 
-    A name such as "total" earns 5% of slack, for losses. Any other column must match to 0.1%.
+    A column with a name such as "total" may be 5% off, to allow for losses. Any other must match to 0.1%.
     """
     rows = table.iloc[:: len(table) // _ROWS_COMPARED + 1].dropna(how="all")
     names = [
@@ -83,15 +83,17 @@ def find_totals(table: pd.DataFrame) -> tuple[str, ...]:
     if len(names) < 3 or not len(values):
         return ()
     sizes = np.abs(values).mean(axis=0)
-    named = [i for i, name in enumerate(names) if says(name, TOTAL)][:50]
+    named = [i for i, name in enumerate(names) if has_words(name, TOTAL)][:50]
     totals: list[int] = []
     for column in sorted({*named, *np.argsort(sizes)[-10:].tolist()}, key=lambda i: sizes[i]):
         others = [i for i in range(len(names)) if i != column and i not in totals]
         total, rest = values[:, column], values[:, others].sum(axis=1, keepdims=True)
         is_named = column in named
         sums_all = len(others) > 1 and _adds_up(total, rest, len(others), 0.05 if is_named else 1e-3)
-        # Demand that equals the generation beside it is still the load.
-        may_sum_some = is_named or (len(names) > 4 and np.ptp(total) > 0 and not says(names[column], _LOAD))
+        # A demand column may equal the sum of the generation columns beside it, but it is still the load.
+        may_sum_some = is_named or (
+            len(names) > 4 and np.ptp(total) > 0 and not has_words(names[column], _LOAD)
+        )
         runs = _neighbouring_sums(values, column, others)
         if sums_all or (may_sum_some and _adds_up(total, runs, 4, 1e-3 if is_named else 1e-5)):
             totals.append(column)

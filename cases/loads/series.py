@@ -1,4 +1,4 @@
-"""Time series as every reader hands them over."""
+"""The table of time series that the load reader returns."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ class SeriesTable:
     Attributes:
         values: one float column a series, NaN in gaps. The index, named "time", holds the start of each
             interval at even steps: in UTC where the zone is known, otherwise naive and as written.
-        timezone: the zone whose clock people at the loads live by, if known.
+        timezone: the local time zone of the loads, if known.
         totals: columns that are the sum of the others.
         notes: how the file was read, in sentences for the user.
     """
@@ -28,7 +28,7 @@ class SeriesTable:
 
 
 def local_clock(times: pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
-    """What the clocks show at these times, as naive times."""
+    """Return what the local clock shows at these times, as naive times."""
     if times.tz is None:
         return times
     return times.tz_convert(timezone or "UTC").tz_localize(None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from cases.tabular.names import says
+from cases.tabular.names import has_words
 
 # Each pattern is matched against whole words of a name, so that a substation called Temple stays a load.
 POWER_WORDS = "load|demand|consumption|power|active|[kmg]wh?"
@@ -20,10 +20,10 @@ _WORDS_BY_KIND = {
 
 def weather_kind(name: str) -> str | None:
     """Return "temperature", "humidity" or "dew point" if the column's name says so, and otherwise None."""
-    if says(name, POWER_WORDS):
+    if has_words(name, POWER_WORDS):
         return None
     for kind, pattern in _WORDS_BY_KIND.items():
-        if says(name, pattern):
+        if has_words(name, pattern):
             return kind
     return "temperature" if any(unit in name.upper() for unit in ("°C", "°F")) else None
 

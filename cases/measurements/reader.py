@@ -14,11 +14,11 @@ from cases.tabular.cells import Cells, distinct
 from cases.tabular.clock import to_instants
 from cases.tabular.names import fold, listing, resolve, words
 from cases.tabular.numbers import parse_numbers
-from cases.tabular.options import Options
+from cases.tabular.options import ReadingOptions
 from cases.tabular.regular import join_grids, put_on_grid
-from cases.tabular.sources import Source, read_cells
+from cases.tabular.row_times import RowTimes, read_row_times
+from cases.tabular.sources import TableSource, read_cells
 from cases.tabular.time_columns import find_time_columns
-from cases.tabular.timeline import Timeline, read_timeline
 
 KINDS = (*(kind.name.lower() for kind in MeterKind), "temperature")
 _HEADINGS = {
@@ -56,7 +56,7 @@ class MeasurementTable:
 class _Rows(NamedTuple):
     """`keys` (rows,) index `channels`; `numbers` (rows, 2) holds the value and its standard deviation."""
 
-    timeline: Timeline
+    timeline: RowTimes
     keys: Ints
     channels: list[Channel]
     numbers: Floats
@@ -114,13 +114,13 @@ def _channels(cells: Cells, columns: dict[str, str]) -> tuple[Ints, list[Channel
     return keys[codes], list(channels)
 
 
-def _read_rows(cells: Cells, options: Options, notes: list[str]) -> _Rows:
+def _read_rows(cells: Cells, options: ReadingOptions, notes: list[str]) -> _Rows:
     columns = _find_columns(cells)
     rest = {name: column for name, column in cells.columns.items() if name not in columns.values()}
     time_columns = find_time_columns(
         Cells(rest, cells.sources, cells.places, cells.separator), options.time_column
     )
-    timeline = read_timeline(cells, time_columns, options, notes)
+    timeline = read_row_times(cells, time_columns, options, notes)
     cells = timeline.cells
     keys, channels = _channels(cells, columns)
     numbers = parse_numbers(
@@ -135,7 +135,7 @@ def _read_rows(cells: Cells, options: Options, notes: list[str]) -> _Rows:
 
 
 def read_measurements(
-    source: Source,
+    source: TableSource,
     *,
     timezone: str | None = None,
     time_column: str | None = None,
@@ -147,7 +147,7 @@ def read_measurements(
     duplicates: str | None = None,
 ) -> MeasurementTable:
     """Read a file, several, a folder of parts or a DataFrame. The options are those of `read_loads`."""
-    options = Options(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
+    options = ReadingOptions(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
     notes: list[str] = []
     joint: dict[Channel, int] = {}
     parts = []
@@ -172,7 +172,7 @@ def read_scan(
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputError("a scan is a pandas DataFrame with the columns time, kind, element and value")
-    options = Options(timezone, stamps="start")
+    options = ReadingOptions(timezone, stamps="start")
     timeline, keys, channels, numbers = _read_rows(read_cells(frame, options, [])[0], options, [])
     seconds, is_utc, zone = to_instants(timeline, 0, keys, numbers, options.timezone, [])
     if np.isnan(seconds).any():

@@ -1,1 +1,1 @@
-"""From bytes to cells, and from cells to numbers and times."""
+"""Read tables: from bytes to cells, and from cells to numbers and times."""

@@ -1,4 +1,4 @@
-"""A table's cells under their headings, before anything is made of them."""
+"""The cells of a table under their headings, before they are parsed as numbers or times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,19 +10,23 @@ import pyarrow.compute as pc
 
 from cases.arrays import Bools, Ints
 
-# A pyarrow ChunkedArray, null where empty: trimmed text, or numbers, flags or times if the file has types.
+# A column is a pyarrow ChunkedArray in which empty cells are null. It holds trimmed text, or numbers,
+# flags or times if the file format has types.
 Column: TypeAlias = Any
 
+# A row's place is its line number plus this constant times the number of its source.
 _PLACES_PER_SOURCE = 1 << 40
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Attributes:
-    columns: by heading. Headings are unique and never empty.
-    sources: the files or sheets that the rows came from.
-    places: (rows,) each row's source and line, for `where`.
-    separator: between the fields of a text file, "" for other files.
+    """A table that remembers which file and line each row came from, for error messages.
+
+    Attributes:
+        columns: by heading. Headings are unique and never empty.
+        sources: the files or sheets that the rows came from.
+        places: (rows,) each row's source and line, for `where`.
+        separator: between the fields of a text file, "" for other files.
     """
 
     columns: dict[str, Column]
@@ -39,14 +43,16 @@ class Cells:
 
     @property
     def source_numbers(self) -> Ints:
-        """(rows,) positions in `sources`."""
+        """(rows,) the index in `sources` of each row's file or sheet."""
         return self.places // _PLACES_PER_SOURCE
 
     def where(self, row: int | np.integer[Any]) -> str:
+        """Describe a row's origin, as in "loads.csv, line 7"."""
         source, line = divmod(int(self.places[row]), _PLACES_PER_SOURCE)
         return f"{self.sources[source]}, {'line' if self.separator else 'row'} {line}"
 
     def text(self, name: str, row: int | np.integer[Any]) -> str:
+        """Return a cell as text, cut short enough to quote in a message."""
         return cell_text(self.columns[name][int(row)].as_py())[:100]
 
     def take(self, rows: Ints) -> "Cells":
@@ -58,15 +64,15 @@ class Cells:
 
 
 def join_alike(tables: Sequence[Cells]) -> list[Cells]:
-    """Put tables of one form end to end, so that all their rows settle the date order and decimal mark."""
+    """Concatenate tables that have the same columns, so that all rows help to settle the date order."""
     groups: dict[object, list[Cells]] = {}
     for table in tables:
         form = (table.separator, *((name, column.type) for name, column in table.columns.items()))
         groups.setdefault(form, []).append(table)
-    return [group[0] if len(group) == 1 else _end_to_end(group) for group in groups.values()]
+    return [group[0] if len(group) == 1 else _concatenate(group) for group in groups.values()]
 
 
-def _end_to_end(tables: list[Cells]) -> Cells:
+def _concatenate(tables: list[Cells]) -> Cells:
     columns = {
         name: pa.chunked_array([part for table in tables for part in table.columns[name].chunks], column.type)
         for name, column in tables[0].columns.items()
@@ -86,20 +92,21 @@ def is_text(column: Column) -> bool:
 
 
 def tidy_text(column: Column) -> Column:
-    """Trimmed, and null where nothing is left."""
+    """Trim the cells of a text column, and make the empty ones null."""
     trimmed = pc.utf8_trim(column, " \t\r\n\xa0\u202f\u3000\u200b\ufeff")
     empty = pc.equal(trimmed, "")
     return pc.if_else(empty, None, trimmed) if pc.any(empty).as_py() else trimmed
 
 
 def filled(column: Column) -> Bools:
+    """(rows,) whether each cell holds something."""
     return np.asarray(column.is_valid())
 
 
 def sample(column: Column, count: int = 40) -> list[str]:
-    """Some filled cells, as text, from all over the column."""
+    """Return up to `count` non-empty cells as text, taken from all over the column."""
     column = column.drop_null() if column.null_count else column
-    # Multiples of the golden ratio fall in step with no daily pattern.
+    # Evenly spaced rows could all have the same time of day. Multiples of the golden ratio cannot.
     rows = (
         np.arange(len(column)) if len(column) <= count else np.arange(count) * 0.6180339887 % 1 * len(column)
     )
@@ -109,6 +116,9 @@ def sample(column: Column, count: int = 40) -> list[str]:
 
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:
-    """(rows,) codes, and the text of each code in order of first appearance; "" for empty cells."""
+    """Return a code for each row, and the text of each code.
+
+    Codes are in order of first appearance, and an empty cell has the text "".
+    """
     values = pc.unique(column)
     return np.asarray(pc.index_in(column, values)), [cell_text(value) for value in values.to_pylist()]

@@ -1,4 +1,4 @@
-"""Text files: their encoding, their separator and their rows."""
+"""Read delimited text files: find their encoding and separator, and split them into cells."""
 
 import codecs
 import csv
@@ -17,7 +17,7 @@ from cases.arrays import Ints
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, filled, tidy_text
-from cases.tabular.header import ROWS_SEARCHED, find_header, kind_of, unique_names
+from cases.tabular.header import DATE, NUMBER, ROWS_SEARCHED, TEXT, cell_kind, find_header, unique_names
 from cases.tabular.names import counted
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -31,6 +31,7 @@ _BYTE_ORDER_MARKS = (
 
 
 def _declared_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, reveal."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -54,9 +55,9 @@ def _to_utf8(data: bytes, source: str, encoding: str | None, notes: list[str]) -
         if encoding:
             raise InputError(f"{source} is not in {encoding}; give its encoding with --encoding") from None
     text = data.decode("utf-8", "surrogateescape")
-    strays, proper = (len(re.findall(pattern, text)) for pattern in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
-    # Western text has its accented letters one or two at a time.
-    if strays > proper / 4 and re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
+    invalid, valid = (len(re.findall(pattern, text)) for pattern in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
+    # Western text has its accented letters one or two at a time, so a longer run means another code page.
+    if invalid > valid / 4 and re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
         raise InputError(
             f"{source} is not in UTF-8 or Windows-1252; save it as UTF-8, or give its encoding with "
             "--encoding, such as cp1250, cp1251, gbk or shift_jis"
@@ -67,7 +68,7 @@ def _to_utf8(data: bytes, source: str, encoding: str | None, notes: list[str]) -
 
 
 def _first_rows(data: bytes, separator: str, count: int) -> tuple[list[list[str]], list[int]]:
-    """Rows of trimmed cells, and how many lines lie above each row and above the end."""
+    """Return the first rows as trimmed cells, and the number of lines above each row and above the end."""
     reader = csv.reader(map(bytes.decode, io.BytesIO(data)), delimiter=separator, skipinitialspace=True)
     rows, lines = [], [0]
     for row in islice(reader, count):
@@ -76,37 +77,43 @@ def _first_rows(data: bytes, separator: str, count: int) -> tuple[list[list[str]
     return rows, lines
 
 
-def _merit(data: bytes, separator: str) -> tuple[float, int]:
-    """How much of the text this separator cuts into dates and numbers, and how many rows it cuts alike."""
+def _separator_score(data: bytes, separator: str) -> tuple[float, int]:
+    """Score a separator by the share of the text that it splits into dates and numbers, and then by the
+    number of rows to which it gives the same width.
+    """
     try:
         rows = [row for row in _first_rows(data, separator, 60)[0] if len(row) > 1]
     except csv.Error:
         return 0, 0
     cells = [cell for row in rows[-20:] for cell in row[:30]]
-    clean = sum(len(cell) for cell in cells if kind_of(cell) in ("d", "n")) / max(sum(map(len, cells)), 1)
+    clean = sum(len(cell) for cell in cells if cell_kind(cell) in (DATE, NUMBER)) / max(
+        sum(map(len, cells)), 1
+    )
     alike = max(Counter(map(len, rows)).values(), default=0)
     return round(clean, 1) if alike > 1 else 0, alike
 
 
 def _find_separator(data: bytes) -> str:
-    """A space stands for runs of spaces."""
-    best = max(_SEPARATORS, key=lambda separator: _merit(data, separator))
+    """Return the separator. A single space means that runs of spaces separate the fields."""
+    best = max(_SEPARATORS, key=lambda separator: _separator_score(data, separator))
     lines = [line.strip() for line in islice(io.BytesIO(data), 60) if line.strip()]
-    if 2 * sum(best.encode() in line for line in lines) > len(lines) or _merit(data, best)[0]:
+    if 2 * sum(best.encode() in line for line in lines) > len(lines) or _separator_score(data, best)[0]:
         return best
     last = lines[-1].decode() if lines else ""
-    return " " if kind_of(last) == "t" and "n" in map(kind_of, last.split()) else ","
+    return " " if cell_kind(last) == TEXT and NUMBER in map(cell_kind, last.split()) else ","
 
 
 def _spaces_to_tabs(data: bytes) -> bytes:
-    """The space between a date and its time is no separator, unless the header has a name for each."""
+    """Turn runs of spaces into tabs. A date and its time stay in one field unless the header names both."""
     data = re.sub(rb"(?m)^\t|\t$", b"", re.sub(rb" +", b"\t", data))
     widths = [line.count(b"\t") for line in islice(io.BytesIO(data), 2)]
     return data if widths[0] == widths[-1] else re.sub(rb"(?<=\d)\t(?=\d\d?:\d\d)", b" ", data)
 
 
 def _read_body(body: Any, separator: str, width: int) -> tuple[list[Column], Ints, dict[int, str]]:
-    """The columns of the rows that have `width` fields, these rows' positions, and the other rows."""
+    """Return the columns of the rows that have `width` fields, the positions of those rows, and the text of
+    the other rows by position.
+    """
     ragged: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
@@ -128,17 +135,22 @@ def _read_body(body: Any, separator: str, width: int) -> tuple[list[Column], Int
     return table.columns, np.delete(np.arange(len(table) + len(ragged)), list(ragged)), ragged
 
 
-def _splice(cells: Cells, ragged: dict[int, str], notes: list[str]) -> Cells:
-    """Put back the rows that are too short, or too long only by empty fields. `ragged` is keyed by line."""
+def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], notes: list[str]) -> Cells:
+    """Put back the rows that are too short, or too long only by empty fields.
+
+    `ragged` holds their text by line number.
+    """
     width = len(cells.columns)
     rows, short = [], []
     for line, text in ragged.items():
         row = next(csv.reader([text], delimiter=cells.separator), [])
-        is_data = any(kind_of(cell.strip()) == "d" for cell in row[:10]) or kind_of(row[0].strip()) == "n"
+        is_data = (
+            any(cell_kind(cell.strip()) == DATE for cell in row[:10]) or cell_kind(row[0].strip()) == NUMBER
+        )
         if is_data and "".join(row[width:]).strip():
             raise InputError(
                 f"{cells.name}, line {line} has {len(row)} fields where the table has {width}; "
-                f"a number or name with {cells.separator!r} in it must stand in quotes"
+                f"a number or name with {cells.separator!r} in it must be in quotes"
             )
         short += [line] * (is_data and len(row) < width)
         rows.append(row[:width] + [""] * (width - len(row)))
@@ -156,7 +168,7 @@ def _splice(cells: Cells, ragged: dict[int, str], notes: list[str]) -> Cells:
 
 
 def _check_quotes(cells: Cells) -> None:
-    """A quote that is never closed swallows the rows below it."""
+    """Refuse a quote that is never closed, since it would swallow the rows below it."""
     for column in cells.columns.values():
         swallowed = pc.match_substring_regex(column, rf"\n[^\n]*\d\"?[{cells.separator}]")
         if (row := pc.index(swallowed, True).as_py()) >= 0:
@@ -179,7 +191,7 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
     names = unique_names(header.names, width, notes)
     cells = Cells(dict(zip(names, columns, strict=True)), (source,), positions + skipped + 1, separator)
     if ragged:
-        cells = _splice(cells, {row + skipped + 1: text for row, text in ragged.items()}, notes)
+        cells = _restore_ragged_rows(cells, {row + skipped + 1: text for row, text in ragged.items()}, notes)
     if skipped + len(cells) < line_count - 1:
         _check_quotes(cells)
     cells.columns.update({name: tidy_text(column) for name, column in cells.columns.items()})
@@ -188,12 +200,13 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
         if (used := filled(cells.columns[name])).any():
             raise InputError(
                 f"{cells.where(used.argmax())} has more fields than the header; "
-                f"a number or name with {separator!r} in it must stand in quotes"
+                f"a number or name with {separator!r} in it must be in quotes"
             )
     return cells
 
 
 def read_delimited(data: bytes, source: str, encoding: str | None, notes: list[str]) -> Cells:
+    """Split the bytes of a text file into cells. `source` names the file in messages."""
     data = _to_utf8(data, source, encoding, notes)
     if b"\r" in data:
         data = re.sub(rb"\r+\n?", b"\n", data)

@@ -1,4 +1,4 @@
-"""Limits of size, each well above real use. Past one, a file is refused before the work is done."""
+"""Size limits, each well above real use. A file beyond one is refused before it fills the memory."""
 
 from cases.errors import InputError
 

@@ -1,4 +1,4 @@
-"""Names of columns and series: their words, and what a user means by one."""
+"""Split, compare and list the names of columns and series."""
 
 import difflib
 import re
@@ -9,12 +9,12 @@ from cases.errors import InputError
 
 
 def tidy(text: str) -> str:
-    """With accents composed and spaces single, so that names which look the same are the same."""
+    """Compose accents and collapse spaces, so that names which look the same are equal."""
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def fold(text: str) -> str:
-    """Without letter case, accents and doubled spaces."""
+    """Remove letter case, accents and doubled spaces, for a tolerant comparison."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join("".join(letters).casefold().split())
 
@@ -28,22 +28,24 @@ def words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
 
 
-def says(name: str, pattern: str) -> bool:
-    """Whether some whole words of the name match this regular expression."""
+def has_words(name: str, pattern: str) -> bool:
+    """Return whether this regular expression matches whole words of the name."""
     return re.search(rf"\b(?:{pattern})\b", " ".join(words(name))) is not None
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quote the first few names for a message, and count the rest."""
     shown = [repr(str(name)[:80]) for name in names]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if len(shown) > most else "")
 
 
 def counted(count: int, thing: str) -> str:
+    """Write a count with its noun, as in "1 row" or "2 rows"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def matches(name: str, names: Sequence[str]) -> list[str]:
-    """The name itself, or failing that those that differ from it only in case, accents and spaces."""
+    """Return the name if it is listed, and otherwise the names that differ only in case, accents or spaces."""
     if name in names:
         return [name]
     folded = fold(name)
@@ -51,7 +53,7 @@ def matches(name: str, names: Sequence[str]) -> list[str]:
 
 
 def resolve(name: str, names: Sequence[str], thing: str) -> str:
-    """The one of `names` that the user means, or an error with the nearest ones."""
+    """Return the one of `names` that the user means, or raise an error that suggests the nearest ones."""
     found = matches(str(name), names)
     if len(found) == 1:
         return found[0]

@@ -1,4 +1,4 @@
-"""Columns of numbers, whatever their decimal and thousands marks."""
+"""Parse columns of numbers, whatever their decimal and thousands marks."""
 
 import re
 import unicodedata
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, filled, is_text, sample
-from cases.tabular.names import counted, listing, says
+from cases.tabular.names import counted, has_words, listing
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "si", "sí"), 1.0)
 FLAGS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0)
@@ -20,15 +20,18 @@ MISSING = re.compile(
 )
 
 _UNIT = r"(?i:[kmg]?(?:wh?|varh?|va)|k?v|pu|°[cf]?|%)"
-_SHAPE = re.compile(rf"[-+−–(']? ?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?{_UNIT}?")
+_NUMBER = re.compile(rf"[-+−–(']? ?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]? ?{_UNIT}?")
 _DOTTED_DATE = re.compile(r"\d+\. ?\d\d?\. ?\d")
-_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+_AMBIGUOUS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _EXPONENT = r"^[-+]?\d*[.,]?\d*[eE][-+]?\d+$"
 _SPACES = r"[ '’\x{a0}\x{202f}\x{2009}]"
 _ENGLISH_TIME = re.compile(r"\d ?[AP]M\b|^[A-Z][a-z]{2} \d\d?, ")
-# The decimal mark that goes with a separator and the mark seen in numbers such as 1,234.
-_CUSTOM = {(",", ","): ".", (";", ","): ","} | {(separator, "."): "." for separator in (",", "\t", "|", "")}
-_WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:[T]\d\d)*(?:[T]\d{3})+)"  # T is the thousands mark, as in 1,234 or 12,34,567
+# The usual decimal mark, by the file's separator and the mark seen in an ambiguous number such as 1,234.
+_CUSTOMARY_MARKS = {(",", ","): ".", (";", ","): ","} | {
+    (separator, "."): "." for separator in (",", "\t", "|", "")
+}
+# In this pattern, T is replaced by the thousands mark, as in 1,234 or 12,34,567.
+_WHOLE = r"(?:\d+|[1-9]\d{0,2}(?:[T]\d\d)*(?:[T]\d{3})+)"
 _VALID = {
     mark: rf"^[-+]?(?:{_WHOLE.replace('T', other)}(?:[{mark}]\d*)?|[{mark}]\d+)$"
     for mark, other in (".,", ",.")
@@ -36,11 +39,11 @@ _VALID = {
 
 
 def is_number(text: str) -> bool:
-    return _SHAPE.fullmatch(text) is not None and not _DOTTED_DATE.match(text)
+    return _NUMBER.fullmatch(text) is not None and not _DOTTED_DATE.match(text)
 
 
 def holds_numbers(column: Column) -> bool:
-    """Whether the column is one of numbers or flags, perhaps with some words among them, or empty."""
+    """Return whether a column is empty or holds numbers or flags, perhaps with some words among them."""
     if not is_text(column):
         return not pa.types.is_temporal(column.type)
     if _floats(column[:200]) is not None and column[:200].null_count < 100:
@@ -60,6 +63,7 @@ def _contains(column: Column, text: str) -> bool:
 
 
 def _floats(column: Column) -> Floats | None:
+    """Convert a column in which every cell is a plain number, or return None."""
     try:
         return np.asarray(column.cast(pa.float64(), safe=False))
     except pa.ArrowInvalid:
@@ -67,7 +71,7 @@ def _floats(column: Column) -> Floats | None:
 
 
 def _plain_spelling(column: Column) -> Column:
-    """Digits, a leading sign, points and commas; cells that are no numbers stay as they are."""
+    """Rewrite numbers with only digits, a leading sign, points and commas. Other cells stay as they are."""
     if not pc.any(_has(column, r"[^-\d.,]|\d-")).as_py():
         return column
     codes, texts = distinct(column)
@@ -75,8 +79,9 @@ def _plain_spelling(column: Column) -> Column:
         match[0].lower() for text in texts if is_number(text) and (match := re.search(f"{_UNIT}$", text))
     }
     spelled = pa.array([unicodedata.normalize("NFKC", text) or None for text in texts], pa.string())
-    rewrites = [
-        (rf"(\d) ?{_UNIT}$", r"\1"),
+    # Mixed units are left in place, so that a value in kW among values in MW is refused later.
+    rewrites = [(rf"(\d) ?{_UNIT}$", r"\1")] if len(units) <= 1 else []
+    rewrites += [
         (r"^'", ""),
         (r"^[-−–] ?(\d)", r"-\1"),
         (rf"(\d){_SPACES}(\d\d\d)", r"\1\2"),
@@ -84,13 +89,15 @@ def _plain_spelling(column: Column) -> Column:
         (r"^\(([\d.,]+)\)$", r"-\1"),
         (r"^([\d.,]+)-$", r"-\1"),
     ]
-    for pattern, replacement in rewrites[len(units) > 1 :]:  # kW among MW must not pass
+    for pattern, replacement in rewrites:
         spelled = pc.replace_substring_regex(spelled, pattern, replacement)
     return pa.chunked_array([spelled.take(codes)])
 
 
-def _marks_shown(column: Column) -> set[str]:
-    """The decimal marks that some cell proves: 1.5 and 1,234,567 prove a point, and 1.234 nothing."""
+def _proven_marks(column: Column) -> set[str]:
+    """Return the decimal marks that some cell proves. 1.5 and 1,234,567 prove a point, but 1.234 proves
+    nothing.
+    """
     for part in (column[:50], column):
         point, comma = _has(part, _VALID["."]), _has(part, _VALID[","])
         proofs = {".": pc.and_not(point, comma), ",": pc.and_not(comma, point)}
@@ -99,20 +106,26 @@ def _marks_shown(column: Column) -> set[str]:
     return marks
 
 
-def _marks_elsewhere(cells: Cells) -> set[str]:
-    """What the columns that were not asked for prove. A time such as 06.30 proves nothing."""
-    columns = (column for name, column in cells.columns.items() if not says(name, "time|hour|zeit|ora|hora"))
-    return {mark for column in columns if is_text(column) for mark in _marks_shown(column[:1000])}
+def _marks_in_other_columns(cells: Cells) -> set[str]:
+    """Return the decimal marks that any column proves, except columns of times such as 06.30."""
+    columns = (
+        column for name, column in cells.columns.items() if not has_words(name, "time|hour|zeit|ora|hora")
+    )
+    return {mark for column in columns if is_text(column) for mark in _proven_marks(column[:1000])}
 
 
 def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -> str:
-    """Where no cell proves a decimal mark: the one that goes with the separator, barring signs against it."""
-    row = pc.index(_has(column, _EITHER), True).as_py()
+    """Choose the decimal mark when no cell proves one.
+
+    It is the mark that is usual with the file's separator, and the file is refused if anything in it suggests
+    the other.
+    """
+    row = pc.index(_has(column, _AMBIGUOUS), True).as_py()
     if row < 0:
         return "."
     text = column[row].as_py()
     seen = text[-4]
-    mark = _CUSTOM.get((cells.separator, seen))
+    mark = _CUSTOMARY_MARKS.get((cells.separator, seen))
     crosses_1000 = all(pc.any(_has(column, pattern)).as_py() for pattern in (r"^-?[5-9]\d\d$", r"^-?1[.,]"))
     is_english = any(_ENGLISH_TIME.search(cells.text(other, row)) for other in list(cells.columns)[:5])
     if mark is None or (mark == seen and crosses_1000) or (mark == "," and is_english):
@@ -128,6 +141,7 @@ def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -
 
 
 def _convert(cells: Cells, name: str, column: Column, mark: str, notes: list[str] | None) -> Floats:
+    """Parse a text column with this decimal mark. Words become gaps, or errors if `notes` is None."""
     other = "," if mark == "." else "."
     if not _contains(column, other):
         quick = _floats(pc.replace_substring(column, ",", ".") if mark == "," else column)
@@ -160,12 +174,13 @@ def _convert(cells: Cells, name: str, column: Column, mark: str, notes: list[str
 def parse_numbers(
     cells: Cells, names: Sequence[str], decimal: str | None, notes: list[str], *, words_are_gaps: bool = True
 ) -> Floats:
-    """(rows, names) NaN where a cell is empty or not finite. Flags such as yes and no are 1 and 0.
+    """Parse the named columns into an array (rows, names), with NaN for empty and infinite cells.
 
-    A column's own cells settle its decimal mark; failing that the other columns do, then the separator.
+    Flags such as yes and no become 1 and 0. A column's own cells settle its decimal mark. If they do not, the
+    other columns settle it, and failing that the separator.
     """
     numbers = np.empty((len(cells), len(names)), order="F")
-    open_columns, file_marks = {}, set()
+    unconverted, file_marks = {}, set()
     for position, name in enumerate(names):
         column = cells.columns[name]
         if not is_text(column):
@@ -176,15 +191,15 @@ def parse_numbers(
             numbers[:, position] = plain
             continue
         column = _plain_spelling(column) if plain is None else column
-        marks = {decimal} if decimal else _marks_shown(column)
+        marks = {decimal} if decimal else _proven_marks(column)
         file_marks |= marks
         if plain is not None and marks == {"."}:
             numbers[:, position] = plain
         else:
-            open_columns[position] = column, marks
-    if open_columns and not file_marks and len(names) < len(cells.columns):
-        file_marks = _marks_elsewhere(cells)
-    for position, (column, marks) in open_columns.items():
+            unconverted[position] = column, marks
+    if unconverted and not file_marks and len(names) < len(cells.columns):
+        file_marks = _marks_in_other_columns(cells)
+    for position, (column, marks) in unconverted.items():
         name = names[position]
         if not marks:
             marks = file_marks if len(file_marks) == 1 else {_customary_mark(cells, name, column, notes)}

@@ -11,18 +11,18 @@ from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.clock import Instants, to_instants
 from cases.tabular.names import counted
-from cases.tabular.options import Options
+from cases.tabular.options import ReadingOptions
+from cases.tabular.row_times import RowTimes
 from cases.tabular.stamps import DAY_S
-from cases.tabular.timeline import Timeline
 
 _USUAL_STEPS_S = (60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, DAY_S)
 _RUN_OF_STEPS = 12
 
-Where = Callable[[int], str]
+Where = Callable[[int], str]  # It describes a row's file and line, for messages.
 
 
-class Gridded(NamedTuple):
-    """`values` is (steps, keys, columns), NaN in gaps."""
+class GriddedValues(NamedTuple):
+    """Values at evenly spaced times. `values` is (steps, keys, columns), with NaN in gaps."""
 
     times: pd.DatetimeIndex
     values: Floats
@@ -39,17 +39,18 @@ def describe_step(step_s: float) -> str:
 
 
 def _commonest(numbers: Floats) -> tuple[float, float]:
-    """The commonest number and its share."""
+    """Return the commonest number and its share of all."""
     found, counts = np.unique(numbers, return_counts=True)
     return float(found[counts.argmax()]), float(counts.max() / len(numbers))
 
 
 def _tolerance_s(step_s: float) -> float:
+    """Return how far a time may lie from the grid and still be moved onto it."""
     return min(step_s / 10, 90)
 
 
 def find_step(seconds: Floats, keys: Ints, source: str) -> float:
-    """The usual step of the longest series, or a finer one that it changes to."""
+    """Return the usual step of the longest series in seconds, or the finer step if the series changes to one."""
     times = np.unique(seconds[keys == np.bincount(keys).argmax()])
     steps = np.diff(times if len(times) > 1 else np.unique(seconds))
     if not len(steps):
@@ -65,7 +66,7 @@ def find_step(seconds: Floats, keys: Ints, source: str) -> float:
 
 
 def _phase_s(times: Floats, step_s: float) -> float:
-    """Where in the step the grid lies: on the round time, unless the times are clearly elsewhere."""
+    """Return the grid's offset from round times. It is zero unless the times are clearly offset."""
     phase, share = _commonest(times % step_s)
     if share < 0.5:
         phase = round(np.angle(np.exp(2j * np.pi * (times % step_s) / step_s).mean()) / (2 * np.pi) * step_s)
@@ -77,7 +78,7 @@ def _phase_s(times: Floats, step_s: float) -> float:
 def _slots(
     seconds: Floats, keys: Ints, step_s: float, where: Where, notes: list[str]
 ) -> tuple[float, Ints, Ints]:
-    """The grid's first second, the rows that lie on the grid, and their steps."""
+    """Return the grid's first second, the rows that lie on the grid, and the step number of each."""
     rows = np.flatnonzero(~np.isnan(seconds))
     phase_s = _phase_s(pd.unique(seconds[rows]), step_s)
     slots = np.round((seconds[rows] - phase_s) / step_s).astype(np.int64)
@@ -111,12 +112,12 @@ def _slots(
     return phase_s + first * step_s, rows, slots - first
 
 
-def _settle_duplicates(cells: Ints, values: Floats, table: Floats, rule: str) -> None:
+def _merge_duplicates(cells: Ints, values: Floats, table: Floats, rule: str) -> None:
     merged = pd.DataFrame(values).groupby(cells).agg(rule)
     table[merged.index] = merged.to_numpy()
 
 
-def _refuse_repeat(first: str, second: str, one: float, other: float, instants: Instants) -> InputError:
+def _conflict_error(first: str, second: str, one: float, other: float, instants: Instants) -> InputError:
     fixes = ["--duplicates first, last or mean"]
     if not instants.is_utc:
         fixes.insert(0, "--timezone if clocks were put back then")
@@ -128,7 +129,7 @@ def _refuse_repeat(first: str, second: str, one: float, other: float, instants: 
     )
 
 
-def place(
+def _fill_grid(
     instants: Instants,
     step_s: float,
     keys: Ints,
@@ -136,8 +137,11 @@ def place(
     where: Where,
     duplicates: str | None,
     notes: list[str],
-) -> Gridded:
-    """`keys` (rows,) numbers the series from 0; `values` is (rows, columns)."""
+) -> GriddedValues:
+    """Put each row's values at its step.
+
+    `keys` (rows,) numbers the series from 0, and `values` is (rows, columns).
+    """
     if np.isnan(instants.seconds).all():
         raise InputError(f"{where(0)}: clocks skipped all of these times; is --timezone right?")
     first_s, rows, slots = _slots(instants.seconds, keys, step_s, where, notes)
@@ -151,12 +155,12 @@ def place(
     table[cells] = values if len(rows) == len(values) else values[rows]
     if (shared := np.bincount(cells)[cells] > 1).any():
         rows, cells = rows[shared], cells[shared]
-        _settle_duplicates(cells, values[rows], table, duplicates or "first")
+        _merge_duplicates(cells, values[rows], table, duplicates or "first")
         differs = ~np.isclose(values[rows], table[cells], rtol=1e-12, atol=0) & ~np.isnan(values[rows])
         if differs.any() and not duplicates:
             row, column = divmod(int(differs.argmax()), differs.shape[1])
             kept = rows[((cells == cells[row]) & ~np.isnan(values[rows, column])).argmax()]
-            raise _refuse_repeat(
+            raise _conflict_error(
                 where(kept), where(rows[row]), values[kept, column], values[rows[row], column], instants
             )
         outcome = f"the {duplicates} value is used" if differs.any() else "they agree and count once"
@@ -165,29 +169,34 @@ def place(
         )
     start = pd.Timestamp(int(first_s), unit="s", tz="UTC" if instants.is_utc else None)
     times = pd.date_range(start, periods=steps, freq=pd.Timedelta(seconds=step_s), name="time", unit="ns")
-    return Gridded(times, table.reshape(steps, key_count, -1), instants.timezone)
+    return GriddedValues(times, table.reshape(steps, key_count, -1), instants.timezone)
 
 
 def put_on_grid(
-    timeline: Timeline, keys: Ints, values: Floats, options: Options, notes: list[str]
-) -> Gridded:
-    step_s = find_step(timeline.rough_s, keys, timeline.cells.name)
-    if step_s >= DAY_S and len(np.unique(timeline.rough_s * (keys.max() + 1) + keys)) < len(keys) / 3:
+    row_times: RowTimes, keys: Ints, values: Floats, options: ReadingOptions, notes: list[str]
+) -> GriddedValues:
+    """Find the step, convert the times to UTC where the zone is known, and put the values on the grid."""
+    step_s = find_step(row_times.approximate_s, keys, row_times.cells.name)
+    if step_s >= DAY_S and len(np.unique(row_times.approximate_s * (keys.max() + 1) + keys)) < len(keys) / 3:
         raise InputError(
-            f"{timeline.cells.name} has many rows for each date but no time of day; add a column of times, "
+            f"{row_times.cells.name} has many rows for each date but no time of day; add a column of times, "
             "or one named hour or period"
         )
-    if step_s >= DAY_S and not timeline.clock_s.any() and not any(timeline.labels):
-        instants = Instants(
-            timeline.rough_s, False, options.timezone
-        )  # local days are not evenly spaced in UTC
+    if step_s >= DAY_S and not row_times.clock_s.any() and not any(row_times.labels):
+        # Daily values keep their local dates, because local days are not evenly spaced in UTC.
+        instants = Instants(row_times.approximate_s, False, options.timezone)
     else:
-        instants = to_instants(timeline, step_s, keys, values, options.timezone, notes)
-    return place(instants, step_s, keys, values, timeline.cells.where, options.duplicates, notes)
+        instants = to_instants(row_times, step_s, keys, values, options.timezone, notes)
+    return _fill_grid(instants, step_s, keys, values, row_times.cells.where, options.duplicates, notes)
 
 
-def join_grids(parts: list[tuple[str, Gridded, Ints]], duplicates: str | None, notes: list[str]) -> Gridded:
-    """Merge grids from tables of different forms. Each comes with its source and its keys in the result."""
+def join_grids(
+    parts: list[tuple[str, GriddedValues, Ints]], duplicates: str | None, notes: list[str]
+) -> GriddedValues:
+    """Merge the grids of tables that have different columns.
+
+    Each part is a source's name, its grid, and the keys that its series have in the result.
+    """
     if len({grid.times.tz is None for _, grid, _ in parts}) > 1:
         raise InputError("only some of the files say which zone their times are in; give --timezone")
     steps = {(grid.times[1] - grid.times[0]).total_seconds(): source for source, grid, _ in parts}
@@ -208,4 +217,4 @@ def join_grids(parts: list[tuple[str, Gridded, Ints]], duplicates: str | None, n
 
     timezone = next((grid.timezone for _, grid, _ in parts if grid.timezone), None)
     instants = Instants(seconds.astype(float), parts[0][1].times.tz is not None, timezone)
-    return place(instants, next(iter(steps)), keys, values, where, duplicates, notes)
+    return _fill_grid(instants, next(iter(steps)), keys, values, where, duplicates, notes)

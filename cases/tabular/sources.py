@@ -1,4 +1,7 @@
-"""Open whatever holds a table. A file's first bytes say what it is; its name does not."""
+"""Open files, folders, archives and pandas objects as tables.
+
+A file's first bytes decide its format, and its name does not.
+"""
 
 import bz2
 import gzip
@@ -18,11 +21,11 @@ from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, filled, join_alike
 from cases.tabular.delimited import read_delimited
-from cases.tabular.options import Options
+from cases.tabular.options import ReadingOptions
 from cases.tabular.typed import read_frame, read_parquet
 from cases.tabular.workbook import read_workbook
 
-Source: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame | pd.Series
+TableSource: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame | pd.Series
 
 _SUFFIXES = (
     ".csv",
@@ -39,7 +42,7 @@ _SUFFIXES = (
     ".xz",
     ".zip",
 )
-_PACKERS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def _is_table(path: Path) -> bool:
@@ -57,7 +60,7 @@ def _files(source: str | PathLike[str] | Sequence[str | PathLike[str]]) -> Itera
         yield from inside
 
 
-def _drain(stream: io.BufferedIOBase, source: str) -> bytes:
+def _read_limited(stream: io.BufferedIOBase, source: str) -> bytes:
     """Read in pieces, so that a small archive cannot fill the memory before it is refused."""
     data = io.BytesIO()
     while piece := stream.read(1 << 24):
@@ -67,11 +70,11 @@ def _drain(stream: io.BufferedIOBase, source: str) -> bytes:
 
 
 def _unpack(data: bytes, source: str) -> Iterator[tuple[bytes, str]]:
-    """The files in an archive, or the file itself."""
+    """Yield the content and name of each table in an archive, or of the file itself if it is no archive."""
     try:
-        for magic, opener in _PACKERS.items():
+        for magic, opener in _DECOMPRESSORS.items():
             if data.startswith(magic):
-                data = _drain(opener(io.BytesIO(data)), source)  # type: ignore[operator]
+                data = _read_limited(opener(io.BytesIO(data)), source)  # type: ignore[operator]
         if not data.startswith(b"PK\x03\x04"):
             yield data, source
             return
@@ -87,10 +90,10 @@ def _unpack(data: bytes, source: str) -> Iterator[tuple[bytes, str]]:
         raise InputError(f"{source} is damaged or cut short: {error}") from None
 
 
-def _read_file(path: Path, options: Options, notes: list[str]) -> Iterator[Cells]:
+def _read_file(path: Path, options: ReadingOptions, notes: list[str]) -> Iterator[Cells]:
     limits.check_size(str(path), path.stat().st_size, limits.BYTES, "bytes")
     with path.open("rb") as file:
-        whole = _drain(file, str(path))
+        whole = _read_limited(file, str(path))
     for data, source in _unpack(whole, str(path)):
         if data.startswith(b"PAR1"):
             yield read_parquet(data, source, notes)
@@ -114,8 +117,8 @@ def _without_blanks(cells: Cells) -> Cells:
     return cells.keep(used)
 
 
-def read_cells(source: Source, options: Options, notes: list[str]) -> list[Cells]:
-    """One table for each form of table in the source."""
+def read_cells(source: TableSource, options: ReadingOptions, notes: list[str]) -> list[Cells]:
+    """Read all tables in the source. Tables with the same columns are concatenated."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return [_without_blanks(read_frame(source, notes))]
     tables, size = [], 0

@@ -1,4 +1,4 @@
-"""How one date or time of day is spelled."""
+"""Parse the text of one date or time of day."""
 
 import math
 import re
@@ -42,7 +42,7 @@ _UNAMBIGUOUS = tuple(
         rf"\b{_NAME}[-/. ]+{_DAY}[-/, ]+{_YEAR}",
     )
 )
-_YEAR_LAST = re.compile(r"([a-z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # as in "Mon Jan 11 06:00:00 2021"
+_YEAR_LAST = re.compile(r"([a-z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # "Mon Jan 11 06:00:00 2021"
 _WEEKDAY = re.compile(r"^(?:[^\W\d]{2,10}[.,]*)?$")
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?P<mark>[ab](?=:))?(?:[:.h时時]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?!\d)"
@@ -56,7 +56,7 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 
 class Stamp(NamedTuple):
-    """What a cell says.
+    """The date and time in one cell.
 
     Attributes:
         days: days since 1970 under each of ORDERS, NaN where that gives no date; None without a date.
@@ -72,7 +72,9 @@ class Stamp(NamedTuple):
 
 
 def day_number(year: int, month: int, day: int) -> float:
-    """Days since 1970, or NaN for no date between 1900 and 2199. Two-digit years run from 1970 to 2069."""
+    """Return the days since 1970, or NaN unless this is a date from 1900 to 2199. Two-digit years run from
+    1970 to 2069.
+    """
     if year < 100:
         year += 2000 if year < 70 else 1900
     try:
@@ -83,6 +85,7 @@ def day_number(year: int, month: int, day: int) -> float:
 
 @lru_cache(maxsize=4096)
 def _numeric_days(first: str, mark: str, second: str, third: str) -> tuple[float, ...]:
+    """Return the day number of a date such as 01/02/03 under each of ORDERS."""
     a, b, c = int(first), int(second), int(third)
     if len(first) > 2:
         return (day_number(a, b, c),) * 3
@@ -92,7 +95,7 @@ def _numeric_days(first: str, mark: str, second: str, third: str) -> tuple[float
 
 
 def _split_date(text: str) -> tuple[tuple[float, ...] | None, str, str]:
-    """The first date in the text, what stands before it, and what after."""
+    """Return the day numbers of the first date in the text, the text before it, and the text after it."""
     if match := _NUMERIC.search(text):
         return _numeric_days(*match.groups()), text[: match.start()], text[match.end() :]
     text = _YEAR_LAST.sub(r"\1 \3 \2", text)
@@ -105,6 +108,7 @@ def _split_date(text: str) -> tuple[tuple[float, ...] | None, str, str]:
 
 @lru_cache(maxsize=4096)
 def _parse_clock(text: str) -> tuple[float, str, bool] | None:
+    """Return the `clock_s`, `zone` and `is_range` of a `Stamp`, or None if the text is no time of day."""
     match = _CLOCK.fullmatch(re.sub(r"^[-_:,t ]*(?:at |um |he ?|kl\.? ?)?", "", text, count=1))
     if not match:
         return None
@@ -116,7 +120,7 @@ def _parse_clock(text: str) -> tuple[float, str, bool] | None:
     seconds = hour * 3600 + int(match["m"] or 0) * 60 + float((match["s"] or "0").replace(",", "."))
     rest = match["rest"]
     if not match["half"] and re.fullmatch(r" ?- ?\d[\d:]* ?[ap]m", rest):
-        return None  # the start of "11:00-12:00 pm" does not say which half of the day it is in
+        return None  # The start of "11:00-12:00 pm" does not say which half of the day it is in.
     zone, *end = _RANGE.split(rest, maxsplit=1)
     zone = re.sub(r"(?<=[\dz]) ?(?:\[.*\]|\(.*\)|[a-z]{3,4})$", "", zone.strip()).strip("()[] ")
     if seconds > 25 * 3600 or (zone and not _ZONE.fullmatch(zone)):
@@ -125,7 +129,7 @@ def _parse_clock(text: str) -> tuple[float, str, bool] | None:
 
 
 def parse_stamp(text: str) -> Stamp | None:
-    """A date, a time of day, or both; None for any other text.
+    """Parse a date, a time of day, or both. Return None for any other text.
 
     >>> parse_stamp("2 Jan 1970, 1:30 PM EST")
     Stamp(days=(1, 1, 1), clock_s=48600.0, zone='est', is_range=False)

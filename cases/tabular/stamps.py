@@ -1,6 +1,7 @@
-"""A whole column of dates and times. What one cell leaves open, the column settles."""
+"""Parse a whole column of dates and times. The other cells settle what one cell leaves ambiguous."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ _SPREADSHEET_1970 = 25569
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """A column as its distinct cells, of which a long file has few.
+    """A parsed column. Each distinct cell is stored once, since a long file repeats its times.
 
     Attributes:
         codes: (rows,) the cell of each row.
@@ -38,8 +39,16 @@ class Stamps:
 
     @property
     def dated(self) -> Bools:
-        """(cells,)"""
+        """(cells,) whether each cell holds a date."""
         return np.asarray(~np.isnan(self.days).all(axis=1))
+
+
+class TimeScale(NamedTuple):
+    """How a column counts time: the length of its unit, its value at the start of 1970, and its zone."""
+
+    unit_s: float
+    origin: float
+    zone: str
 
 
 def _from_seconds(seconds: Floats, zone: str) -> Stamps:
@@ -56,20 +65,23 @@ def _as_number(text: str) -> float:
         return np.nan
 
 
-def number_scale(column: Column) -> tuple[float, float, str] | None:
-    """For spreadsheet day numbers and Unix times: seconds per unit, the number at 1970, and the zone."""
+def number_scale(column: Column) -> TimeScale | None:
+    """Recognise a column of spreadsheet day numbers or Unix times, and return its scale."""
     texts = sample(column)
     numbers = np.array([_as_number(text) for text in texts])
     if not texts or np.isnan(numbers).mean() > 0.3 or 10 * sum(map(is_date, texts)) >= 9 * len(texts):
         return None
     middle = np.nanmedian(numbers)
     if 20_000 < middle < 80_000:
-        return DAY_S, _SPREADSHEET_1970, ""
-    return next(((unit, 0, "utc") for unit in (1, 1e-3, 1e-6, 1e-9) if 3e8 < middle * unit < 5e9), None)
+        return TimeScale(DAY_S, _SPREADSHEET_1970, "")
+    for unit_s in (1, 1e-3, 1e-6, 1e-9):
+        if 3e8 < middle * unit_s < 5e9:
+            return TimeScale(unit_s, 0, "utc")
+    return None
 
 
 def _ranges_for_offsets(stamps: Stamps) -> Stamps:
-    """The end of "06:00-07:00" looks like an offset, until the next row's is an hour later."""
+    """Reread "06:00-07:00" as a range and not as a time with an offset, if the offsets follow the times."""
     labels, codes = np.unique(stamps.zones, return_inverse=True)
     ends = np.array([-(offset_s(label) or 0) if label.startswith("-") else np.nan for label in labels])[codes]
     lengths = (ends - stamps.clock_s) % DAY_S
@@ -87,8 +99,8 @@ def parse_stamps(column: Column) -> Stamps:
         )
     codes, texts = distinct(column)
     if scale := number_scale(column):
-        unit, origin, zone = scale
-        cells = _from_seconds((np.array([_as_number(text) for text in texts]) - origin) * unit, zone)
+        numbers = np.array([_as_number(text) for text in texts])
+        cells = _from_seconds((numbers - scale.origin) * scale.unit_s, scale.zone)
         return replace(cells, codes=cells.codes[codes])
     parsed = [parse_stamp(text) or Stamp(None) for text in texts]
     stamps = Stamps(
@@ -103,7 +115,10 @@ def parse_stamps(column: Column) -> Stamps:
 
 
 def possible_orders(cells: Cells, name: str, stamps: Stamps, date_order: str | None) -> dict[str, Floats]:
-    """(cells,) days since 1970 for each order that fits every date. Orders that agree count once."""
+    """Return the days since 1970 (cells,) under each date order that fits every date.
+
+    Orders that give the same days count once.
+    """
     unfit = np.isnan(stamps.days) & stamps.dated[:, None]
     allowed = [ORDERS.index(date_order)] if date_order else range(3)
     found: dict[str, Floats] = {}
@@ -124,7 +139,7 @@ def possible_orders(cells: Cells, name: str, stamps: Stamps, date_order: str | N
 
 
 def only_order(cells: Cells, name: str, stamps: Stamps, orders: dict[str, Floats]) -> str:
-    """The one order that is left, or an error that asks for it."""
+    """Return the one date order that is left, or raise an error that asks for it."""
     if len(orders) == 1:
         return next(iter(orders))
     if stamps.dotted and "dmy" in orders:

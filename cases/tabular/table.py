@@ -1,4 +1,4 @@
-"""Small side files, such as a list of holidays or a mapping from buses to areas."""
+"""Read small side files, such as a list of holidays or a mapping from buses to areas."""
 
 from os import PathLike
 
@@ -9,18 +9,18 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.numbers import parse_numbers
-from cases.tabular.options import Options
+from cases.tabular.options import ReadingOptions
 from cases.tabular.sources import read_cells
 from cases.tabular.stamps import only_order, parse_stamps, possible_orders
 from cases.tabular.workbook import column_of
 
 
 def read_table(path: str | PathLike[str]) -> pd.DataFrame:
-    """The cells as trimmed text, "" where empty. The index holds each row's line in the file.
+    """Read the cells as trimmed text, with "" where empty. The index holds each row's line in the file.
 
     A file without a header gets the columns "column 1", "column 2" and so on.
     """
-    cells, *others = read_cells(path, Options(), [])
+    cells, *others = read_cells(path, ReadingOptions(), [])
     if others or len(cells.sources) > 1:
         raise InputError(f"{path} holds several tables; give a file with one")
     coded = {name: distinct(column) for name, column in cells.columns.items()}
@@ -37,17 +37,23 @@ def _cells(table: pd.DataFrame, name: str) -> Cells:
 
 
 def number_column(table: pd.DataFrame, name: str) -> Floats:
-    """(rows,) NaN where empty. A cell that is no number is refused with its line."""
+    """Parse a column of `read_table` as numbers, with NaN where empty.
+
+    Any other cell is refused with its line.
+    """
     return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
 
 
 def date_column(table: pd.DataFrame, name: str, *, date_order: str | None = None) -> pd.DatetimeIndex:
-    """Naive dates, NaT where empty. A cell that is no date is refused with its line."""
+    """Parse a column of `read_table` as naive dates, with NaT where empty.
+
+    Any other cell is refused with its line.
+    """
     cells = _cells(table, name)
     stamps = parse_stamps(cells.columns[name])
     if (unread := filled(cells.columns[name]) & ~stamps.dated[stamps.codes]).any():
         raise InputError(
             f"{cells.where(unread.argmax())}: {cells.text(name, unread.argmax())!r} is not a date"
         )
-    orders = possible_orders(cells, name, stamps, Options(date_order=date_order).date_order)
+    orders = possible_orders(cells, name, stamps, ReadingOptions(date_order=date_order).date_order)
     return pd.to_datetime(orders[only_order(cells, name, stamps, orders)][stamps.codes], unit="D")

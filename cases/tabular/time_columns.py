@@ -1,4 +1,4 @@
-"""Which columns of a table tell the time."""
+"""Find the columns of a table that give the time."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, is_text, sample
-from cases.tabular.names import listing, resolve, says
+from cases.tabular.names import has_words, listing, resolve
 from cases.tabular.numbers import FLAGS, holds_numbers, is_number
 from cases.tabular.spelling import is_date, parse_stamp
 from cases.tabular.stamps import DAY_S, number_scale, parse_stamps
@@ -38,14 +38,16 @@ _BOOKKEEPING = r"(?:last)?(?:publish|creat|updat|modif|chang|issu|export|insert|
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """Attributes:
-    date: one column of dates, perhaps with times, or the three of year, month and day.
-    is_stamp: whether that one column has the time of day too.
-    clock: times of day as text.
-    count: hours, or periods of the day, as numbers.
-    within_hour: minutes, or intervals of the hour, as numbers.
-    zone: offsets, zone names, or a flag for summer time or the repeated hour.
-    spare: other columns of times, which are no series either.
+    """The names of the columns that give the time, by what they hold.
+
+    Attributes:
+        date: one column of dates, perhaps with times, or the three of year, month and day.
+        is_stamp: whether that one column has the time of day too.
+        clock: times of day as text.
+        count: hours, or periods of the day, as numbers.
+        within_hour: minutes, or intervals of the hour, as numbers.
+        zone: offsets, zone names, or a flag for summer time or the repeated hour.
+        spare: other columns of times, which are no series either.
     """
 
     date: tuple[str, ...]
@@ -67,11 +69,12 @@ class TimeColumns:
 
 
 def marks_end(name: str) -> bool:
-    return says(name, _END) and not says(name, _START)
+    """Return whether a heading says that its times are the ends of intervals."""
+    return has_words(name, _END) and not has_words(name, _START)
 
 
-def _kind(column: Column) -> str:
-    """One of "stamp" (dates with times), "date" (at one time of day at most), "clock" and ""."""
+def _time_kind(column: Column) -> str:
+    """Return "stamp" for dates with varying times, "date" for other dates, "clock" for times of day, or ""."""
     texts = sample(column)
     stamps = [stamp for stamp in map(parse_stamp, texts) if stamp]
     if 2 * len(stamps) <= len(texts):
@@ -83,7 +86,7 @@ def _kind(column: Column) -> str:
 
 
 def _numbers_as_dates(name: str, column: Column, must_rise: bool) -> str:
-    """The kind of a column of day numbers, Unix times or dates like 20210131."""
+    """Return the kind, as `_time_kind` does, of a column of day numbers, Unix times or dates like 20210131."""
     texts = sample(column)
     if not texts or not (number_scale(column) or all(map(is_date, texts))):
         return ""
@@ -95,25 +98,31 @@ def _numbers_as_dates(name: str, column: Column, must_rise: bool) -> str:
     return "stamp" if len(np.unique(np.nan_to_num(stamps.clock_s))) > 1 else "date"
 
 
-def _best(cells: Cells, names: list[str]) -> str:
-    """Times that say their zone come first, then starts, then the column that tells most rows apart."""
+def _preferred(cells: Cells, names: list[str]) -> str:
+    """Choose among time columns.
 
-    def merit(name: str) -> tuple[bool, bool, int]:
+    Prefer times that state their zone, then starts of intervals, then the column with the most distinct
+    values.
+    """
+
+    def preference(name: str) -> tuple[bool, bool, int]:
         stamp = parse_stamp(next(iter(sample(cells.columns[name], 1)), ""))
         is_exact = bool(stamp and stamp.zone) or zone_in_heading(name) in ("utc", "gmt")
         return is_exact, not marks_end(name), pc.count_distinct(cells.columns[name]).as_py()
 
-    return max(names, key=merit) if len(names) > 1 else names[0]
+    return max(names, key=preference) if len(names) > 1 else names[0]
 
 
 def _named(names: list[str], pattern: str) -> str | None:
-    found = (name for name in names if says(name, pattern) and not says(name, _MEASURE))
+    """Return the shortest name that has these words and does not name a measured quantity."""
+    found = (name for name in names if has_words(name, pattern) and not has_words(name, _MEASURE))
     return min(found, key=len, default=None)
 
 
 def _is_zone_column(name: str, column: Column) -> bool:
-    is_flag = says(name, r"dst\w*|repeated hour|summer ?time|daylight|sommerzeit")
-    is_offset = says(name, "offset")
+    """Return whether a column holds zone names, offsets, or a flag for summer time."""
+    is_flag = has_words(name, r"dst\w*|repeated hour|summer ?time|daylight|sommerzeit")
+    is_offset = has_words(name, "offset")
     if not (is_flag or is_offset) and (not is_text(column) or is_number(next(iter(sample(column, 1)), "0"))):
         return False
     labels = {text.lower() for text in distinct(column)[1]} - {""}
@@ -121,20 +130,24 @@ def _is_zone_column(name: str, column: Column) -> bool:
         return labels <= {*FLAGS, "0", "1", "dst", "*"}
     if is_offset:
         return len(labels) <= 4 and all(is_number(label) or offset_s(label) is not None for label in labels)
-    if says(name, "time ?zone|tz|zeitzone|fuseau"):
+    if has_words(name, "time ?zone|tz|zeitzone|fuseau"):
         return all(offset_s(label) is not None or changing_zone(label) for label in labels)
-    # Load zones are called WEST and CENTRAL too, so under another heading only a clock's own names count.
+    # Load zones are also called WEST or CENTRAL, so without a heading that says "time zone", only
+    # unmistakable labels count.
     if len(labels) > 2 or ("west" in labels and "wet" not in labels):
         return False
     return all(offset_s(label) is not None or ("/" in label and changing_zone(label)) for label in labels)
 
 
-def _kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, str]:
+def _time_kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, str]:
+    """Return the kind of each column that holds dates or times."""
     numbers = set(numeric)
-    kinds = {name: _kind(column) for name, column in cells.columns.items() if name not in numbers}
+    kinds = {name: _time_kind(column) for name, column in cells.columns.items() if name not in numbers}
     if chosen in numbers or not {"stamp", "date"} & set(kinds.values()):
         named = [
-            name for name in numeric if name == chosen or (says(name, _TIME) and not says(name, _MEASURE))
+            name
+            for name in numeric
+            if name == chosen or (has_words(name, _TIME) and not has_words(name, _MEASURE))
         ]
         for name in named or numeric[:2]:
             kinds[name] = _numbers_as_dates(name, cells.columns[name], must_rise=not named)
@@ -144,25 +157,29 @@ def _kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, st
 def _with_time_of_day(
     cells: Cells, date: tuple[str, ...], clocks: list[str], numeric: list[str]
 ) -> TimeColumns:
+    """Find the columns that add a time of day to these date columns."""
     # Text such as "5A" or "H1" may be a name, so a clock without a colon needs a heading that says so.
-    clocks = [name for name in clocks if says(name, _TIME) or ":" in "".join(sample(cells.columns[name]))]
+    clocks = [
+        name for name in clocks if has_words(name, _TIME) or ":" in "".join(sample(cells.columns[name]))
+    ]
     if clocks:
-        return TimeColumns(date, clock=_best(cells, clocks))
+        return TimeColumns(date, clock=_preferred(cells, clocks))
     free = [name for name in numeric if name not in date and sample(cells.columns[name], 1)]
     period = _named([name for name in free if len(distinct(cells.columns[name])[1]) > 1], PERIOD)
     hour = _named([name for name in free if name != period], HOUR)
-    if sum(says(name, rf"(?:{HOUR}|{PERIOD}) \d+|\d+ (?:{HOUR})") for name in free) > 20:
-        return TimeColumns(date)  # a column for each hour
+    if sum(has_words(name, rf"(?:{HOUR}|{PERIOD}) \d+|\d+ (?:{HOUR})") for name in free) > 20:
+        return TimeColumns(date)  # The table has a column for each hour.
     if period and (not hour or len(distinct(cells.columns[period])[1]) > 13):
         return TimeColumns(date, count=period)
     return TimeColumns(date, count=hour, within_hour=(_named(free, MINUTE) or period) if hour else None)
 
 
 def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
+    """Find the columns that give the time. `time_column` is the user's choice among several."""
     chosen = resolve(time_column, list(cells.columns), "column") if time_column else None
     numeric = [name for name, column in cells.columns.items() if holds_numbers(column)]
-    kinds = _kinds(cells, numeric, chosen)
-    candidates = [name for name in kinds if not says(name, _BOOKKEEPING)] or list(kinds)
+    kinds = _time_kinds(cells, numeric, chosen)
+    candidates = [name for name in kinds if not has_words(name, _BOOKKEEPING)] or list(kinds)
     stamps, dates, clocks = (
         [name for name in candidates if kinds[name] == kind] for kind in ("stamp", "date", "clock")
     )
@@ -176,9 +193,9 @@ def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
         stamps, dates = [chosen] * (kinds[chosen] == "stamp"), [chosen] * (kinds[chosen] == "date") or dates
         clocks = [chosen] * (kinds[chosen] == "clock") or clocks
     if stamps:
-        found = TimeColumns((_best(cells, stamps),), is_stamp=True)
+        found = TimeColumns((_preferred(cells, stamps),), is_stamp=True)
     elif dates or len(parts) == 3:
-        found = _with_time_of_day(cells, (_best(cells, dates),) if dates else parts, clocks, numeric)
+        found = _with_time_of_day(cells, (_preferred(cells, dates),) if dates else parts, clocks, numeric)
     else:
         raise InputError(
             f"{cells.name} has no column of dates among {listing(cells.columns)}; times should run down a "
@@ -192,6 +209,6 @@ def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
     spare = [
         name
         for name, kind in kinds.items()
-        if name not in found.used and (kind != "clock" or says(name, f"{_TIME}|{_START}|{_END}"))
+        if name not in found.used and (kind != "clock" or has_words(name, f"{_TIME}|{_START}|{_END}"))
     ]
     return replace(found, zone=next(iter(zones), None), spare=(*spare, *zones[1:]))

@@ -1,4 +1,4 @@
-"""Tables whose columns have types already: Parquet files and pandas objects."""
+"""Read tables whose columns have types already: Parquet files and pandas objects."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from cases.tabular.workbook import column_of
 
 
 def _plain(column: Column) -> Column:
-    """The column as text, numbers, flags or timestamps."""
+    """Convert a column to text, numbers, flags or timestamps."""
     kind = column.type
     if pa.types.is_dictionary(kind):
         return _plain(column.cast(kind.value_type))
@@ -70,7 +70,7 @@ def _from_pandas(values: Any) -> Column:
 
 
 def read_frame(frame: pd.DataFrame | pd.Series, notes: list[str]) -> Cells:
-    """The index counts as columns, unless it only numbers the rows."""
+    """Read a pandas object. Its index counts as columns, unless it only numbers the rows."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("load" if frame.name is None else frame.name)
     limits.check_size("the DataFrame", frame.size, limits.CELLS, "cells")

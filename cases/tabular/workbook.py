@@ -1,11 +1,11 @@
-"""Excel workbooks. Formulas are never run: a cell gives the value that was saved with it."""
+"""Read Excel workbooks. Formulas are never run: a cell gives the value that was saved with it."""
 
 import io
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,21 +19,34 @@ from cases.tabular.names import listing, resolve
 Rows = Iterable[Sequence[object]]
 
 
-def _xlsx_sheets(data: bytes) -> dict[str, tuple[bool, Rows]]:
-    """By name, whether each sheet is visible, and its rows."""
+class Worksheet(NamedTuple):
+    is_visible: bool
+    rows: Rows
+
+
+class SheetTable(NamedTuple):
+    """The table on one sheet, with the notes that the user sees only if this sheet is chosen."""
+
+    cells: Cells
+    has_dates: bool
+    notes: list[str]
+
+
+def _xlsx_sheets(data: bytes) -> dict[str, Worksheet]:
     import openpyxl
 
     sheets = openpyxl.load_workbook(
         io.BytesIO(data), read_only=True, data_only=True, keep_links=False
     ).worksheets
     for sheet in sheets:
-        sheet.reset_dimensions()  # some programs write wrong ones
+        sheet.reset_dimensions()  # Some programs store wrong dimensions.
     return {
-        sheet.title: (sheet.sheet_state == "visible", sheet.iter_rows(values_only=True)) for sheet in sheets
+        sheet.title: Worksheet(sheet.sheet_state == "visible", sheet.iter_rows(values_only=True))
+        for sheet in sheets
     }
 
 
-def _xls_sheets(data: bytes) -> dict[str, tuple[bool, Rows]]:
+def _xls_sheets(data: bytes) -> dict[str, Worksheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
@@ -47,12 +60,12 @@ def _xls_sheets(data: bytes) -> dict[str, tuple[bool, Rows]]:
     def rows(sheet: Any) -> Iterator[list[object]]:
         return ([value(cell) for cell in row] for row in sheet.get_rows())
 
-    return {sheet.name: (not sheet.visibility, rows(sheet)) for sheet in book.sheets()}
+    return {sheet.name: Worksheet(not sheet.visibility, rows(sheet)) for sheet in book.sheets()}
 
 
 def _spell(value: object) -> str:
     if isinstance(value, datetime) and value.tzinfo is None and value < datetime(1900, 1, 2):
-        value = value - datetime(1899, 12, 31)  # how 24:00 comes back
+        value = value - datetime(1899, 12, 31)  # This is how openpyxl returns 24:00.
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
@@ -60,19 +73,20 @@ def _spell(value: object) -> str:
 
 
 def column_of(values: Sequence[object]) -> Column:
-    """Numbers if all the values are, otherwise text."""
+    """Build a column of numbers if all the values are numbers, and otherwise a column of text."""
     if all(value is None or type(value) in (int, float) for value in values):
         return pa.chunked_array([pa.array(np.array(values, float), from_pandas=True)])
     texts = [_spell(value) for value in values]
     for position, value in enumerate(values):
-        # With an exponent, a true number among text is safe from the text's thousands mark.
+        # The exponent keeps the point of a true number from being read as the text's thousands mark.
         if isinstance(value, float) and "." in texts[position] and "e" not in texts[position]:
             texts[position] += "e0"
     return tidy_text(pa.chunked_array([texts], pa.string()))
 
 
-def _read_sheet(rows: Rows, source: str, notes: list[str]) -> tuple[Cells, bool] | None:
-    """The sheet's cells and whether it has dates; None if it has no data."""
+def _read_sheet(rows: Rows, source: str) -> SheetTable | None:
+    """Read a sheet's table, or return None if it has no data."""
+    notes: list[str] = []
     kept, lines, width = [], [], 0
     for line, row in enumerate(rows, 1):
         limits.check_size(source, line, limits.STEPS, "rows")
@@ -94,33 +108,33 @@ def _read_sheet(rows: Rows, source: str, notes: list[str]) -> tuple[Cells, bool]
         return None
     columns = [column_of(values) for values in zip_longest(*kept[first:])]
     names = unique_names(header.names, len(columns), notes)
-    return Cells(dict(zip(names, columns, strict=True)), (source,), np.array(lines[first:])), header.dated
+    cells = Cells(dict(zip(names, columns, strict=True)), (source,), np.array(lines[first:]))
+    return SheetTable(cells, header.dated, notes)
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]) -> list[Cells]:
-    """The chosen sheet; by default those with dates, if they share one header."""
+    """Read the chosen sheet. By default, read the visible sheets with dates, which must share one header."""
     found = {}
     try:
         with warnings.catch_warnings(action="ignore"):
             sheets = _xlsx_sheets(data) if data.startswith(b"PK") else _xls_sheets(data)
-            visible = [name for name, (shown, _) in sheets.items() if shown]
+            visible = [name for name in sheets if sheets[name].is_visible]
             for name in [resolve(sheet, list(sheets), "sheet")] if sheet else visible:
-                own_notes: list[str] = []
-                if result := _read_sheet(sheets[name][1], f"{source}, sheet {name!r}", own_notes):
-                    found[name] = (*result, own_notes)
+                if table := _read_sheet(sheets[name].rows, f"{source}, sheet {name!r}"):
+                    found[name] = table
     except InputError:
         raise
-    except Exception as error:  # the libraries report damage in every way
+    except Exception as error:  # The libraries raise many types of error for a damaged file.
         raise InputError(
             f"{source} cannot be read as an Excel workbook: it is damaged, locked with a password or of "
             f"another kind ({str(error)[:100]}); save it as .xlsx or CSV"
         ) from None
     if not found:
         raise InputError(f"{source} has no rows of data")
-    longest = max(len(cells) for cells, *_ in found.values())
-    tables = [name for name, (cells, *_) in found.items() if len(cells) >= min(longest, 12)]
-    chosen = [name for name in tables if found[name][1]] or tables
-    if len({tuple(found[name][0].columns) for name in chosen}) > 1:
+    longest = max(len(table.cells) for table in found.values())
+    tables = [name for name, table in found.items() if len(table.cells) >= min(longest, 12)]
+    chosen = [name for name in tables if found[name].has_dates] or tables
+    if len({tuple(found[name].cells.columns) for name in chosen}) > 1:
         raise InputError(
             f"{source} has different tables on the sheets {listing(chosen)}; choose one with --sheet"
         )
@@ -128,5 +142,5 @@ def read_workbook(data: bytes, source: str, sheet: str | None, notes: list[str])
     notes.append(
         f"Excel workbook, sheet {listing(chosen)}" + (f"; {listing(others)} passed over." if others else ".")
     )
-    notes.extend(note for name in chosen for note in found[name][2])
-    return [found[name][0] for name in chosen]
+    notes.extend(note for name in chosen for note in found[name].notes)
+    return [found[name].cells for name in chosen]

@@ -1,41 +1,60 @@
-"""Time zones as users and files name them."""
+"""Recognise time zones as users and files name them."""
 
 import difflib
 import re
 from datetime import datetime
 from functools import cache
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from cases.errors import InputError
 
-# A zone, the names of its changing clock, and its standard and summer time with the former's offset in hours.
-_FAMILIES = (
-    ("America/New_York", "et ept eastern", "est", "edt", -5),
-    ("America/Chicago", "ct cpt central", "cst", "cdt", -6),
-    ("America/Denver", "mt mpt mountain", "mst", "mdt", -7),
-    ("America/Los_Angeles", "pt ppt pacific", "pst", "pdt", -8),
-    ("America/Anchorage", "akt", "akst", "akdt", -9),
-    ("America/Halifax", "", "ast", "adt", -4),
-    ("Europe/London", "", "gmt", "bst", 0),
-    ("Europe/Lisbon", "", "wet", "west", 0),
-    ("Europe/Berlin", "", "cet", "cest", 1),
-    ("Europe/Berlin", "", "mez", "mesz", 1),
-    ("Europe/Helsinki", "", "eet", "eest", 2),
-    ("Australia/Sydney", "aet", "aest", "aedt", 10),
-    ("Australia/Adelaide", "", "acst", "acdt", 9.5),
-    ("Pacific/Auckland", "nzt", "nzst", "nzdt", 12),
+
+class ZoneLabels(NamedTuple):
+    """The abbreviations by which files refer to one zone.
+
+    Attributes:
+        prevailing: the labels, separated by spaces, of the local clock in both summer and winter.
+        standard, summer: the labels of standard time and of summer time.
+        standard_hours: the offset of standard time from UTC.
+    """
+
+    zone: str
+    prevailing: str
+    standard: str
+    summer: str
+    standard_hours: float
+
+
+_ZONE_LABELS = (
+    ZoneLabels("America/New_York", "et ept eastern", "est", "edt", -5),
+    ZoneLabels("America/Chicago", "ct cpt central", "cst", "cdt", -6),
+    ZoneLabels("America/Denver", "mt mpt mountain", "mst", "mdt", -7),
+    ZoneLabels("America/Los_Angeles", "pt ppt pacific", "pst", "pdt", -8),
+    ZoneLabels("America/Anchorage", "akt", "akst", "akdt", -9),
+    ZoneLabels("America/Halifax", "", "ast", "adt", -4),
+    ZoneLabels("Europe/London", "", "gmt", "bst", 0),
+    ZoneLabels("Europe/Lisbon", "", "wet", "west", 0),
+    ZoneLabels("Europe/Berlin", "", "cet", "cest", 1),
+    ZoneLabels("Europe/Berlin", "", "mez", "mesz", 1),
+    ZoneLabels("Europe/Helsinki", "", "eet", "eest", 2),
+    ZoneLabels("Australia/Sydney", "aet", "aest", "aedt", 10),
+    ZoneLabels("Australia/Adelaide", "", "acst", "acdt", 9.5),
+    ZoneLabels("Pacific/Auckland", "nzt", "nzst", "nzdt", 12),
 )
 _FIXED_HOURS = {
     "z": 0, "utc": 0, "hst": -10, "brt": -3, "sast": 2, "msk": 3,
     "awst": 8, "sgt": 8, "hkt": 8, "jst": 9, "kst": 9,
-    **{standard: hours for _, _, standard, _, hours in _FAMILIES},
-    **{summer: hours + 1 for _, _, _, summer, hours in _FAMILIES},
+    **{labels.standard: labels.standard_hours for labels in _ZONE_LABELS},
+    **{labels.summer: labels.standard_hours + 1 for labels in _ZONE_LABELS},
 }  # fmt: skip
-_CHANGING = {name: zone for zone, names, *_ in _FAMILIES for name in names.split()}
+_CHANGING = {name: labels.zone for labels in _ZONE_LABELS for name in labels.prevailing.split()}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?::00)?")
 
-HOME = {name: zone for zone, _, standard, summer, _ in _FAMILIES for name in (standard, summer)} | _CHANGING
-USUAL_ZONES = tuple(dict.fromkeys(zone for zone, *_ in _FAMILIES))
+ZONE_OF_LABEL = {
+    name: labels.zone for labels in _ZONE_LABELS for name in (labels.standard, labels.summer)
+} | _CHANGING
+USUAL_ZONES = tuple(dict.fromkeys(labels.zone for labels in _ZONE_LABELS))
 
 
 @cache
@@ -45,7 +64,10 @@ def _zone_names() -> dict[str, str]:
 
 @cache
 def _own_offsets(zone: str) -> dict[str, float]:
-    """What a zone calls its winter and summer time, which settles CST in Chicago and in Shanghai."""
+    """Return the offsets of a zone's own abbreviations.
+
+    CST, for example, differs between Chicago and Shanghai.
+    """
     if zone.lower() not in _zone_names():
         return {}
     times = [datetime(2024, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
@@ -53,7 +75,9 @@ def _own_offsets(zone: str) -> dict[str, float]:
 
 
 def offset_s(label: str, timezone: str | None = None) -> float | None:
-    """Seconds east of UTC for a lower-case label such as "+01:00" or "edt"; None if it is no fixed offset."""
+    """Return the seconds east of UTC for a lower-case label such as "+01:00" or "edt", or None if the label
+    is no fixed offset.
+    """
     if match := _OFFSET.fullmatch(label):
         return (int(match[2]) * 3600 + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
     if timezone and label in _own_offsets(timezone):
@@ -62,14 +86,19 @@ def offset_s(label: str, timezone: str | None = None) -> float | None:
 
 
 def changing_zone(label: str) -> str | None:
-    """The zone for a lower-case label such as "ept", "cet/cest" or "europe/paris"."""
+    """Return the zone for a lower-case label of a local clock, such as "ept", "cet/cest" or "europe/paris"."""
     if "/" not in label:
         return _CHANGING.get(label)
     first, _, second = label.partition("/")
-    return HOME[first] if first in HOME and second in HOME else _zone_names().get(label)
+    return (
+        ZONE_OF_LABEL[first]
+        if first in ZONE_OF_LABEL and second in ZONE_OF_LABEL
+        else _zone_names().get(label)
+    )
 
 
 def fixed_zone(seconds: float) -> str:
+    """Return the name of the zone that is always this many seconds east of UTC."""
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
     if minutes or not -12 * 3600 <= seconds <= 14 * 3600:
         return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
@@ -77,7 +106,7 @@ def fixed_zone(seconds: float) -> str:
 
 
 def find_zone(name: str) -> str:
-    """The proper name of the zone that a user gave, in any letter case, or as an offset like UTC-05:00."""
+    """Return the proper name of a zone that the user gave in any letter case, or as an offset like UTC-05:00."""
     label = name.strip().lower().replace(" ", "_")
     if zone := changing_zone(label) or _zone_names().get(label):
         return zone
@@ -90,7 +119,7 @@ def find_zone(name: str) -> str:
 
 
 def zone_in_heading(name: str) -> str:
-    """The zone label in a column's name, as in "Time (CET/CEST)" or "datetime_utc"; "" if there is none."""
+    """Return the zone label in a column's name, as in "Time (CET/CEST)" or "datetime_utc", or else ""."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     if match := re.search(r"(?:utc|gmt) ?[+-]\d\d?(?::?\d\d)?", text):
         return match[0]

@@ -1,4 +1,4 @@
-"""The time that each row shows, put together from its columns."""
+"""Put together the date and time that each row of a table shows, from its time columns."""
 
 import re
 from dataclasses import dataclass
@@ -10,30 +10,33 @@ import pandas as pd
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
-from cases.tabular.names import counted, listing, says
+from cases.tabular.names import counted, has_words, listing
 from cases.tabular.numbers import FLAGS, is_number
-from cases.tabular.options import Options
+from cases.tabular.options import ReadingOptions
 from cases.tabular.periods import MARK, counted_clock, small_numbers
 from cases.tabular.spelling import day_number
 from cases.tabular.stamps import DAY_S, Stamps, only_order, parse_stamps, possible_orders
 from cases.tabular.time_columns import SUMMARY, TimeColumns, marks_end
-from cases.tabular.zones import HOME, USUAL_ZONES, changing_zone, offset_s, zone_in_heading
+from cases.tabular.zones import USUAL_ZONES, ZONE_OF_LABEL, changing_zone, offset_s, zone_in_heading
 
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _FOOTER_ROWS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
-    """Attributes:
-    cells: the rows that have a time.
-    days: (rows,) days since 1970.
-    clock_s: (rows,) seconds since that day's midnight.
-    label_codes, labels: (rows,) and the offsets, zones or marks that they stand for; "" for none.
-    heading_zone: the zone label in the name of the time column, or "".
-    local_zone: a zone that another column or the column's type reveals.
-    is_end: whether the times are the ends of their intervals.
-    is_counted: whether they are numbered, and so may count the hours that have passed since midnight.
+class RowTimes:
+    """The time of each row as it is written, before any conversion to UTC.
+
+    Attributes:
+        cells: the rows that have a time.
+        days: (rows,) days since 1970.
+        clock_s: (rows,) seconds since that day's midnight.
+        label_codes: (rows,) the index of each row's label in `labels`.
+        labels: the offsets, zones or marks that follow the times; "" for none.
+        heading_zone: the zone label in the name of the time column, or "".
+        local_zone: a zone that another column or the column's type reveals.
+        is_end: whether the times are the ends of their intervals.
+        is_counted: whether the times are numbered periods, which may count the time since midnight.
     """
 
     cells: Cells
@@ -47,14 +50,17 @@ class Timeline:
     is_counted: bool
 
     @cached_property
-    def rough_s(self) -> Floats:
-        """(rows,) seconds since 1970, less any offsets: enough to find the step and rows of one time."""
+    def approximate_s(self) -> Floats:
+        """(rows,) seconds since 1970, less any written offset.
+
+        These ignore clock changes, but are good enough to find the step and the rows that share a time.
+        """
         offsets = np.array([offset_s(label) or 0.0 for label in self.labels])
         return np.asarray(self.days * DAY_S + self.clock_s - offsets[self.label_codes])
 
 
 def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:
-    """The UTC second at which each of these local days begins, and its length."""
+    """Return the UTC second at which each of these local days begins, and each day's length."""
     midnights = pd.to_datetime(np.concatenate([days, days + 1]), unit="D")
     exact = midnights.tz_localize(zone, ambiguous=np.ones(len(midnights), bool), nonexistent="shift_forward")
     start, end = exact.as_unit("s").asi8.reshape(2, -1).astype(float)
@@ -62,21 +68,29 @@ def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:
 
 
 def _likely_orders(orders: dict[str, Floats], labels: list[str], timezone: str | None) -> dict[str, Floats]:
-    """Keep the order in which the days follow each other, or in which a lone day's clock change is real."""
+    """Keep the date orders in which the days follow each other.
+
+    For a single day with a clock change, keep the orders that put it on the date of a real one.
+    """
     days = {order: np.unique(cells[~np.isnan(cells)]) for order, cells in orders.items()}
-    merits = {order: float(np.sum(np.diff(found) == 1)) for order, found in days.items()}
-    if not any(merits.values()) and len({offset_s(label) for label in labels} - {None}) > 1:
-        zones = [timezone] if timezone else [HOME[label] for label in labels if label in HOME] or USUAL_ZONES
-        merits = {
+    scores = {order: float(np.sum(np.diff(found) == 1)) for order, found in days.items()}
+    if not any(scores.values()) and len({offset_s(label) for label in labels} - {None}) > 1:
+        zones = (
+            [timezone]
+            if timezone
+            else [ZONE_OF_LABEL[label] for label in labels if label in ZONE_OF_LABEL] or USUAL_ZONES
+        )
+        scores = {
             order: any((day_lengths_s(found, zone)[1] != DAY_S).any() for zone in zones)
             for order, found in days.items()
         }
-    return {order: orders[order] for order, merit in merits.items() if 2 * merit >= max(merits.values())}
+    return {order: orders[order] for order, score in scores.items() if 2 * score >= max(scores.values())}
 
 
 def _days(
-    cells: Cells, name: str, stamps: Stamps, labels: list[str], options: Options, notes: list[str]
+    cells: Cells, name: str, stamps: Stamps, labels: list[str], options: ReadingOptions, notes: list[str]
 ) -> Floats:
+    """(rows,) days since 1970, in the one date order that fits the column."""
     orders = possible_orders(cells, name, stamps, options.date_order)
     if len(orders) > 1:
         orders = _likely_orders(orders, labels, options.timezone)
@@ -93,7 +107,7 @@ def _days_from_parts(cells: Cells, names: tuple[str, ...]) -> Floats:
 
 
 def _offset_label(text: str) -> str:
-    """An offset in hours (-5), as hhmm (-0500) or in minutes (-300), spelled like "-05:00"."""
+    """Rewrite an offset in hours (-5), as hhmm (-0500) or in minutes (-300) as "-05:00"."""
     number = abs(float(text))
     is_hhmm = len(text) == 5 or number % 15 != 0
     minutes = number * 60 if number <= 14 else number // 100 * 60 + number % 100 if is_hhmm else number
@@ -101,11 +115,14 @@ def _offset_label(text: str) -> str:
 
 
 def _column_labels(cells: Cells, name: str) -> tuple[Ints, list[str]]:
-    """Numbers under "offset" become offsets, and a flag that is set becomes a mark."""
+    """Return the codes and labels of a zone column.
+
+    Numbers under "offset" become offsets, and a flag that is set becomes the mark "dst".
+    """
     codes, texts = distinct(cells.columns[name])
 
     def label(text: str) -> str:
-        if says(name, "offset") and re.fullmatch(r"[-+]?\d{1,4}(?:\.\d+)?", text):
+        if has_words(name, "offset") and re.fullmatch(r"[-+]?\d{1,4}(?:\.\d+)?", text):
             return _offset_label(text)
         flag = FLAGS.get(text, {"0": 0, "1": 1}.get(text))
         return text if flag is None else "dst" if flag else ""
@@ -114,7 +131,7 @@ def _column_labels(cells: Cells, name: str) -> tuple[Ints, list[str]]:
 
 
 def _labels(cells: Cells, columns: TimeColumns, clocks: Stamps | None) -> tuple[Ints, list[str]]:
-    """What follows each row's time, or else stands in the column of zones."""
+    """Return the codes and labels of what follows each row's time, or else of the zone column."""
     codes, labels = np.zeros(len(cells), int), [""]
     if clocks:
         found, inverse = np.unique(clocks.zones, return_inverse=True)
@@ -128,7 +145,7 @@ def _labels(cells: Cells, columns: TimeColumns, clocks: Stamps | None) -> tuple[
 
 
 def _rows_to_keep(cells: Cells, columns: TimeColumns, timed: Bools, notes: list[str]) -> Bools:
-    """Footers, totals and repeated headers have no time and may go. A row of data without one is an error."""
+    """Drop footers, totals and repeated headers, which have no time. Refuse a row of data without one."""
     if timed.all():
         return timed
     if not timed.any():
@@ -140,7 +157,7 @@ def _rows_to_keep(cells: Cells, columns: TimeColumns, timed: Bools, notes: list[
         texts = [cells.text(name, row) for name in columns.used]
         rest = [cells.text(name, row) for name in others]
         is_footer = 0 < row - last_timed.get(sources[row], row) <= _FOOTER_ROWS and not texts[0][:1].isdigit()
-        is_summary = any(says(text, SUMMARY) for text in texts + rest[:2] * (not texts[0]))
+        is_summary = any(has_words(text, SUMMARY) for text in texts + rest[:2] * (not texts[0]))
         if not (is_footer or is_summary or texts[0] == columns.date[0] or not any(map(is_number, rest))):
             shown = " ".join(texts).strip()
             problem = f"{shown!r} is not a date and time" if shown else "the row has values but no time"
@@ -151,7 +168,7 @@ def _rows_to_keep(cells: Cells, columns: TimeColumns, timed: Bools, notes: list[
 
 
 def _midnight_as_24(days: Floats, clock_s: Floats) -> Floats:
-    """Where every 00:00 comes after 23:00 of the same date, it is the end of that day."""
+    """Read 00:00 as 24:00 if it always follows the last hour of the same date."""
     is_new = np.r_[True, (np.diff(days) != 0) | (np.diff(clock_s) != 0)]
     rows = np.flatnonzero(is_new & (clock_s == 0))
     if (
@@ -166,11 +183,12 @@ def _midnight_as_24(days: Floats, clock_s: Floats) -> Floats:
 
 
 def _ends_intervals(heading: str, days: Floats, clock_s: Floats, notes: list[str]) -> bool:
+    """Return whether the heading or the range of the times shows that they are the ends of intervals."""
     if marks_end(heading) or (clock_s.max() >= DAY_S and clock_s.min() > 0):
         return True
     seconds = days * DAY_S + clock_s
     if 0 < seconds.min() % DAY_S <= 3600 and seconds.max() % DAY_S == 0:
-        if says(heading, r"settlement\w*"):
+        if has_words(heading, r"settlement\w*"):
             return True
         notes.append(
             "The times run from just after a midnight to a midnight, as the ends of intervals would. "
@@ -180,6 +198,7 @@ def _ends_intervals(heading: str, days: Floats, clock_s: Floats, notes: list[str
 
 
 def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
+    """Return the zone that the time column's type, a zone column or another time column's heading names."""
     own = getattr(cells.columns[columns.date[0]].type, "tz", None)
     if own and own.lower() not in ("utc", "etc/utc") and changing_zone(own.lower()):
         return str(own)
@@ -189,7 +208,8 @@ def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
     return next(filter(None, (changing_zone(zone_in_heading(name)) for name in columns.spare)), None)
 
 
-def read_timeline(cells: Cells, columns: TimeColumns, options: Options, notes: list[str]) -> Timeline:
+def read_row_times(cells: Cells, columns: TimeColumns, options: ReadingOptions, notes: list[str]) -> RowTimes:
+    """Read each row's date, time of day and zone label, and decide whether the times are starts or ends."""
     dates = parse_stamps(cells.columns[columns.date[0]]) if len(columns.date) == 1 else None
     clocks = parse_stamps(cells.columns[columns.clock]) if columns.clock else None if columns.count else dates
     codes, labels = _labels(cells, columns, clocks)
@@ -198,7 +218,8 @@ def read_timeline(cells: Cells, columns: TimeColumns, options: Options, notes: l
         if dates
         else _days_from_parts(cells, columns.date)
     )
-    if dates and (columns.clock or columns.count):  # a date in a merged cell stands on its first row only
+    if dates and (columns.clock or columns.count):
+        # A date in a merged cell is written on its first row only, so carry it down.
         written = filled(cells.columns[columns.date[0]])
         above = days[np.maximum.accumulate(np.where(written, np.arange(len(days)), 0))]
         days = np.where(filled(cells.columns[columns.heading]), above, days)
@@ -223,7 +244,7 @@ def read_timeline(cells: Cells, columns: TimeColumns, options: Options, notes: l
     )
     notes.append(f"Times come from {listing(columns.used)}. {meaning}")
     heading_zone = next(filter(None, map(zone_in_heading, (columns.heading, columns.date[0]))), "")
-    return Timeline(
+    return RowTimes(
         cells.keep(keep),
         days,
         clock_s,
