@@ -1,4 +1,4 @@
-"""`areacast forecast`."""
+"""The command `areacast forecast`."""
 
 import sys
 from pathlib import Path
@@ -10,7 +10,7 @@ from areacast.commands.reading import load_file_options
 from areacast.parallel.launcher import current_launch, launch
 
 if TYPE_CHECKING:
-    from areacast.dayahead.result import Forecast
+    from areacast.dayahead.result import LoadForecast
 
 EXAMPLES = """\b
 Examples:
@@ -44,8 +44,13 @@ HEADINGS = {
     "--holidays", metavar="COUNTRY", help="A code such as US or GB-ENG, a column, or a file of dates."
 )
 @click.option("--clean/--no-clean", default=True, help="Replace faulty readings before learning.")
-@click.option("--threshold", metavar="MW", type=float, help="Of cluster-svr. [default: 5% of the mean load]")
-@click.option("--seed", metavar="S", default=0, show_default=True, help="Of the random weights.")
+@click.option(
+    "--threshold",
+    metavar="MW",
+    type=float,
+    help="How far a similar day's mean load may differ, for cluster-svr. [default: 5% of the mean load]",
+)
+@click.option("--seed", metavar="S", default=0, show_default=True, help="The seed of the random weights.")
 @click.option(
     "--ranks", metavar="N", type=click.IntRange(1), default=1, help="Spread the series over N ranks."
 )
@@ -67,8 +72,8 @@ def command(files: tuple[str, ...], ranks: int, **options: Any) -> None:
         click.echo(f"Report:  {Path(options['out']) / 'report.html'}")
 
 
-def _scores(result: "Forecast") -> str:
-    """Each lead day of a few series, or all leads together of many, beside the baselines."""
+def _scores(result: "LoadForecast") -> str:
+    """Tabulate the errors beside the baselines': by lead day for one or two series, and pooled for more."""
     scores = result.scores[result.scores["days"] == "all"]
     scores = scores[scores["model"].isin([result.summary["settings"]["model"], "yesterday", "last week"])]
     if len(result.summary["series"]) > 2:
@@ -77,8 +82,8 @@ def _scores(result: "Forecast") -> str:
     return str(table.to_string(index=False, float_format="{:,.2f}".format, na_rep=""))
 
 
-def _peaks(result: "Forecast") -> str:
-    """Each series' highest forecast."""
+def _peaks(result: "LoadForecast") -> str:
+    """Tabulate each series' highest forecast."""
     rows = result.forecast
     peaks = rows.loc[rows.groupby("series", sort=False)["forecast"].idxmax()]
     table = peaks[["series", "time", "forecast", "low", "high"]].rename(columns={"forecast": "peak"})

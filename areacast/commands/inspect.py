@@ -1,4 +1,4 @@
-"""`areacast inspect`."""
+"""The command `areacast inspect`."""
 
 import sys
 from pathlib import Path

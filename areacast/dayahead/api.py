@@ -1,4 +1,4 @@
-"""`areacast.forecast`."""
+"""The function `areacast.forecast`."""
 
 import datetime as dt
 import os
@@ -14,14 +14,14 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 import areacast
-from areacast.dayahead.result import Forecast, assemble, claim, fingerprint, write
-from areacast.dayahead.settings import Settings, as_date
-from areacast.dayahead.study import Study, Task, prepare
-from areacast.dayahead.walk import Walk, walk
+from areacast.dayahead.preparation import ForecastSetup, LoadTask, prepare
+from areacast.dayahead.result import LoadForecast, assemble, claim_folder, fingerprint, write
+from areacast.dayahead.rolling import SeriesResult, forecast_day_by_day
+from areacast.dayahead.settings import ForecastSettings, as_date
 from areacast.parallel.job import job
 from areacast.parallel.launcher import THREAD_VARIABLES
 from areas.aggregation.mixer import Mixer
-from areas.dayahead.band import Band
+from areas.dayahead.interval import PredictionInterval
 from areas.learning.svr import fit_svr
 from cases.errors import InputError
 from cases.loads.reader import TableSource, read_loads
@@ -47,7 +47,7 @@ def forecast(
     seed: int = 0,
     progress: bool = False,
     **reading: Any,
-) -> Forecast | None:
+) -> LoadForecast | None:
     """Forecast loads one to seven days ahead, each forecast issued at local midnight.
 
     Under an MPI launcher the loads are spread over the ranks, and all ranks but 0 return None.
@@ -62,7 +62,8 @@ def forecast(
         test_from, test_to: the first and last day of a back-test. By default it ends with the loads.
             Without `test_from`, the days after the last load are forecast.
         clean: replace faulty readings before learning. Gaps are filled in any case.
-        threshold: of `cluster-svr`, in the load's unit. By default 5% of the mean load.
+        threshold: how far a similar day's mean load may differ in `cluster-svr`, in the load's unit.
+            By default it is 5% of the mean load.
         progress: show a bar on a terminal.
         reading: `timezone` and the other options of `areacast.inspect`.
     """
@@ -71,8 +72,8 @@ def forecast(
         notes: list[str] = []
         facts: dict[str, Any] = {"source": _name(source), "ranks": transport.size}
 
-        def deal() -> list[tuple[Study, list[Task]]]:
-            settings = Settings(
+        def tasks_by_rank() -> list[tuple[ForecastSetup, list[LoadTask]]]:
+            settings = ForecastSettings(
                 series=_names(series),
                 reactive=_names(reactive),
                 temperature=temperature,
@@ -88,30 +89,33 @@ def forecast(
                 seed=seed,
             )
             table = _read(source, settings, reading)
-            study, tasks, notes[:] = prepare(table, settings, reading.get("date_order"))
-            facts.update(timezone=table.timezone, fingerprint=fingerprint(study, tasks))
+            setup, tasks, notes[:] = prepare(table, settings, reading.get("date_order"))
+            facts.update(timezone=table.timezone, fingerprint=fingerprint(setup, tasks))
             facts["measured_weather"] = bool(test_from) and any(task.weather_days for task in tasks)
             if out is not None:
-                claim(Path(out), facts["fingerprint"])
+                claim_folder(Path(out), facts["fingerprint"])
             if transport.size > 1:
                 _compile(tasks[0].experts)
             shares = np.array_split(np.arange(len(tasks)), transport.size)
-            return [(study, [tasks[index] for index in share]) for share in shares]
+            return [(setup, [tasks[index] for index in share]) for share in shares]
 
-        study, tasks = transport.scatter(deal)
-        shares = transport.gather(_walk_all(study, tasks, progress and transport.rank == 0))
+        setup, tasks = transport.scatter(tasks_by_rank)
+        shares = transport.gather(_forecast_tasks(setup, tasks, progress and transport.rank == 0))
     if not shares:
         return None
-    walks = [each for share in shares for each in share]
-    result = assemble(study, walks, notes, facts | {"seconds": round(time.perf_counter() - began, 2)})
+    results = [each for share in shares for each in share]
+    result = assemble(setup, results, notes, facts | {"seconds": round(time.perf_counter() - began, 2)})
     if out is not None:
-        write(result, walks, Path(out))
+        write(result, results, Path(out))
         areacast.report(Path(out).absolute())
     return result
 
 
-def _read(source: TableSource, settings: Settings, reading: dict[str, Any]) -> SeriesTable:
-    """All columns, since any may be weather. If one that the user did not name is unreadable, the named."""
+def _read(source: TableSource, settings: ForecastSettings, reading: dict[str, Any]) -> SeriesTable:
+    """Read all columns, since any may be weather.
+
+    If that fails, read only the columns that the user named.
+    """
     try:
         return read_loads(source, **reading)
     except InputError as error:
@@ -126,19 +130,21 @@ def _read(source: TableSource, settings: Settings, reading: dict[str, Any]) -> S
         return replace(table, notes=(*table.notes, f"Only the named columns were read, because {error}."))
 
 
-def _walk_all(study: Study, tasks: list[Task], progress: bool) -> list[Walk]:
+def _forecast_tasks(setup: ForecastSetup, tasks: list[LoadTask], progress: bool) -> list[SeriesResult]:
     console = Console(stderr=True)
     threads = None if any(name in os.environ for name in THREAD_VARIABLES) else 1
     bars = Progress(console=console, transient=True, disable=not (progress and console.is_terminal))
     with threadpool_limits(threads), bars:
-        bar = bars.add_task("Forecasting", total=sum(len(study.midnights(t)) * len(t.loads) for t in tasks))
-        return [each for task in tasks for each in walk(study, task, lambda: bars.advance(bar))]
+        bar = bars.add_task("Forecasting", total=sum(len(setup.midnights(t)) * len(t.loads) for t in tasks))
+        return [
+            each for task in tasks for each in forecast_day_by_day(setup, task, lambda: bars.advance(bar))
+        ]
 
 
 def _compile(experts: tuple[str, ...]) -> None:
     """Fill numba's cache from one rank, so that the ranks do not race for it."""
     Mixer(1, 1).advance(np.zeros((1, 1, 1)), np.zeros((1, 1)))
-    Band(1, 1).advance(np.zeros(1), np.zeros(1))
+    PredictionInterval(1, 1).advance(np.zeros(1), np.zeros(1))
     if any("svr" in name for name in experts):
         fit_svr(np.eye(2), np.eye(2))
 
@@ -148,6 +154,7 @@ def _names(names: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def _name(source: TableSource) -> str:
+    """Describe the source for the summary, without its folder."""
     if isinstance(source, str | os.PathLike):
         return Path(source).name
     return ", ".join(map(_name, source)) if isinstance(source, list | tuple) else "a pandas object"

@@ -1,10 +1,10 @@
-"""Which columns of a file are loads, and which are weather and holidays."""
+"""Decide which columns of a file are loads, and which are weather and holidays."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
-from areacast.dayahead.settings import Settings
+from areacast.dayahead.settings import ForecastSettings
 from cases.errors import InputError
 from cases.loads.reader import pick
 from cases.loads.roles import other_role
@@ -16,8 +16,8 @@ HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
 
 
 @dataclass(frozen=True)
-class Load:
-    """weather: for "temperature" and "humidity", the columns whose mean it is."""
+class LoadColumns:
+    """The columns of one load. `weather` lists the columns to average for "temperature" and "humidity"."""
 
     active: str
     reactive: str | None
@@ -25,8 +25,10 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Columns:
-    loads: list[Load]
+class ColumnRoles:
+    """The loads to forecast, the columns of holiday flags, and notes that explain the choice."""
+
+    loads: list[LoadColumns]
     holidays: list[str]
     notes: list[str]
 
@@ -42,19 +44,22 @@ def kind_of(name: str, values: pd.Series) -> str:
 
 
 def is_flag(values: pd.Series) -> bool:
-    """Whether a column is zero or empty on most rows and whole on the others, as holiday codes are."""
+    """Return whether a column is zero or empty on most rows and whole on the others, as holiday codes are."""
     filled = values.fillna(0)
     return bool((filled % 1 == 0).all() and (filled == 0).mean() > 0.5)
 
 
 def holiday_column(table: SeriesTable, name: str | None) -> str | None:
-    """The column that --holidays names, if it names one. A load called DE does not hide the country."""
+    """Return the column of flags that --holidays names, if any.
+
+    A load called DE is not such a column, so DE still means the country.
+    """
     found = matches(name, list(table.values.columns)) if name else []
     return next((column for column in found if is_flag(table.values[column])), None)
 
 
-def assign(table: SeriesTable, settings: Settings) -> Columns:
-    """Columns that the user names come first. The names of the others tell what they are."""
+def assign_roles(table: SeriesTable, settings: ForecastSettings) -> ColumnRoles:
+    """Give each column a role. The user's choices come first, and names decide for the other columns."""
     reactive = [pick(table, name) for name in settings.reactive]
     series = [
         name for name in dict.fromkeys(pick(table, name) for name in settings.series) if name not in reactive
@@ -75,7 +80,9 @@ def assign(table: SeriesTable, settings: Settings) -> Columns:
     weather = {kind: names for kind, names in found.items() if names and settings.weather}
     pairs = _pair(series or find("load"), reactive, [] if series else find("reactive"))
     loads = [
-        Load(active, partner, {kind: _own(active, names) or names for kind, names in weather.items()})
+        LoadColumns(
+            active, partner, {kind: _named_after(active, names) or names for kind, names in weather.items()}
+        )
         for active, partner in pairs.items()
     ]
     notes = [_weather_note(kind, [load.weather[kind] for load in loads]) for kind in weather]
@@ -86,11 +93,11 @@ def assign(table: SeriesTable, settings: Settings) -> Columns:
         name for name in kinds if kinds[name] not in ("load", "reactive", "holiday") and name not in used
     ]:
         notes.append(f"Not taken for loads, and not used: {listing(unused)}. --series forecasts any column.")
-    return Columns(loads, find("holiday"), notes)
+    return ColumnRoles(loads, find("holiday"), notes)
 
 
 def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str | None]:
-    """Each load's reactive load. One that is found without a partner is forecast by itself."""
+    """Pair each active load with its reactive load. A reactive column without a partner is forecast alone."""
     if not loads and (named or not found):
         raise InputError("no column is left to forecast as an active load; name one with --series")
     if named and len(named) != len(loads):
@@ -101,13 +108,15 @@ def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str
     if named or len(loads) == len(found) == 1:
         return dict(zip(loads, named or found, strict=True))
     pairs: dict[str, str | None] = {}
-    for load in sorted(loads, key=len, reverse=True):  # "North East" chooses before "North"
-        pairs[load] = next(iter(_own(load, [name for name in found if name not in pairs.values()])), None)
+    for load in sorted(loads, key=len, reverse=True):  # "North" must not take the Q of "North East".
+        pairs[load] = next(
+            iter(_named_after(load, [name for name in found if name not in pairs.values()])), None
+        )
     return {name: pairs.get(name) for name in loads + found if name not in pairs.values()}
 
 
-def _own(load: str, columns: list[str]) -> list[str]:
-    """The columns that carry a load's name, as "north temperature" does that of "north_mw"."""
+def _named_after(load: str, columns: list[str]) -> list[str]:
+    """Return the columns that carry a load's name, as "north temperature" carries that of "north_mw"."""
     stem = {word for word in words(load) if not has_words(word, f"{POWER_WORDS}|p")}
     sizes = {name: len(words(name)) for name in columns if stem and stem <= set(words(name))}
     return [name for name, size in sizes.items() if size == min(sizes.values())]

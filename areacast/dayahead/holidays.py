@@ -1,4 +1,4 @@
-"""The holidays of a forecast: from a country, a file of dates, or columns of the load file."""
+"""Find the holidays of a forecast, from a country, a file of dates, or columns of the load file."""
 
 import re
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from areacast.dayahead.clock import DayGrid
 from areacast.dayahead.columns import HOLIDAY_WORDS, holiday_column
+from areacast.dayahead.day_grid import DayGrid
 from cases.arrays import Bools
 from cases.errors import InputError
 from cases.loads.holidays import is_holiday
@@ -21,11 +21,12 @@ _COUNTRY = re.compile(r"[A-Za-z]{2,3}(-\w+)?")
 def find_holidays(
     table: SeriesTable, grid: DayGrid, columns: list[str], source: str | None, date_order: str | None
 ) -> tuple[Bools, str]:
-    """(days,) every day that any source calls a holiday, and a note that names the sources."""
+    """Return whether any source calls each day a holiday (days,), and a note that names the sources."""
     found, sources = np.zeros(len(grid.dates), bool), []
     for name in columns:
-        flags = grid.fold(grid.steps(table.values[name]))
-        # Flags by UTC day spill into the next local day, and one flag may stand for its whole day.
+        flags = grid.by_day(grid.by_step(table.values[name]))
+        # Flags that follow UTC days spill into the next local day, so most of a day must be flagged,
+        # unless the file flags only one row of each holiday.
         marked = np.nan_to_num(flags) != 0
         found |= marked.sum(axis=1) > grid.slots / 2 if marked.sum(axis=1).max() > 1 else marked.any(axis=1)
         sources.append(f"the column {name}, as far as it goes")

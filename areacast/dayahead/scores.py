@@ -1,11 +1,11 @@
-"""The errors of a back-test, beside those of its baselines."""
+"""Score a back-test and its baselines."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from areacast.dayahead.walk import Walk
+from areacast.dayahead.rolling import SeriesResult
 from cases.arrays import Floats
 
 ALL = "all"
@@ -14,7 +14,7 @@ MEASURES = ("points", "wape_percent", "mae", "max_error", "mape_percent", "mape_
 
 
 def measures(forecast: Floats, actual: Floats) -> dict[str, float]:
-    """MAPE leaves out the loads that are not positive, and counts them."""
+    """Return the error measures. MAPE leaves out the loads that are not positive, and counts them."""
     error, positive, total = np.abs(forecast - actual), actual > 0, np.abs(actual).sum()
     return {
         "points": len(error),
@@ -26,17 +26,22 @@ def measures(forecast: Floats, actual: Floats) -> dict[str, float]:
     }
 
 
-def score(walks: list[Walk], model: str) -> pd.DataFrame:
-    """One row for each series, model, lead, month, and kind of day. "all" pools a column's other values."""
-    return pd.DataFrame([row for walk in walks for row in _score(walk, model)], columns=[*KEYS, *MEASURES])
+def score(results: list[SeriesResult], model: str) -> pd.DataFrame:
+    """Return a row for each series, model, lead, month and kind of day.
+
+    In any of these columns, "all" pools the column's other values.
+    """
+    return pd.DataFrame(
+        [row for series in results for row in _score(series, model)], columns=[*KEYS, *MEASURES]
+    )
 
 
-def _score(walk: Walk, model: str) -> Iterator[dict[str, object]]:
-    rows = walk.rows
+def _score(series: SeriesResult, model: str) -> Iterator[dict[str, object]]:
+    rows = series.rows
     actual, clock = rows["actual"].to_numpy(), rows["clock"].to_numpy()
     covered = rows["actual"].between(rows["low"], rows["high"]).to_numpy()
     forecasts = {model: rows["forecast"].to_numpy()} | {
-        name: walk.rivals[name].to_numpy() for name in walk.rivals
+        name: series.comparisons[name].to_numpy() for name in series.comparisons
     }
     kind = np.where(rows["clock"].dt.weekday < 5, "weekdays", "weekends")
     for lead, of_lead in _groups(
@@ -45,13 +50,16 @@ def _score(walk: Walk, model: str) -> Iterator[dict[str, object]]:
         for month, of_month in _groups(clock.astype("datetime64[M]"), of_lead):
             for days, at in _groups(kind, of_month):
                 for name, forecast in forecasts.items():
-                    keys = dict(zip(KEYS, (walk.name, name, lead, month, days), strict=True))
+                    keys = dict(zip(KEYS, (series.name, name, lead, month, days), strict=True))
                     coverage = 100 * covered[at].mean() if name == model else np.nan
                     yield {**keys, **measures(forecast[at], actual[at]), "coverage_percent": coverage}
 
 
 def _groups(labels: Floats, rows: Floats, *, pool: bool = True) -> Iterator[tuple[str, Floats]]:
-    """The rows under each label, after all of them together. Without `pool`, a lone label is enough."""
+    """Yield all the rows under "all", and then the rows of each label.
+
+    Without `pool`, "all" is left out if there is only one label.
+    """
     distinct = np.unique(labels[rows])
     if pool or len(distinct) > 1:
         yield ALL, rows

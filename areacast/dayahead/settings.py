@@ -1,4 +1,4 @@
-"""What the user asked `areacast forecast` for."""
+"""The settings of `areacast forecast`, and their checks."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ MOST_LEAD_DAYS = 7
 
 
 @dataclass(frozen=True)
-class Settings:
+class ForecastSettings:
     """The arguments of `forecast`, which explains them."""
 
     series: tuple[str, ...]

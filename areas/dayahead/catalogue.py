@@ -1,18 +1,18 @@
-"""The models by name."""
+"""The day-ahead models, by the names that users give them."""
 
 from areas.dayahead.ann import Ann
 from areas.dayahead.bpnn import Bpnn
-from areas.dayahead.cluster_svr import ClusterSvr, Svr
+from areas.dayahead.cluster_svr import ClusterSvr, WeekdaySvr
 from areas.dayahead.elm import Elm
 from areas.dayahead.gp import GaussianProcess
 from areas.dayahead.hybrid import Hybrid
 from areas.dayahead.knn import Knn
-from areas.dayahead.model import Model
+from areas.dayahead.model import DayModel
 from areas.dayahead.rbf import Rbf
 from areas.dayahead.sl import Msl, Sl
 from cases.errors import InputError
 
-MODELS: dict[str, type[Model]] = {
+MODELS: dict[str, type[DayModel]] = {
     "gp": GaussianProcess,
     "hybrid": Hybrid,
     "elm": Elm,
@@ -20,7 +20,7 @@ MODELS: dict[str, type[Model]] = {
     "rbf": Rbf,
     "bpnn": Bpnn,
     "cluster-svr": ClusterSvr,
-    "svr": Svr,
+    "svr": WeekdaySvr,
     "ann": Ann,
     "sl": Sl,
     "msl": Msl,
@@ -30,7 +30,7 @@ NAMES = ("auto", *MODELS)
 
 
 def experts_of(model: str, *, temperature: bool) -> tuple[str, ...]:
-    """The models that run under this name, with or without a temperature."""
+    """Return the models that run under this name, leaving out those that lack a temperature they need."""
     if model not in NAMES:
         raise InputError(f"unknown model {model!r}; choose from {', '.join(NAMES)}")
     names = AUTO if model == "auto" else (model,)

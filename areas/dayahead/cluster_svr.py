@@ -3,17 +3,17 @@
 import numpy as np
 
 from areas.dayahead.days import WEEK, Days, Scale
-from areas.dayahead.model import TRAINING_DAYS, Model
+from areas.dayahead.model import TRAINING_DAYS, DayModel
 from areas.learning.svr import fit_svr
 from cases.arrays import Floats, Ints
 
-THRESHOLD_SHARE = 0.05  # of the mean load: about the paper's 30 MW, on its data
-LEAST_MATCHES = 5  # the smallest cluster in the paper's tables
+THRESHOLD_SHARE = 0.05  # This share of the mean load is about the paper's 30 MW, on its data.
+LEAST_MATCHES = 5  # This is the smallest cluster in the paper's tables.
 GAMMA, COST, TUBE = 0.1, 4.0, 0.02
 
 
-class Svr(Model):
-    """Without clustering (section V.A): all past days of the same weekday."""
+class WeekdaySvr(DayModel):
+    """The SVR without clustering (section V.A), which trains on all past days of the same weekday."""
 
     def learn(self, past: Days) -> None:
         self.past, self.rows = past, past.examples(TRAINING_DAYS)
@@ -28,7 +28,7 @@ class Svr(Model):
         return self.load.undo(machine.predict(self.inputs(days, np.array([len(days) - 1]))).ravel())
 
     def patterns(self, days: Days) -> Ints:
-        """The rows of the past to train on, for the last of these days."""
+        """Return the past rows to train on in order to predict the last of these days."""
         alike = self.rows[self.past.weekday[self.rows] == days.weekday[-1]]
         return alike if len(alike) else self.rows
 
@@ -41,8 +41,12 @@ class Svr(Model):
         return np.column_stack([*columns, code >> 2, code >> 1 & 1, code & 1])
 
 
-class ClusterSvr(Svr):
-    """Section IV.E. When fewer than five days lie within the threshold, the five nearest are taken."""
+class ClusterSvr(WeekdaySvr):
+    """The SVR with clustering (section IV.E).
+
+    It trains on the days whose previous day had a similar mean load, or on the five nearest if fewer lie
+    within the threshold.
+    """
 
     forecasts = widened = 0
 

@@ -9,6 +9,7 @@ from cases.arrays import Bools, Floats, Ints
 
 HOURS = 24
 WEEK = 7
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Days:
         return Days(**{name: part[days] for name, part in self._parts().items()})
 
     def then(self, later: "Days") -> "Days":
-        """A copy of these days, followed by the later ones."""
+        """Return a copy of these days, followed by the later ones."""
         parts = later._parts()
         return Days(**{name: np.concatenate([part, parts[name]]) for name, part in self._parts().items()})
 
@@ -58,7 +59,11 @@ class Days:
         return weekday
 
     def examples(self, most: int | None = None) -> Ints:
-        """The latest rows to learn from. Each has a week before it, and was measured if enough rows were."""
+        """Return the latest rows to learn from.
+
+        Each has a week of days before it. Rows that are not `usable` are left out, unless fewer than seven
+        would remain.
+        """
         rows = np.arange(WEEK, len(self))
         if self.usable[rows].sum() >= WEEK:
             rows = rows[self.usable[rows]]
@@ -67,20 +72,20 @@ class Days:
 
 @dataclass(frozen=True)
 class Scale:
-    """Brings one quantity to about unit size."""
+    """A linear map that brings one quantity to about unit size."""
 
     centre: float
     spread: float
 
     @classmethod
     def standard(cls, values: Floats) -> Self:
-        """To zero mean and unit variance."""
+        """Return the scale that gives these values zero mean and unit variance."""
         centre = float(values.mean())
         return cls(centre, max(float(values.std()), 1e-3 * abs(centre)) or 1.0)
 
     @classmethod
     def unit_range(cls, values: Floats) -> Self:
-        """To the range from 0 to 1."""
+        """Return the scale that maps these values to the range from 0 to 1."""
         least = float(values.min())
         return cls(least, max(float(np.ptp(values)), 1e-3 * abs(least)) or 1.0)
 
@@ -92,23 +97,23 @@ class Scale:
 
 
 def earlier(values: Floats, rows: int = 1) -> Floats:
-    """Each row replaced by the one that many before it. The first row stands in for those before it."""
+    """Shift the values down by this many rows. The first row is repeated to fill the start."""
     return values[np.maximum(np.arange(len(values)) - rows, 0)]
 
 
 def block_means(values: Floats, blocks: int = HOURS) -> Floats:
-    """(days, slots) to (days, blocks): hourly means, by default."""
+    """Average (days, slots) to (days, blocks). By default the blocks are hours."""
     means: Floats = values.reshape(len(values), blocks, -1).mean(axis=2)
     return means
 
 
 def at_slots(hourly: Floats, slots: int) -> Floats:
-    """(days, 24) to (days, slots)."""
+    """Repeat hourly values (days, 24) to give (days, slots)."""
     return np.repeat(hourly, slots // HOURS, axis=1)
 
 
 def smoothed(hourly: Floats, memory_hours: float) -> Floats:
-    """(days, 24): the exponentially weighted mean up to each hour, over that day and the four before."""
+    """Return the exponentially weighted mean up to each hour (days, 24), over the last five days."""
     days = 5
     age = np.arange(HOURS) + (days - 1) * HOURS - np.arange(days * HOURS)[:, None]
     weights = np.exp(-np.abs(age) / memory_hours) * (age >= 0)

@@ -9,7 +9,7 @@ from areas.learning.elm import ElmEnsemble
 from cases.arrays import Floats, Ints
 
 MEMBERS = 200
-GROUP = 10  # members fitted at once, which bounds the memory; one group serves for validation
+GROUP = 10  # Members are fitted in groups of this size to limit memory. Validation uses one group.
 HIDDEN_NODES = (30, 60, 120, 180, 260)
 PAPER_NODES = 180
 PENALTIES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
@@ -22,13 +22,17 @@ class Elm(ScheduledModel):
 
         def error(hidden: int, penalty: float) -> float:
             self.hidden, self.penalty = hidden, penalty
-            return float(np.abs(self.trial(past, training, validation) - past.load[validation]).mean())
+            return float(
+                np.abs(self.validation_forecast(past, training, validation) - past.load[validation]).mean()
+            )
 
         penalty = min(PENALTIES, key=lambda penalty: error(PAPER_NODES, penalty))
         self.hidden = min(HIDDEN_NODES, key=lambda hidden: error(hidden, penalty))
 
-    def trial(self, past: Days, training: Ints, validation: Ints) -> Floats:
-        """(validation, slots): what a small ensemble that has seen only the training rows predicts."""
+    def validation_forecast(self, past: Days, training: Ints, validation: Ints) -> Floats:
+        """Predict the validation rows (rows, slots) with a small ensemble that has seen only the training
+        rows.
+        """
         inputs = XuInputs(past)
         group = self._group(*inputs.examples(past, training), 0)
         return inputs.load.undo(np.median(group.predict(inputs(past)[validation]), axis=0))

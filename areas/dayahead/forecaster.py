@@ -1,4 +1,4 @@
-"""One load's forecasts, midnight after midnight: clean, learn, predict, mix, and size the intervals."""
+"""Forecast one load at every midnight: clean, learn, predict, combine the experts, and size the intervals."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -6,21 +6,24 @@ from typing import ClassVar
 import numpy as np
 
 from areas.aggregation.mixer import Mixer
-from areas.dayahead.band import Band
 from areas.dayahead.catalogue import MODELS
 from areas.dayahead.days import Days
-from areas.dayahead.history import History
-from areas.dayahead.model import CONTEXT_DAYS, Model, Options
+from areas.dayahead.history import LoadHistory
+from areas.dayahead.interval import PredictionInterval
+from areas.dayahead.model import CONTEXT_DAYS, DayModel, ModelOptions
 from cases.arrays import Floats
 
-MIXING_RATE = 0.005  # the same at every lead: the experts differ enough to tell apart within a warm-up
+# One rate suits every lead, because the experts differ enough to be told apart within the warm-up.
+MIXING_RATE = 0.005
 
 
 @dataclass(frozen=True)
-class Issue:
-    """forecast, low, high: (leads, slots). predictions, weights: (leads, slots, experts).
+class IssuedForecast:
+    """The forecasts made at one midnight.
 
-    A lead's interval is NaN until one of its errors is known.
+    Attributes:
+        forecast, low, high: (leads, slots). A lead's interval is NaN until one of its errors is known.
+        predictions, weights: (leads, slots, experts) each expert's forecast, and its weight.
     """
 
     forecast: Floats
@@ -30,25 +33,33 @@ class Issue:
     weights: Floats
 
 
-class Forecaster:
-    """Add each day to `history`. From any midnight on, call `issue` at every midnight."""
+class DayAheadForecaster:
+    """Forecasts one load.
 
-    remembers: ClassVar = {"history": "history", "mixers": "mixers", "bands": "bands"}
+    Add each day to `history`, and once forecasts begin, call `issue` at every midnight.
+    """
+
+    remembers: ClassVar = {"history": "history", "mixers": "mixers", "bands": "intervals"}
 
     def __init__(
-        self, experts: tuple[str, ...], slots: int, leads: int, options: Options, *, clean: bool = True
+        self, experts: tuple[str, ...], slots: int, leads: int, options: ModelOptions, *, clean: bool = True
     ) -> None:
-        self.history = History(slots, clean=clean)
+        self.history = LoadHistory(slots, clean=clean)
         self.models = {name: MODELS[name](options) for name in experts}
-        # A lead's slots share their weights, which so learn many times a day.
+        # All slots of a lead share their weights, so the weights are updated many times a day.
         self.mixers = [
             Mixer(1, len(experts), rule="exponential", rate=MIXING_RATE, delay=slots * (lead + 1))
             for lead in range(leads)
         ]
-        self.bands = [Band(slots, lead + 1) for lead in range(leads)]
+        self.intervals = [PredictionInterval(slots, lead + 1) for lead in range(leads)]
 
-    def issue(self, measured: Days, ahead: Days) -> Issue:
-        """measured: the days in `history`. ahead: one day for each lead, with all that is known of it."""
+    def issue(self, measured: Days, ahead: Days) -> IssuedForecast:
+        """Forecast the days ahead.
+
+        Args:
+            measured: the days in `history`, as measured.
+            ahead: one day for each lead, with its calendar and weather.
+        """
         history = self.history
         ahead = replace(ahead, load=np.full(ahead.load.shape, np.nan))
         paths = [
@@ -57,24 +68,27 @@ class Forecaster:
         ]
         predictions = np.stack(paths, axis=2)
         yesterday = measured.load[len(history) - 1]
-        sound = np.where(yesterday == history.repaired[-1], yesterday, np.nan)
+        # Weights and intervals learn only from readings that cleaning left unchanged.
+        trusted = np.where(yesterday == history.repaired[-1], yesterday, np.nan)
         forecast, half_width = np.empty(ahead.load.shape), np.empty(ahead.load.shape)
         weights = np.empty(predictions.shape)
-        for lead, (mixer, band) in enumerate(zip(self.mixers, self.bands, strict=True)):
-            mixed = mixer.advance(predictions[lead, :, None], sound[:, None])
+        for lead, (mixer, interval) in enumerate(zip(self.mixers, self.intervals, strict=True)):
+            mixed = mixer.advance(predictions[lead, :, None], trusted[:, None])
             forecast[lead], weights[lead] = mixed.forecast[:, 0], mixed.weights[:, 0]
-            half_width[lead] = band.advance(forecast[lead], sound)
+            half_width[lead] = interval.advance(forecast[lead], trusted)
         low = np.maximum(forecast - half_width, _floor(history.repaired))
-        return Issue(forecast, low, forecast + half_width, predictions, weights)
+        return IssuedForecast(forecast, low, forecast + half_width, predictions, weights)
 
 
 def _floor(load: Floats) -> float:
-    """A load that has never been negative is not forecast to be."""
+    """Return the lowest forecast allowed, which is zero for a load that has never been negative."""
     return 0.0 if load.min() >= 0 else -np.inf
 
 
-def _roll_forward(model: Model, past: Days, ahead: Days) -> Floats:
-    """(leads, slots). Each day's forecast stands in for its load in the forecast of the next."""
+def _roll_forward(model: DayModel, past: Days, ahead: Days) -> Floats:
+    """Predict (leads, slots) one day at a time, using each day's forecast as its load when predicting the
+    next.
+    """
     model.learn(past)
     least, most = past.load.min(), past.load.max()
     reach = (most - least) / 2

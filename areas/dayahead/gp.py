@@ -4,22 +4,22 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from areas.dayahead.days import HOURS, Days
-from areas.dayahead.gp_inputs import Inputs
-from areas.dayahead.gp_kernel import Kernel, noise_variance, total
+from areas.dayahead.gp_inputs import GpInputs
+from areas.dayahead.gp_kernel import GpKernel, noise_variance, total
 from areas.dayahead.model import CONTEXT_DAYS, LONGEST_FIT_DAYS, TRAINING_DAYS, ScheduledModel
 from cases.arrays import Floats, Ints
 
 TUNED_HOURS = (1, 7, 12, 17, 22)
 TUNING_DAYS = 600
-LARGEST_INNOVATION = 3.0  # standard deviations
-POOL = 0.5  # how far each hour's relevances are drawn to the mean of all hours
+LARGEST_INNOVATION = 3.0  # This is in standard deviations.
+POOL = 0.5  # Each hour's relevances move this share of the way to the mean of all hours.
 
 
 class GaussianProcess(ScheduledModel):
     """The slots of one hour share a covariance K = UᵀU. A new day adds a column to the packed factor U.
 
     With z = U⁻ᵀy, each z is the error that the days before would have made, in standard deviations.
-    Clipping z keeps a freak day from bending the fit.
+    Clipping z keeps one extreme day from distorting the fit.
     """
 
     seen_days = 0
@@ -71,23 +71,28 @@ class GaussianProcess(ScheduledModel):
         return self.inputs.expand(base + self.weights @ covariance[:, :, None]).ravel()
 
     def _prepare(self, past: Days) -> None:
-        self.inputs = Inputs(past[-TRAINING_DAYS:])
-        self.kernel = Kernel(self.inputs(past[:1]))
+        self.inputs = GpInputs(past[-TRAINING_DAYS:])
+        self.kernel = GpKernel(self.inputs(past[:1]))
 
     def _examples(self, days: Days, rows: Ints) -> tuple[Floats, Floats, Floats]:
-        """Inputs (24, rows, inputs), targets (24, rows, slots of an hour), and the base they depart from."""
+        """Return the inputs (24, rows, inputs), the targets (24, rows, slots of an hour), and the base load
+        that was subtracted from the targets.
+        """
         groups = self.inputs(days)
         base = (groups["last"][:, rows] + groups["same"][:, rows]) / 2
         level = self.inputs.compress(days.load[rows]).reshape(len(rows), HOURS, -1).transpose(1, 0, 2)
         return self.kernel.arrange(groups, rows), level - base, base
 
     def _covariance(self, u: Floats, count: int) -> Floats:
-        """(24, count) between one day, (24, 1, inputs), and the first days learnt."""
+        """Return the covariance (24, count) between one day's inputs (24, 1, inputs) and the first `count`
+        days learnt.
+        """
         return total(self.kernel.parts(self.parameters, u, self.points[:, :count], self.norms[:, :count]))[
             :, 0
         ]
 
     def _add(self, days: Days) -> None:
+        """Add the last of these days to the fit, by extending each hour's Cholesky factor."""
         x, y, _ = self._examples(days, np.array([-1]))
         u, count = self.kernel.weigh(self.parameters, x), self.count
         self.points[:, count], self.norms[:, count] = u[:, 0], self.kernel.norms(u)[:, 0]
@@ -100,7 +105,10 @@ class GaussianProcess(ScheduledModel):
         self._observe(y[:, 0])
 
     def _observe(self, y: Floats) -> None:
-        """One step of forward substitution, for the next column of the factors. y: (24, slots of an hour)."""
+        """Take one step of forward substitution with the next column of the factors.
+
+        `y` is (24, slots of an hour).
+        """
         count = self.count
         column = self.factors[:, _packed(count) : _packed(count + 1), None]
         z = (y - (self.innovations[:, :, :count] @ column[:, :count])[:, :, 0]) / column[:, count]
@@ -109,5 +117,5 @@ class GaussianProcess(ScheduledModel):
 
 
 def _packed(columns: int) -> int:
-    """The number of entries in a triangle."""
+    """Return the number of entries in a triangular matrix of this size."""
     return columns * (columns + 1) // 2

@@ -2,17 +2,32 @@
 
 import numpy as np
 
-from areas.dayahead.days import HOURS, WEEK, Days, Scale, block_means, earlier, smoothed
+from areas.dayahead.days import (
+    FRIDAY,
+    HOURS,
+    MONDAY,
+    SATURDAY,
+    SUNDAY,
+    WEEK,
+    Days,
+    Scale,
+    block_means,
+    earlier,
+    smoothed,
+)
 from cases.arrays import Floats
 
-Groups = dict[str, Floats]  # each (24 or 1, days, inputs): by hour, or the same for all hours
+# A group is (24, days, inputs) if it differs by hour, and (1, days, inputs) if all hours share it.
+Groups = dict[str, Floats]
 
 YEAR_DAYS = 365.2425
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 
-class Inputs:
-    """Scales from these days. A load that stays positive is compressed, so that its effects multiply."""
+class GpInputs:
+    """Builds the inputs, with scales taken from the given past.
+
+    A load that stays positive is compressed almost logarithmically, so that the effects on it multiply.
+    """
 
     def __init__(self, past: Days) -> None:
         size = float(np.abs(past.load).mean()) or 1.0
@@ -33,7 +48,7 @@ class Inputs:
         return load
 
     def __call__(self, days: Days) -> Groups:
-        """No group holds a day's own load."""
+        """Return the input groups of every day. No group contains the day's own load."""
         level = self.compress(days.load)
         groups = _loads(level) | _days_alike(level, days) | _calendar(days)
         groups["trend"] = _daily((days.date - self.last_date) / YEAR_DAYS)
@@ -57,7 +72,7 @@ def _hourly(*tables: Floats) -> Floats:
 
 
 def _within_hours(level: Floats) -> Floats:
-    """Each slot less the mean of its hour."""
+    """Return each slot's difference from the mean of its hour."""
     within: Floats = level.reshape(len(level), HOURS, -1).transpose(1, 0, 2) - _hourly(block_means(level))
     return within
 
@@ -83,7 +98,10 @@ def _loads(level: Floats) -> Groups:
 
 
 def _days_alike(level: Floats, days: Days) -> Groups:
-    """Fading means over the last four weeks' days of the same type: working day, Saturday or day of rest."""
+    """Average the last four weeks' days of the same type, with more weight on recent ones.
+
+    The types are working day, Saturday, and Sunday or holiday.
+    """
     kind = np.where(days.holiday, SUNDAY, np.where(days.weekday < SATURDAY, 0, days.weekday))
     ages = np.arange(1, 4 * WEEK + 1)
     back = np.stack([earlier(level, age) for age in ages.tolist()])
@@ -105,7 +123,7 @@ def _calendar(days: Days) -> Groups:
     weekday, holiday = days.weekday, days.holiday
     off = np.column_stack([holiday | (weekday >= SATURDAY), holiday | (weekday == SUNDAY)])
     workday_off = holiday & (weekday < SATURDAY)
-    bridge = (earlier(holiday) & (weekday == FRIDAY)) | (days.holiday_eve & (weekday == 0))
+    bridge = (earlier(holiday) & (weekday == FRIDAY)) | (days.holiday_eve & (weekday == MONDAY))
     new_year = (days.date + 9).astype("datetime64[D]").astype("datetime64[Y]").astype("datetime64[D]")
     angle = 2 * np.pi * days.date / YEAR_DAYS
     return {

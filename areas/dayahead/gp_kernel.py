@@ -14,8 +14,8 @@ from areas.dayahead.gp_inputs import Groups
 from cases.arrays import Floats
 
 # fmt: off
-TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # the prior's amplitudes and relevances
-    (0.065, {  # linear
+TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # Each term has a prior amplitude and relevances.
+    (0.065, {  # The linear term.
         "last": 2.0, "same": 3.0, "within": 0.7, "mean": 1.0, "profile": 0.3, "evening": 2.0, "week": 0.15,
         "week's ends": 0.15, "usual": 0.7, "usual ends": 0.7, "alike": 2.0, "past alike": 1.5,
         "alike days": 1.0, "alike within": 5.0, "weekday": 0.7, "off": 2.5, "past off": 1.0, "holiday": 1.0,
@@ -24,38 +24,46 @@ TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # the prior's amplitudes 
         "past slow": 0.8, "past day": 0.8, "midnight": 1.1, "humidity": 0.5, "past humidity": 0.5,
         "past active": 0.7,
     }),
-    (0.3, {  # the day's response to its weather and type
+    (0.3, {  # The day's response to its weather and type.
         "last": 0.3, "same": 0.2, "mean": 0.17, "off": 0.27, "past off": 0.15, "holiday": 0.5, "season": 0.26,
         "trend": 0.17, "now": 0.33, "soon": 0.33, "quick": 0.3, "slow": 0.22, "spell": 0.33, "day": 0.25,
         "extremes": 0.22, "humidity": 0.15,
     }),
-    (0.12, {  # what of yesterday's load was due to yesterday's weather and type
+    (0.12, {  # The part of yesterday's load that was due to yesterday's weather and type.
         "last": 0.33, "same": 0.27, "past off": 0.22, "season": 0.22, "past quick": 0.24, "past slow": 0.22,
         "past day": 0.27, "midnight": 0.3, "past humidity": 0.12,
     }),
-    (0.08, {"season": 1.6, "off": 0.6}),  # the time of year
-    (0.055, {  # the same days in other years
+    (0.08, {"season": 1.6, "off": 0.6}),  # The time of year.
+    (0.055, {  # The same days in other years.
         "season": 6.5, "weekday": 0.2, "off": 0.3, "holiday": 0.6, "near holiday": 0.36, "year end": 0.8,
     }),
-    (0.035, {"trend": 17.0, "off": 0.3}),  # recent errors persist
+    (0.035, {"trend": 17.0, "off": 0.3}),  # Recent errors, which tend to persist.
 )
 # fmt: on
 EVALUATIONS = 14
 PRIOR_SD = 0.7
-PRIOR_REACH = 5.0  # bounds each parameter about its prior, which keeps the covariance positive definite
+PRIOR_REACH = 5.0  # Parameters stay this close to the prior, which keeps the covariance positive definite.
+NOISE = 0  # The position of the noise among the parameters.
+LINEAR = 0  # The position of the linear term among the terms.
 
 
 @dataclass(frozen=True)
-class Term:
-    """amplitude: the index of that parameter. relevance: (inputs,) the index of each input's parameter."""
+class KernelTerm:
+    """Where one term of the covariance finds its inputs and parameters.
+
+    Attributes:
+        inputs: the term's columns of the arranged inputs.
+        amplitude: the index of its amplitude among the parameters.
+        relevance: (inputs,) the index of each input's relevance among the parameters.
+    """
 
     inputs: slice
     amplitude: int
     relevance: Floats
 
 
-class Kernel:
-    """Parameter 0 is the noise. `prior` holds the centres of all parameters."""
+class GpKernel:
+    """The covariance function for the given input groups. `prior` holds the prior mean of each parameter."""
 
     def __init__(self, groups: Groups) -> None:
         prior, self.terms, self.names, start = [0.1], [], [], 0
@@ -63,7 +71,7 @@ class Kernel:
             names = [name for name in relevances if name in groups]
             widths = [groups[name].shape[2] for name in names]
             relevance = np.repeat(np.arange(len(names)), widths) + len(prior) + 1
-            self.terms.append(Term(slice(start, start + sum(widths)), len(prior), relevance))
+            self.terms.append(KernelTerm(slice(start, start + sum(widths)), len(prior), relevance))
             prior += [amplitude, *(relevances[name] for name in names)]
             self.names += names
             start += sum(widths)
@@ -90,12 +98,12 @@ class Kernel:
         for index, term in enumerate(self.terms):
             part = u[..., term.inputs] @ v[..., term.inputs].swapaxes(-1, -2)
             log_variance = 2 * parameters[..., term.amplitude, None, None]
-            if index == 0:
+            if index == LINEAR:
                 part *= np.exp(log_variance)
             else:
                 part -= u_norms[..., :, None, index] - log_variance
                 part -= np.ascontiguousarray(v_norms[..., None, :, index])
-                np.exp(np.maximum(part, -60.0, out=part), out=part)  # subnormal numbers are slow
+                np.exp(np.maximum(part, -60.0, out=part), out=part)  # This avoids slow subnormal numbers.
             parts.append(part)
         return parts
 
@@ -106,7 +114,7 @@ class Kernel:
         upper: Floats = lapack.dpotrf(covariance.T, overwrite_a=True)[0]
         return upper
 
-    def surprise(self, parameters: Floats, x: Floats, y: Floats) -> tuple[float, Floats]:
+    def negative_log_posterior(self, parameters: Floats, x: Floats, y: Floats) -> tuple[float, Floats]:
         """The negative log posterior and its gradient (Rasmussen and Williams, 2006, (5.8) and (5.9)).
 
         x: (days, inputs). y: (days, outputs), which together count as one observation a day.
@@ -120,12 +128,12 @@ class Kernel:
         slope = inverse - alpha @ (alpha.T / y.shape[1])
         offset = (parameters - self.prior) / PRIOR_SD
         gradient = offset / PRIOR_SD
-        gradient[0] += np.trace(slope) * np.exp(2 * parameters[0])
+        gradient[NOISE] += np.trace(slope) * np.exp(2 * parameters[NOISE])
         for index, (term, part) in enumerate(zip(self.terms, parts, strict=True)):
             own = u[:, term.inputs]
             part *= slope
             sums = part.sum(axis=1)
-            if index == 0:
+            if index == LINEAR:
                 by_input = np.exp(2 * parameters[term.amplitude]) * (own * (slope @ own)).sum(axis=0)
             else:
                 by_input = (own * (part @ own)).sum(axis=0) - sums @ own**2
@@ -135,15 +143,17 @@ class Kernel:
         return float(value), gradient
 
     def tuned(self, start: Floats, x: Floats, y: Floats) -> Floats:
-        """The parameters after a few quasi-Newton steps from `start`."""
+        """Return the parameters after a few quasi-Newton steps from `start`."""
         bounds = np.column_stack([self.prior - PRIOR_REACH, self.prior + PRIOR_REACH])
         options = {"maxfun": EVALUATIONS}
-        best = minimize(self.surprise, start, (x, y), "L-BFGS-B", jac=True, bounds=bounds, options=options)
+        best = minimize(
+            self.negative_log_posterior, start, (x, y), "L-BFGS-B", jac=True, bounds=bounds, options=options
+        )
         return np.asarray(best.x)
 
 
 def total(parts: list[Floats]) -> Floats:
-    """The sum of the terms and the constant."""
+    """Return the sum of the terms and the constant."""
     covariance = parts[0] + 1.0
     for part in parts[1:]:
         covariance += part
@@ -151,6 +161,10 @@ def total(parts: list[Floats]) -> Floats:
 
 
 def noise_variance(parameters: Floats, prior_variance: Floats) -> Floats:
-    """The share of the prior variance outweighs rounding errors, however far out a day's inputs lie."""
-    variance: Floats = np.exp(2 * parameters[..., 0]) + 1e-9 * prior_variance
+    """Return the noise variance.
+
+    It includes a tiny share of the prior variance, which outweighs rounding errors even for a day with
+    extreme inputs.
+    """
+    variance: Floats = np.exp(2 * parameters[..., NOISE]) + 1e-9 * prior_variance
     return variance

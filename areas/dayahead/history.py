@@ -10,14 +10,17 @@ from areas.learning.ridge import Ridge
 from cases.arrays import Floats
 from cases.loads.cleaning import KEPT, CleanDay, Cleaner
 
-BLOCKS = 4  # of a day, as inputs of the first pass
+BLOCKS = 4  # The first pass sees each day as the means of this many blocks.
 INPUTS = BLOCKS + 1 + WEEK + 1 + 4 * BLOCKS
 PENALTY = np.concatenate([np.full(BLOCKS + 1, 0.02), np.full(WEEK + 1, 0.5), np.full(4 * BLOCKS, 3.0)])
 USABLE_SHARE = 0.75
 
 
-class History:
-    """Cleaning needs a first pass of a model. A small recursive regression makes it, and fills the gaps.
+class LoadHistory:
+    """The cleaned days of one load.
+
+    Cleaning compares each day with a rough forecast, the first pass, which a small recursive regression
+    makes. That forecast also fills the gaps.
 
     Attributes:
         repaired, ordinary: (days, slots); see `CleanDay`.
@@ -42,7 +45,7 @@ class History:
         return len(self.usable)
 
     def add(self, measured: Days) -> CleanDay:
-        """Take in the last of these days, as measured. The history's first day must have a reading."""
+        """Clean and store the last of these measured days. The very first day must have a reading."""
         load, holiday = measured.load[-1], bool(measured.holiday[-1])
         week = self.repaired[-WEEK:] if len(self) else _without_gaps(load)[None]
         profile, size = week.mean(axis=0), float(np.abs(week).mean()) or 1.0
@@ -60,7 +63,7 @@ class History:
         return day
 
     def view(self, measured: Days, *, ordinary: bool) -> Days:
-        """The days taken in so far, with their cleaned loads."""
+        """Return the days stored so far, with their cleaned loads."""
         load = self.ordinary if ordinary else self.repaired
         return replace(measured[: len(self)], load=load, usable=self.usable)
 
@@ -71,13 +74,16 @@ def _without_gaps(load: Floats) -> Floats:
 
 
 def _first_pass_inputs(days: Days, excess: Floats) -> Floats:
-    """(1, 1, inputs). excess: (slots,) yesterday's load above the last week's mean."""
+    """Return the regression's inputs (1, 1, inputs).
+
+    `excess` (slots,) is yesterday's load above the last week's mean.
+    """
     weather = np.zeros(4 * BLOCKS)
     if days.temperature is not None and len(days) > WEEK:
         scale = Scale.standard(days.temperature[-365:])
-        warmth = block_means(np.clip(scale(days.temperature[-WEEK - 1 :]), -4, 4), BLOCKS)
-        bends = np.hstack([warmth, np.abs(warmth)])
-        weather = (bends[-2:] - bends[:-1].mean(axis=0)).ravel()
+        temperature = block_means(np.clip(scale(days.temperature[-WEEK - 1 :]), -4, 4), BLOCKS)
+        terms = np.hstack([temperature, np.abs(temperature)])
+        weather = (terms[-2:] - terms[:-1].mean(axis=0)).ravel()
     loads = np.clip([*block_means(excess[None], BLOCKS)[0], excess[-1]], -2, 2)
     after_holiday = days.holiday[-2:-1].any()
     return np.concatenate([loads, np.eye(WEEK)[days.weekday[-1]], [after_holiday], weather])[None, None]

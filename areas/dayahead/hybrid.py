@@ -5,17 +5,17 @@ import numpy as np
 from areas.dayahead.days import Days
 from areas.dayahead.elm import Elm
 from areas.dayahead.knn import Knn
-from areas.dayahead.model import TRAINING_DAYS, Model, Options
+from areas.dayahead.model import TRAINING_DAYS, DayModel, ModelOptions
 from cases.arrays import Floats
 
 QUARTER_DAYS = 90
 WEIGHTS = np.linspace(0, 1, 21)
 
 
-class Hybrid(Model):
-    """The weight α is tuned again every three months, on those three months."""
+class Hybrid(DayModel):
+    """Combines the two models with a weight α, which is tuned every three months on those three months."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ModelOptions) -> None:
         super().__init__(options)
         self.elm, self.knn = Elm(options), Knn(options)
         self.weighed_days = 0
@@ -36,6 +36,7 @@ class Hybrid(Model):
     def _best_weight(self, past: Days) -> float:
         rows = past.examples(TRAINING_DAYS)
         training, validation = np.split(rows, [-min(QUARTER_DAYS, len(rows) // 4)])
-        elm, knn = self.elm.trial(past, training, validation), self.knn.trial(past, validation)
+        elm = self.elm.validation_forecast(past, training, validation)
+        knn = self.knn.validation_forecast(past, validation)
         errors = [np.abs(alpha * elm + (1 - alpha) * knn - past.load[validation]).sum() for alpha in WEIGHTS]
         return round(float(WEIGHTS[np.argmin(errors)]), 2)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from areas.dayahead.days import Days, at_slots
+from areas.dayahead.days import SATURDAY, Days, at_slots
 from areas.dayahead.model import TRAINING_DAYS, ScheduledModel
 from areas.dayahead.xu_inputs import split
 from cases.arrays import Floats, Ints
 
 MOST_NEIGHBOURS = 15
-SATURDAY = 5
 
 
 def neighbour_means(past: Days, rows: Ints, day: Days) -> Floats:
@@ -38,14 +37,14 @@ class Knn(ScheduledModel):
         self.k = int(np.argmin(errors)) + 1
 
     def fit(self, past: Days) -> None:
-        """The days themselves are the model."""
+        """There is nothing to fit, because predictions come straight from the past days."""
 
     def learn(self, past: Days) -> None:
         super().learn(past)
         self.past = past
 
-    def trial(self, past: Days, validation: Ints) -> Floats:
-        """(validation, slots): what the days before each row predict for it."""
+    def validation_forecast(self, past: Days, validation: Ints) -> Floats:
+        """Predict each validation row (rows, slots) from the days before it."""
         return np.array([self._replay(past, row)[self.k - 1] for row in validation])
 
     def predict(self, days: Days) -> Floats:

@@ -1,4 +1,4 @@
-"""What every day-ahead model does: learn from the past, and predict the next day."""
+"""The interface of a day-ahead model, which learns from the past and predicts the next day."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,34 +6,39 @@ from dataclasses import dataclass
 from areas.dayahead.days import WEEK, Days
 from cases.arrays import Floats
 
-LEAST_DAYS = 14  # of history, before any model predicts
-CONTEXT_DAYS = 35  # the furthest back that any model's inputs reach
-TRAINING_DAYS = 1100  # the most days that a fit uses: three years
-LONGEST_FIT_DAYS = 60  # between two scheduled fits
+LEAST_DAYS = 14  # No model predicts with less history than this.
+CONTEXT_DAYS = 35  # No model's inputs reach further back than this.
+TRAINING_DAYS = 1100  # A fit uses at most these three years.
+LONGEST_FIT_DAYS = 60  # Scheduled fits are at most this far apart.
 
 
 @dataclass(frozen=True)
-class Options:
-    """threshold: of `cluster-svr`, in the load's unit. By default 5% of the mean load."""
+class ModelOptions:
+    """The user's choices for the models.
+
+    Attributes:
+        threshold: how far a similar day's mean load may differ in `cluster-svr`, in the load's unit. By
+            default it is 5% of the mean load.
+    """
 
     seed: int = 0
     threshold: float | None = None
 
 
-class Model(ABC):
+class DayModel(ABC):
     """A model's state follows from the past alone, and not from the days on which `learn` was called.
 
     So a back-test gives what operation would have given, and a checkpoint needs only the past.
 
     Attributes:
         ordinary_days: the model sees Li's fully cleaned loads, without holidays and unusual days.
-        needs_temperature: the model means nothing without it.
+        needs_temperature: the model cannot run without a temperature.
     """
 
     ordinary_days = False
     needs_temperature = False
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: ModelOptions) -> None:
         self.options = options
 
     @abstractmethod
@@ -42,15 +47,18 @@ class Model(ABC):
 
     @abstractmethod
     def predict(self, days: Days) -> Floats:
-        """(slots,) the load of the last of these days. Those before it are measured or already forecast."""
+        """Predict the load (slots,) of the last of these days.
+
+        The days before it are measured or already forecast.
+        """
 
     def findings(self) -> dict[str, float]:
-        """What the model chose by tuning, or has to tell."""
+        """Return the tuned values and counts to report in the summary."""
         return {}
 
 
-class ScheduledModel(Model):
-    """Is fitted every 60 days and tuned every 720, and more often while the history is short."""
+class ScheduledModel(DayModel):
+    """A model that is fitted every 60 days and tuned every 720, and more often while the history is short."""
 
     tuned_days = fitted_days = 0
 

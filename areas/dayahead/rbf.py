@@ -12,7 +12,7 @@ from areas.learning.ridge import Ridge
 from cases.arrays import Floats, Ints
 
 UNITS = (20, 60, 180, 400)
-WIDTHS = (0.5, 1.0, 2.0)  # in root mean square distances between days
+WIDTHS = (0.5, 1.0, 2.0)  # The unit is the root mean square distance between days.
 PENALTIES = (1e-6, 1e-4, 1e-2)
 
 

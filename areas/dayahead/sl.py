@@ -3,13 +3,13 @@
 import numpy as np
 
 from areas.dayahead.days import WEEK, Days, Scale, at_slots, earlier, smoothed
-from areas.dayahead.model import Model
+from areas.dayahead.model import DayModel
 from cases.arrays import Floats, Ints
 
 WINDOW_DAYS = 364
 MOST_ROUNDS = 30
-TOLERANCE = 1e-4  # of the relative fall in the squared error
-PENALTY = 1e-4  # for each sample
+TOLERANCE = 1e-4  # The fit stops once the squared error falls by less than this share.
+PENALTY = 1e-4  # The ridge penalty is this times the number of samples.
 
 
 def alternate(x: Floats, y: Floats, weekday: Ints) -> tuple[Floats, Floats]:
@@ -34,7 +34,7 @@ def alternate(x: Floats, y: Floats, weekday: Ints) -> tuple[Floats, Floats]:
     return calendar, beta
 
 
-class Sl(Model):
+class Sl(DayModel):
     """Equation (2.11), fitted every week to the last year."""
 
     ordinary_days = True
@@ -63,7 +63,7 @@ class Sl(Model):
 
     def _terms(self, days: Days) -> list[Floats]:
         """The X of the weather factor, each (days, slots): cubics in present and past temperature."""
-        weather = {  # a cubic is not to be trusted far from its data
+        weather = {  # Clip the weather, because a cubic extrapolates badly.
             name: np.clip(scale(getattr(days, name)), -3.5, 3.5) for name, scale in self.weather.items()
         }
         terms = []

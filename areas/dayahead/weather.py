@@ -1,4 +1,4 @@
-"""Gaps in the weather, filled from the same day and the days before."""
+"""Fill gaps in the weather, using only the same day and the days before."""
 
 import numpy as np
 
@@ -6,17 +6,20 @@ from cases.arrays import Floats
 
 
 def fill_day(readings: Floats, day_before: Floats | None) -> Floats:
-    """(slots,) the day before's course, bent to pass through the day's readings, however few."""
-    course = np.zeros(len(readings)) if day_before is None else day_before
+    """Fill a day's gaps (slots,) with the previous day's curve, shifted to meet the day's readings."""
+    curve = np.zeros(len(readings)) if day_before is None else day_before
     known = np.flatnonzero(np.isfinite(readings))
     if not len(known):
-        return course
-    bent = course + np.interp(np.arange(len(readings)), known, (readings - course)[known])
-    return np.where(np.isfinite(readings), readings, bent)
+        return curve
+    shifted = curve + np.interp(np.arange(len(readings)), known, (readings - curve)[known])
+    return np.where(np.isfinite(readings), readings, shifted)
 
 
 def fill_days(readings: Floats) -> Floats:
-    """(days, slots) without gaps. The first day with a reading stands in for those before it."""
+    """Fill all gaps in (days, slots).
+
+    Days before the first reading are copies of the first day that has one.
+    """
     filled = readings.copy()
     first = int(np.isfinite(readings).any(axis=1).argmax())
     filled[: first + 1] = fill_day(readings[first], None)

@@ -7,11 +7,14 @@ from areas.dayahead.model import TRAINING_DAYS
 from cases.arrays import Floats, Ints
 
 HOLIDAY_CODE = 0.6
-CODE_SCALE = Scale(0.4, 0.05)  # the one day index must be heard among 72 or 120 other inputs
+CODE_SCALE = Scale(0.4, 0.05)  # This enlarges the day index, which 72 or 120 other inputs would swamp.
 
 
 class XuInputs:
-    """Scales from these days. There are 73 inputs for P and 121 for Q, or 48 fewer without temperature."""
+    """Builds the inputs, with scales taken from the given past.
+
+    There are 73 inputs for P and 121 for Q, or 48 fewer without temperature.
+    """
 
     def __init__(self, past: Days) -> None:
         past = past[-TRAINING_DAYS:]
@@ -23,7 +26,7 @@ class XuInputs:
         }
 
     def __call__(self, days: Days) -> Floats:
-        """(days, inputs)."""
+        """Return the inputs of every day, (days, inputs)."""
         columns = [earlier(block_means(self.load(days.load)))]
         for name, scale in self.drivers.items():
             hourly = block_means(scale(getattr(days, name)))
@@ -32,16 +35,19 @@ class XuInputs:
         return np.column_stack([*columns, CODE_SCALE(code)])
 
     def examples(self, past: Days, rows: Ints) -> tuple[Floats, Floats]:
-        """Inputs (rows, inputs) and scaled loads (rows, slots)."""
+        """Return the inputs (rows, inputs) and the scaled loads (rows, slots)."""
         return self(past)[rows], self.load(past.load[rows])
 
     def latest(self, days: Days) -> Floats:
-        """(1, inputs) for the last day."""
+        """Return the inputs of the last day, (1, inputs)."""
         return self(days[-2:])[-1:]
 
 
 def split(past: Days) -> tuple[Ints, Ints]:
-    """Training and validation rows. Every fifth day validates, which takes in all weekdays and seasons."""
+    """Return training and validation rows.
+
+    Every fifth day validates, which covers all weekdays and seasons.
+    """
     rows = past.examples(TRAINING_DAYS)
     held = np.arange(len(rows)) % 5 == 4
     return rows[~held], rows[held]

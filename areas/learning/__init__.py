@@ -1,1 +1,1 @@
-"""Learning machines, shared by the grid run and the load forecast."""
+"""Regression methods that the grid run and the load forecast share."""

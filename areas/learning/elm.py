@@ -41,11 +41,11 @@ class ElmEnsemble:
         self.output = Ridge(members, hidden + (inputs if direct else 0), outputs, penalty, half_life)
 
     def learn(self, x: Floats, y: Floats) -> None:
-        """x: (samples, inputs). y: (samples, outputs)."""
+        """Learn from inputs (samples, inputs) and targets (samples, outputs)."""
         self.output.learn(self._hidden(x), y)
 
     def predict(self, x: Floats) -> Floats:
-        """(samples, inputs) to each member's prediction, (members, samples, outputs)."""
+        """Return each member's prediction (members, samples, outputs) for inputs (samples, inputs)."""
         return self.output.predict(self._hidden(x))
 
     def _hidden(self, x: Floats) -> Floats:
@@ -53,7 +53,7 @@ class ElmEnsemble:
         layer += self.bias
         if self.activation == "relu":
             np.maximum(layer, 0, out=layer)
-        else:  # the sigmoid, (1 + tanh(x / 2)) / 2, without copies
+        else:  # Compute the sigmoid as (1 + tanh(x / 2)) / 2, in place.
             np.tanh(np.multiply(layer, 0.5, out=layer), out=layer)
             layer += 1
             layer *= 0.5

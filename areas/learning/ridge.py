@@ -26,7 +26,10 @@ class Ridge:
         self.coefficients: Floats = np.zeros((models, inputs, outputs))
 
     def learn(self, x: Floats, y: Floats) -> None:
-        """x: (models, samples, inputs). y: (models, samples, outputs), or (samples, outputs) for all."""
+        """Learn from inputs (models, samples, inputs) and targets (models, samples, outputs).
+
+        Targets that all models share may be (samples, outputs).
+        """
         kept = 0.5 ** (x.shape[1] / self.half_life)
         transposed = x.transpose(0, 2, 1)
         self.gram *= kept
@@ -36,6 +39,6 @@ class Ridge:
         self.coefficients = np.linalg.solve(self.gram + self.penalty, self.moment)
 
     def predict(self, x: Floats) -> Floats:
-        """(models, samples, inputs) to (models, samples, outputs)."""
+        """Return the predictions (models, samples, outputs) for inputs (models, samples, inputs)."""
         predicted: Floats = x @ self.coefficients
         return predicted

@@ -33,7 +33,7 @@ def search_svr(
     population: int = 9,
     generations: int = 3,
 ) -> SvrSettings:
-    """The settings that, fitted on the earlier samples, have the least absolute error on the later ones.
+    """Return the settings that, fitted on the earlier samples, have the least absolute error on the later.
 
     Incomplete samples are left out. With too few to judge by, the result is the default at the least degree.
 
@@ -59,7 +59,7 @@ def search_svr(
         error,
         bounds=[(degrees[0] - 0.49, degrees[1] + 0.49), np.log(C_RANGE), np.log(TUBE_RANGE)],
         x0=[start.degree, np.log(start.c), np.log(start.tube)],
-        popsize=-(-population // 3),  # per gene
+        popsize=-(-population // 3),  # SciPy multiplies this by the number of genes.
         maxiter=generations,
         tol=0,
         polish=False,
@@ -69,4 +69,5 @@ def search_svr(
 
 
 def _settings(genes: Floats) -> SvrSettings:
-    return SvrSettings(round(genes[0]), float(np.exp(genes[1])), float(np.exp(genes[2])))
+    degree, log_c, log_tube = genes
+    return SvrSettings(round(degree), float(np.exp(log_c)), float(np.exp(log_tube)))

@@ -142,7 +142,7 @@ def _long_layout(
 
 
 def _column_with(cells: Cells, candidates: list[str], series: Sequence[str]) -> list[str]:
-    """Return the first candidate column that holds all of the user's series names, as a list of one or none."""
+    """Return the first candidate column that holds all the user's series names, as a list of one or none."""
     for name in candidates:
         texts = distinct(cells.columns[name])[1]
         if all(matches(wanted, texts) for wanted in series):

@@ -54,7 +54,7 @@ def other_role(name: str, values: Floats) -> str | None:
 
 
 def _adds_up(total: Floats, sums: Floats, parts: int, share: float) -> bool:
-    """Return whether `total` (rows,) nearly always equals one column of `sums`, within a share and rounding."""
+    """Return whether `total` (rows,) nearly always equals a column of `sums`, within a share and rounding."""
     rounding = 0 if (total % 1).any() else min(0.5 * parts, 0.01 * np.abs(total).mean())
     close = np.abs(sums - total[:, None]) <= share * np.abs(total[:, None]) + rounding
     return bool(total.any() and (close.mean(axis=0) >= 0.95).any())

@@ -45,7 +45,7 @@ def counted(count: int, thing: str) -> str:
 
 
 def matches(name: str, names: Sequence[str]) -> list[str]:
-    """Return the name if it is listed, and otherwise the names that differ only in case, accents or spaces."""
+    """Return the name if it is listed, or else the names that differ only in case, accents or spaces."""
     if name in names:
         return [name]
     folded = fold(name)

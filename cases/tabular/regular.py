@@ -50,7 +50,7 @@ def _tolerance_s(step_s: float) -> float:
 
 
 def find_step(seconds: Floats, keys: Ints, source: str) -> float:
-    """Return the usual step of the longest series in seconds, or the finer step if the series changes to one."""
+    """Return the usual step of the longest series in seconds, or a finer step that it changes to."""
     times = np.unique(seconds[keys == np.bincount(keys).argmax()])
     steps = np.diff(times if len(times) > 1 else np.unique(seconds))
     if not len(steps):

@@ -74,7 +74,7 @@ def marks_end(name: str) -> bool:
 
 
 def _time_kind(column: Column) -> str:
-    """Return "stamp" for dates with varying times, "date" for other dates, "clock" for times of day, or ""."""
+    """Return "stamp" for dates with varying times, "date" for other dates, "clock" for times, or ""."""
     texts = sample(column)
     stamps = [stamp for stamp in map(parse_stamp, texts) if stamp]
     if 2 * len(stamps) <= len(texts):
@@ -86,7 +86,7 @@ def _time_kind(column: Column) -> str:
 
 
 def _numbers_as_dates(name: str, column: Column, must_rise: bool) -> str:
-    """Return the kind, as `_time_kind` does, of a column of day numbers, Unix times or dates like 20210131."""
+    """Return the `_time_kind` of a column of day numbers, Unix times or dates like 20210131."""
     texts = sample(column)
     if not texts or not (number_scale(column) or all(map(is_date, texts))):
         return ""

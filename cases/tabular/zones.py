@@ -86,7 +86,7 @@ def offset_s(label: str, timezone: str | None = None) -> float | None:
 
 
 def changing_zone(label: str) -> str | None:
-    """Return the zone for a lower-case label of a local clock, such as "ept", "cet/cest" or "europe/paris"."""
+    """Return the zone for a lower-case label such as "ept", "cet/cest" or "europe/paris"."""
     if "/" not in label:
         return _CHANGING.get(label)
     first, _, second = label.partition("/")
@@ -106,7 +106,7 @@ def fixed_zone(seconds: float) -> str:
 
 
 def find_zone(name: str) -> str:
-    """Return the proper name of a zone that the user gave in any letter case, or as an offset like UTC-05:00."""
+    """Return the proper name of a zone given in any letter case, or as an offset like UTC-05:00."""
     label = name.strip().lower().replace(" ", "_")
     if zone := changing_zone(label) or _zone_names().get(label):
         return zone

@@ -36,7 +36,7 @@ def lagged_loads() -> tuple[Floats, Floats]:
 
 
 def in_double_precision(batch: Any, y: Floats, x: Floats) -> Floats:
-    """Predictions at x of a model fitted to y, with its margin's equations solved again."""
+    """Predict at x with a scikit-learn model fitted to y, after solving its margin's equations again."""
     options = {"metric": batch.kernel, "degree": batch.degree, "gamma": batch.gamma, "coef0": batch.coef0}
     support, theta = batch.support_vectors_, batch.dual_coef_[0].copy()
     free = np.abs(theta) < batch.C
@@ -51,6 +51,7 @@ def in_double_precision(batch: Any, y: Floats, x: Floats) -> Floats:
 
 
 def measure(x: Floats, y: Floats, c: float, tube: float, **kernel: Any) -> list[str]:
+    """Return the table's cells for one kernel, C and tube."""
     online = OnlineSvr(len(LAGS), window=WINDOW, c=c, tube=tube, **kernel)
     batch = SVR(C=c, epsilon=tube, gamma=1 / len(LAGS), coef0=1, **kernel)
     online.learn(x[:WINDOW], y[:WINDOW])

@@ -18,9 +18,9 @@ from typing import Any
 import pandas as pd
 
 from areacast.dayahead.api import forecast
-from areacast.dayahead.result import Forecast
+from areacast.dayahead.result import LoadForecast
 
-STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
+DATA_SETS: dict[str, tuple[str, dict[str, Any]]] = {
     "ISO-NE": ("isone_2003_2006.csv", {"holidays": "US", "test_from": "2005-12-31", "test_to": "2006-12-30"}),
     "EUNITE": ("eunite_1997_1998.csv", {"test_from": "1998-10-02"}),
     "UK": (
@@ -29,18 +29,24 @@ STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 ZONES = {"ERCO-COAS": "America/Chicago", "NYIS-ZONJ": "America/New_York", "PJM-CE": "America/Chicago"}
-XU_MAPE = (2.24, 2.92, 3.09, 3.19, 3.20, 3.35, 3.56, 3.08)  # Table II for P, and its mean
+# These are the errors for P in Xu's Tables I, II and III.
+XU_MAPE_ONE_DAY = {"elm": 3.24, "knn": 3.85, "hybrid": 2.34}
+XU_MAPE_BY_LEAD = {"1": 2.24, "2": 2.92, "3": 3.09, "4": 3.19, "5": 3.20, "6": 3.35, "7": 3.56, "all": 3.08}
+XU_MAPE_WEEK = {"hybrid": 3.08, "rbf": 5.74, "bpnn": 6.26}
 
 
-def backtest(folder: Path, study: str, **options: Any) -> Forecast:
-    name, settings = STUDIES[study]
+def backtest(folder: Path, data_set: str, **options: Any) -> LoadForecast:
+    name, settings = DATA_SETS[data_set]
     result = forecast(folder / name, **(settings | options))
     assert result is not None
     return result
 
 
-def score(result: Forecast, measure: str, **where: str | None) -> float:
-    """The first score that fits: by default the first series, the model itself, and all leads and days."""
+def score(result: LoadForecast, measure: str, **where: str | None) -> float:
+    """Return the first score that matches `where`.
+
+    By default it is that of the first series and the model itself, over all leads and days.
+    """
     rows = result.scores_by_month if where.get("month") else result.scores
     for column, value in where.items():
         rows = rows if value is None else rows[rows[column] == value]
@@ -55,7 +61,7 @@ def show(title: str, head: Sequence[str], rows: Iterable[Sequence[object]]) -> N
 
 
 def auto(folder: Path) -> None:
-    """The default and its experts, Li's tables, and the run times."""
+    """Print the errors of the default model and its experts, Li's tables, and the run times."""
     began, began_cpu = time.perf_counter(), time.process_time()
     isone = backtest(folder, "ISO-NE")
     year = ["A year's back-test of ISO-NE", time.perf_counter() - began, time.process_time() - began_cpu]
@@ -76,7 +82,8 @@ def auto(folder: Path) -> None:
     show("Run times of auto", ["Run", "Wall, s", "CPU, s"], [year, tomorrow(folder)])
 
 
-def li(isone: Forecast) -> None:
+def li(isone: LoadForecast) -> None:
+    """Print Li's monthly tables."""
     months = {calendar.month_abbr[month]: f"2006-{month:02}" for month in range(1, 13)}
     columns = [(model, days) for model in ("ann", "sl", "msl") for days in ("all", "weekdays")]
     show(
@@ -90,12 +97,12 @@ def li(isone: Forecast) -> None:
 
 
 def tomorrow(folder: Path) -> list[object]:
-    """The whole command, with its imports and its picture."""
+    """Time the whole command for tomorrow's forecast, including its imports and its plot."""
     import resource
 
     with tempfile.TemporaryDirectory() as scratch:
         loads = Path(scratch) / "loads.csv"
-        pd.read_csv(folder / STUDIES["ISO-NE"][0])[: 1096 * 24].to_csv(loads, index=False)
+        pd.read_csv(folder / DATA_SETS["ISO-NE"][0])[: 1096 * 24].to_csv(loads, index=False)
         words = [
             sys.executable,
             "-m",
@@ -114,10 +121,11 @@ def tomorrow(folder: Path) -> list[object]:
 
 
 def xu(folder: Path) -> None:
+    """Print Xu's three tables, each beside the paper's own MAPE."""
     models = ("elm", "knn", "hybrid", "rbf", "bpnn")
     runs = {
-        (study, model): backtest(folder, study, model=model, days=1 if model in ("elm", "knn") else 7)
-        for study in ("ISO-NE", "UK")
+        (data_set, model): backtest(folder, data_set, model=model, days=1 if model in ("elm", "knn") else 7)
+        for data_set in ("ISO-NE", "UK")
         for model in models
     }
     head = ["ISO-NE MAPE %", "MAE, MW", "UK P MAPE %", "MAE, MW", "UK Q WAPE %", "MAE, Mvar"]
@@ -125,29 +133,22 @@ def xu(folder: Path) -> None:
     def row(model: str, lead: str) -> list[float]:
         loads = (("ISO-NE", "load_mw", "mape"), ("UK", "p_mw", "mape"), ("UK", "q_mvar", "wape"))
         return [
-            score(runs[study, model], measure, series=series, lead_days=lead)
-            for study, series, relative in loads
+            score(runs[data_set, model], measure, series=series, lead_days=lead)
+            for data_set, series, relative in loads
             for measure in (f"{relative}_percent", "mae")
         ]
 
-    for title, first, rows in (
-        ("I: one day ahead", "Model", zip(models[:3], models[:3], "111", (3.24, 3.85, 2.34), strict=True)),
-        (
-            "II: hybrid",
-            "Lead days",
-            zip(leads := [*"1234567", "all"], ["hybrid"] * 8, leads, XU_MAPE, strict=True),
-        ),
-        (
-            "III: 1 to 7 days",
-            "Model",
-            zip(models[2:], models[2:], ["all"] * 3, (3.08, 5.74, 6.26), strict=True),
-        ),
-    ):
-        table = ([label, *row(model, lead), paper] for label, model, lead, paper in rows)
-        show(f"Xu's Table {title}", [first, *head, "Paper's P MAPE %"], table)
+    head.append("Paper's P MAPE %")
+    one_day = ([model, *row(model, "1"), paper] for model, paper in XU_MAPE_ONE_DAY.items())
+    show("Xu's Table I: one day ahead", ["Model", *head], one_day)
+    by_lead = ([lead, *row("hybrid", lead), paper] for lead, paper in XU_MAPE_BY_LEAD.items())
+    show("Xu's Table II: hybrid", ["Lead days", *head], by_lead)
+    week = ([model, *row(model, "all"), paper] for model, paper in XU_MAPE_WEEK.items())
+    show("Xu's Table III: 1 to 7 days", ["Model", *head], week)
 
 
 def jain(folder: Path) -> None:
+    """Print Jain and Satish's errors by weekday, with and without clustering."""
     runs = {"No clustering": backtest(folder, "EUNITE", model="svr")}
     runs |= {f"{mw} MW": backtest(folder, "EUNITE", model="cluster-svr", threshold=mw) for mw in (30, 60)}
     errors = pd.DataFrame(
@@ -165,7 +166,7 @@ def jain(folder: Path) -> None:
 
 
 def zones(folder: Path) -> None:
-    """Other regions, without temperature."""
+    """Print the errors in other regions, which have no temperature."""
     rows = []
     for zone, timezone in ZONES.items():
         options: dict[str, Any] = {"holidays": "US", "test_from": "2023-10-01", "test_to": "2023-12-30"}

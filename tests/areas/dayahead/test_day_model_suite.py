@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 import areacast
 from areacast.commands.forecast import MODELS as HELP
 from areas.dayahead.catalogue import MODELS, NAMES
-from areas.dayahead.model import Options
+from areas.dayahead.model import ModelOptions
 
 BANDS = ["forecast", "low", "high"]
 RANDOM = {"auto", "hybrid", "elm", "rbf", "bpnn", "ann"}
@@ -35,7 +35,7 @@ def test_the_seed_matters_only_to_random_models(days_of, model):
     days, name = days_of(16), "ann" if model == "auto" else model
     forecasts = []
     for seed in (1, 2):
-        learner = MODELS[name](Options(seed))
+        learner = MODELS[name](ModelOptions(seed))
         learner.learn(days[:15])
         forecasts.append(learner.predict(days))
     assert np.array_equal(*forecasts) == (model not in RANDOM)

@@ -7,13 +7,13 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from areas.dayahead import ann, gp
-from areas.dayahead.band import Band
 from areas.dayahead.catalogue import MODELS
-from areas.dayahead.cluster_svr import ClusterSvr, Svr
+from areas.dayahead.cluster_svr import ClusterSvr, WeekdaySvr
 from areas.dayahead.gp_kernel import total
 from areas.dayahead.hybrid import Hybrid
+from areas.dayahead.interval import PredictionInterval
 from areas.dayahead.knn import neighbour_means
-from areas.dayahead.model import CONTEXT_DAYS, Options
+from areas.dayahead.model import CONTEXT_DAYS, ModelOptions
 from areas.dayahead.sl import alternate
 from areas.dayahead.xu_inputs import CODE_SCALE, XuInputs
 
@@ -21,7 +21,7 @@ from areas.dayahead.xu_inputs import CODE_SCALE, XuInputs
 @pytest.mark.parametrize("name", MODELS)
 def test_learning_day_by_day_is_learning_at_once(days_of, name):
     days = days_of(31)
-    daily, once = MODELS[name](Options()), MODELS[name](Options())
+    daily, once = MODELS[name](ModelOptions()), MODELS[name](ModelOptions())
     for day in range(27, 31):
         daily.learn(days[:day])
     once.learn(days[:30])
@@ -47,7 +47,7 @@ def test_neighbours_share_hour_and_weekday_and_have_the_nearest_weather(days_of)
 
 
 def test_the_hybrid_weight_is_tuned_every_three_months(days_of, monkeypatch):
-    days, hybrid, tuned_on = days_of(460), Hybrid(Options()), []
+    days, hybrid, tuned_on = days_of(460), Hybrid(ModelOptions()), []
     monkeypatch.setattr(hybrid, "_best_weight", lambda past: tuned_on.append(len(past)) or 0.65)
     for day in range(361, 460):
         hybrid.learn(days[:day])
@@ -57,7 +57,7 @@ def test_the_hybrid_weight_is_tuned_every_three_months(days_of, monkeypatch):
 
 
 def test_the_hybrid_weight_finds_the_best_mix(days_of, monkeypatch):
-    days, hybrid = days_of(40), Hybrid(Options())
+    days, hybrid = days_of(40), Hybrid(ModelOptions())
     monkeypatch.setattr(hybrid.elm, "trial", lambda past, _, rows: past.load[rows] + 1)
     monkeypatch.setattr(hybrid.knn, "trial", lambda past, rows: past.load[rows] - 3)
     hybrid.learn(days)
@@ -65,7 +65,7 @@ def test_the_hybrid_weight_finds_the_best_mix(days_of, monkeypatch):
 
 
 def test_jain_has_53_inputs_and_48_outputs(days_of):
-    days, model = days_of(22, minutes=30), Svr(Options())
+    days, model = days_of(22, minutes=30), WeekdaySvr(ModelOptions())
     model.learn(days[:21])
     x = model.inputs(days, np.arange(13, 20))  # from a Sunday
     assert x.shape[1] == 53 and model.predict(days).shape == (48,)
@@ -77,7 +77,7 @@ def test_clusters_follow_the_threshold_and_widen_to_five_days(days_of):
     distance = {row: abs(days.load[row - 1].mean() - days.load[139].mean()) for row in range(7, 140, 7)}
     nearest = sorted(distance, key=distance.get)
     for threshold, size in ((distance[nearest[8]] + 1e-9, 9), (0.0, 5)):
-        model = ClusterSvr(Options(threshold=threshold))
+        model = ClusterSvr(ModelOptions(threshold=threshold))
         model.learn(days[:140])
         assert list(model.patterns(days)) == sorted(nearest[:size])
         assert model.findings()["fits_on_nearest_days"] == (size == 5)
@@ -95,7 +95,7 @@ def test_the_ann_jacobian_matches_finite_differences():
 
 
 def test_the_ann_feeds_each_hour_to_the_next(days_of):
-    days, model = days_of(31, minutes=30), ann.Ann(Options())
+    days, model = days_of(31, minutes=30), ann.Ann(ModelOptions())
     model.learn(days[:30])
     days.load[30] = model.predict(days)
     one_step = ann.forward(model.weights, model._inputs(days, np.array([30]))[0])[0]
@@ -113,7 +113,7 @@ def test_alternating_least_squares_recovers_a_product():
 
 def test_the_updated_gaussian_process_equals_the_textbook_formula(days_of, monkeypatch):
     monkeypatch.setattr(gp, "LARGEST_INNOVATION", np.inf)
-    days, model = days_of(48, minutes=30), gp.GaussianProcess(Options())
+    days, model = days_of(48, minutes=30), gp.GaussianProcess(ModelOptions())
     days.usable[44] = False
     model.learn(days[:47])
     x, y, base = model._examples(days, days.examples())
@@ -128,17 +128,17 @@ def test_the_updated_gaussian_process_equals_the_textbook_formula(days_of, monke
 
 
 def test_the_likelihood_gradient_matches_finite_differences(days_of):
-    days, model = days_of(30, minutes=30), gp.GaussianProcess(Options())
+    days, model = days_of(30, minutes=30), gp.GaussianProcess(ModelOptions())
     model._prepare(days)
     x, y, _ = model._examples(days, days.examples())
     point = model.kernel.prior + np.random.default_rng(0).normal(0, 0.2, len(model.kernel.prior))
-    expected = approx_fprime(point, lambda p: model.kernel.surprise(p, x[9], y[9])[0], 1e-6)
-    np.testing.assert_allclose(model.kernel.surprise(point, x[9], y[9])[1], expected, atol=1e-4)
+    expected = approx_fprime(point, lambda p: model.kernel.negative_log_posterior(p, x[9], y[9])[0], 1e-6)
+    np.testing.assert_allclose(model.kernel.negative_log_posterior(point, x[9], y[9])[1], expected, atol=1e-4)
 
 
 def test_a_band_covers_nine_in_ten_at_quiet_and_at_noisy_hours():
     truth = np.random.default_rng(0).standard_t(5, (600, 24)) * np.repeat([1.0, 3.0], 12)
-    band = Band(24, lead_days=2)
+    band = PredictionInterval(24, lead_days=2)
     half = np.array([band.advance(np.zeros(24), yesterday) for yesterday in truth])
     covered = np.abs(truth[52:]) <= half[50:-2]
     assert covered.mean() == pytest.approx(0.9, abs=0.01)

@@ -71,7 +71,7 @@ def test_a_failed_update_is_made_good_by_a_refit(samples):
     x, y = samples
     online = OnlineSvr(6, window=50)
     online.learn(x[:100], y[:100])
-    online.dual.table[svr_dual.H] += 0.05
+    online.dual.table[svr_dual.RESIDUAL] += 0.05
     online.learn(x[100:140], y[100:140])
     assert online.dual.refits == 1
     np.testing.assert_allclose(

@@ -22,7 +22,7 @@ def drivers(frame, **options):
     return [[profiles.names[i] for i in series] for series in (profiles.p_series, profiles.q_series)]
 
 
-def test_buses_are_dealt_in_equal_runs_and_series_divided_by_their_largest_magnitude():
+def test_buses_are_assigned_in_equal_runs_and_series_divided_by_their_largest_magnitude():
     frame = loads("a", "b") * [1, -1]
     assert drivers(frame) == [list("aaabb")] * 2
     np.testing.assert_array_equal(bus_profiles(GRID, read_loads(frame)).values, frame / frame.abs().max())

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from areas.dayahead.history import History
+from areas.dayahead.history import LoadHistory
 from cases.loads.cleaning import RULES
 
 
 def clean(days, **options):
-    history = History(days.slots, **options)
+    history = LoadHistory(days.slots, **options)
     return [history.add(days[: day + 1]) for day in range(len(days))]
 
 

@@ -1,4 +1,4 @@
-"""One task, walked through its days: the tables of its forecasts and of its cleaning."""
+"""Forecast one load day by day, as in operation, and tabulate its forecasts and its cleaning."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from areacast.dayahead.study import Study, Task
+from areacast.dayahead.preparation import ForecastSetup, LoadTask
 from areas.dayahead.days import WEEK, Days
-from areas.dayahead.forecaster import Forecaster, Issue
-from areas.dayahead.model import Options
+from areas.dayahead.forecaster import DayAheadForecaster, IssuedForecast
+from areas.dayahead.model import ModelOptions
 from cases.arrays import Floats
 from cases.loads.cleaning import KEPT, RULES, CleanDay
 
@@ -18,12 +18,12 @@ YESTERDAY, LAST_WEEK = "yesterday", "last week"
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
-    """What became of one load.
+class SeriesResult:
+    """The forecasts of one series, and what is needed to score and plot them.
 
     Attributes:
         rows: the columns of forecast.csv, and `clock`.
-        rivals: for the same rows, the values of the baselines and of the mix's experts.
+        comparisons: for the same rows, the values of the baselines and of the mix's experts.
         changes: the columns of cleaning.csv.
         findings: for each expert, what it chose by tuning and its last weight in the mix.
         recent: the last loads before the first row, by time.
@@ -31,45 +31,54 @@ class Walk:
 
     name: str
     rows: pd.DataFrame
-    rivals: pd.DataFrame
+    comparisons: pd.DataFrame
     changes: pd.DataFrame
     findings: dict[str, dict[str, float]]
     recent: pd.Series
 
 
-def walk(study: Study, task: Task, tick: Callable[[], object]) -> list[Walk]:
-    """The active load first, since the reactive load is forecast from its forecasts."""
-    settings, midnights, start = study.settings, study.midnights(task), task.first_day
-    options = Options(settings.seed, settings.threshold)
-    walks: list[Walk] = []
+def forecast_day_by_day(
+    setup: ForecastSetup, task: LoadTask, on_forecast: Callable[[], object]
+) -> list[SeriesResult]:
+    """Forecast the task's series.
+
+    The active load comes first, because its forecasts are an input for the reactive load.
+    """
+    settings, midnights, start = setup.settings, setup.midnights(task), task.first_day
+    options = ModelOptions(settings.seed, settings.threshold)
+    results: list[SeriesResult] = []
     active: Floats | None = None
-    active_issues: list[Issue] = []
+    active_issues: list[IssuedForecast] = []
     for name, steps in task.loads.items():
-        forecaster = Forecaster(task.experts, study.grid.slots, settings.days, options, clean=settings.clean)
-        days = replace(task.days, load=study.grid.fold(steps))[start:]
+        forecaster = DayAheadForecaster(
+            task.experts, setup.grid.slots, settings.days, options, clean=settings.clean
+        )
+        days = replace(task.days, load=setup.grid.by_day(steps))[start:]
         cleaned: list[CleanDay] = []
-        issues: list[Issue] = []
+        issues: list[IssuedForecast] = []
         for midnight in range(start + 1, midnights.stop):
             past = days[: midnight - start]
             cleaned.append(forecaster.history.add(past))
             if midnight in midnights:
-                ahead = _outlook(task, midnight, settings.days)
+                ahead = _days_ahead(task, midnight, settings.days)
                 if active is not None:
                     past = replace(past, active=active[: len(past)])
                     ahead = replace(ahead, active=active_issues[len(issues)].forecast)
                 issues.append(forecaster.issue(past, ahead))
-                tick()
+                on_forecast()
         active, active_issues = forecaster.history.repaired, issues
         known = np.where(np.isfinite(days.load[: len(active)]), days.load[: len(active)], active)
-        rows, rivals = _tabulate(study, task.experts, name, steps, issues[-len(study.issues) :], known)
-        changes = _changes(study, name, steps, cleaned, forecaster)
-        recent = pd.Series(steps, study.grid.times)[: study.wanted.argmax()][-WEEK * study.grid.slots :]
-        walks.append(Walk(name, rows, rivals, changes, _findings(forecaster, issues[-1]), recent))
-    return walks
+        rows, comparisons = _tabulate(setup, task.experts, name, steps, issues[-len(setup.issues) :], known)
+        changes = _changes(setup, name, steps, cleaned, forecaster)
+        recent = pd.Series(steps, setup.grid.times)[: setup.wanted.argmax()][-WEEK * setup.grid.slots :]
+        results.append(
+            SeriesResult(name, rows, comparisons, changes, _findings(forecaster, issues[-1]), recent)
+        )
+    return results
 
 
-def _outlook(task: Task, midnight: int, days: int) -> Days:
-    """The days ahead. Past the last day whose weather is known, that day's weather is repeated."""
+def _days_ahead(task: LoadTask, midnight: int, days: int) -> Days:
+    """Return the days to forecast. After the last day whose weather is known, that weather is repeated."""
     leads = np.arange(days)
     weather: dict[str, Any] = {
         kind: getattr(task.days, kind)[midnight + np.minimum(leads, known - 1)]
@@ -79,15 +88,23 @@ def _outlook(task: Task, midnight: int, days: int) -> Days:
 
 
 def _tabulate(
-    study: Study, experts: tuple[str, ...], name: str, actual: Floats, issues: list[Issue], known: Floats
+    setup: ForecastSetup,
+    experts: tuple[str, ...],
+    name: str,
+    actual: Floats,
+    issues: list[IssuedForecast],
+    known: Floats,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """known: (days, slots) the load up to the last issue, with its gaps filled."""
-    grid, leads = study.grid, study.settings.days
-    step, lead = np.repeat(np.flatnonzero(study.wanted), leads), np.tile(range(leads), study.wanted.sum())
-    issue = grid.day[step] - lead - study.issues.start
+    """Return the `rows` and `comparisons` of a `SeriesResult`.
+
+    `known` (days, slots) is the load up to the last issue, with its gaps filled.
+    """
+    grid, leads = setup.grid, setup.settings.days
+    step, lead = np.repeat(np.flatnonzero(setup.wanted), leads), np.tile(range(leads), setup.wanted.sum())
+    issue = grid.day[step] - lead - setup.issues.start
     keep = (issue >= 0) & (issue < len(issues))
-    if study.settings.test_from is None:
-        keep &= (issue == len(issues) - 1) | (lead == 0)  # only the latest forecast of each time
+    if setup.settings.test_from is None:
+        keep &= (issue == len(issues) - 1) | (lead == 0)  # Keep each time's latest forecast.
     step, lead, issue = step[keep], lead[keep], issue[keep]
     slot, days_before = grid.slot[step], len(known) - len(issues) + 1 + issue
 
@@ -98,19 +115,19 @@ def _tabulate(
     rows = {"time": grid.times[step], "series": name, "lead_days": lead + 1}
     rows |= {field: column(field) for field in ("forecast", "low", "high")}
     rows |= {"actual": actual[step], "clock": grid.clock[step]}
-    rivals = {YESTERDAY: known[days_before - 1, slot], LAST_WEEK: known[days_before + lead - WEEK, slot]}
+    comparisons = {YESTERDAY: known[days_before - 1, slot], LAST_WEEK: known[days_before + lead - WEEK, slot]}
     if len(experts) > 1:
-        rivals |= dict(zip(experts, column("predictions").T, strict=True))
-    return pd.DataFrame(rows), pd.DataFrame(rivals)
+        comparisons |= dict(zip(experts, column("predictions").T, strict=True))
+    return pd.DataFrame(rows), pd.DataFrame(comparisons)
 
 
 def _changes(
-    study: Study, name: str, measured: Floats, cleaned: list[CleanDay], forecaster: Forecaster
+    setup: ForecastSetup, name: str, measured: Floats, cleaned: list[CleanDay], forecaster: DayAheadForecaster
 ) -> pd.DataFrame:
-    """Each reading that a model saw changed, from the load's first reading to its last."""
-    grid = study.grid
+    """List each reading that cleaning changed for some model, from the load's first reading to its last."""
+    grid = setup.grid
     first, last = np.flatnonzero(np.isfinite(measured))[[0, -1]]
-    day = grid.day - (study.issues[-1] - len(cleaned))
+    day = grid.day - (setup.issues[-1] - len(cleaned))
     steps = np.arange(first, last + 1)
     steps = steps[(day[steps] >= 0) & (day[steps] < len(cleaned))]
     tables = []
@@ -131,7 +148,7 @@ def _changes(
     return changes.drop_duplicates().reset_index(drop=True)
 
 
-def _findings(forecaster: Forecaster, last: Issue) -> dict[str, dict[str, float]]:
+def _findings(forecaster: DayAheadForecaster, last: IssuedForecast) -> dict[str, dict[str, float]]:
     weights = last.weights[0, -1].round(4).tolist()
     return {
         name: model.findings() | {"weight": weight}

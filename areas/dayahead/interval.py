@@ -1,4 +1,4 @@
-"""The 90% interval of one lead day's forecasts."""
+"""The 90% prediction interval of the forecasts for one lead day."""
 
 from typing import ClassVar
 
@@ -12,9 +12,12 @@ SHAPE_DAYS = 45
 FLAT_SHARE = 0.1
 
 
-class Band:
-    """The errors give the band its shape over the day. One conformal calibration over all slots gives it
-    its width, which so adapts within days."""
+class PredictionInterval:
+    """Sizes the interval around each new forecast from the errors of earlier ones.
+
+    The mean error of each slot gives the interval its shape over the day. One conformal calibration over all
+    slots gives it its width, which therefore adapts within days.
+    """
 
     remembers: ClassVar = {
         "errors": "errors",
@@ -25,7 +28,8 @@ class Band:
 
     def __init__(self, slots: int, lead_days: int) -> None:
         self.errors, self.counts = np.zeros(slots), np.zeros(slots)
-        self.pending = np.full((lead_days, 2, slots), np.nan)  # forecast and shape, the oldest first
+        # Each day that awaits its readings has a forecast and an interval shape. The oldest comes first.
+        self.pending = np.full((lead_days, 2, slots), np.nan)
         self.conformal = Conformal(1, delay=lead_days * slots, coverage=COVERAGE)
 
     def advance(self, forecast: Floats, yesterday: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""A file's steps, folded into local days with the same slots, and back."""
+"""Arrange a file's steps as local days that all have the same slots."""
 
 import datetime as dt
 
@@ -13,12 +13,12 @@ DAY, HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
 
 
 class DayGrid:
-    """The file's times, continued for `spare_days` whole days.
+    """The file's times, continued for `spare_days` whole days, as a table of days and slots.
 
     Attributes:
-        times, clock: (steps,) each step as in the file, and on the local clock.
-        day, slot: (steps,) its row and column. Two steps share a slot in the hour that the clock repeats.
-        dates: (days,) each row's local midnight, naive.
+        times, clock: (steps,) the time of each step as in the file, and on the local clock.
+        day, slot: (steps,) each step's row and column. Two steps share a slot in the repeated hour.
+        dates: (days,) each row's local midnight, as a naive time.
     """
 
     def __init__(self, table: SeriesTable, spare_days: int) -> None:
@@ -45,13 +45,16 @@ class DayGrid:
         date: dt.date = self.dates[0].date() + dt.timedelta(days=int(row))
         return date
 
-    def steps(self, values: pd.Series) -> Floats:
-        """(steps,) a column of the file, NaN after its end and in place of infinities."""
+    def by_step(self, values: pd.Series) -> Floats:
+        """Extend a column of the file to (steps,), with NaN after its end and in place of infinities."""
         padded = np.pad(values.to_numpy(float), (0, len(self.times) - len(values)), constant_values=np.nan)
         return np.where(np.isfinite(padded), padded, np.nan)
 
-    def fold(self, steps: Floats) -> Floats:
-        """(steps,) to (days, slots). A repeated hour is averaged, and a skipped hour is interpolated."""
+    def by_day(self, steps: Floats) -> Floats:
+        """Rearrange (steps,) as (days, slots).
+
+        A repeated hour is averaged, and a skipped hour is interpolated.
+        """
         cell, size = self.day * self.slots + self.slot, len(self.dates) * self.slots
         known = np.isfinite(steps)
         with np.errstate(invalid="ignore"):

@@ -1,14 +1,14 @@
-"""From a table and the settings to the work for each load: its days, and the midnights to forecast at."""
+"""Prepare a forecast: choose the days to issue it on, and gather each load's readings and weather."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from areacast.dayahead.clock import DayGrid
-from areacast.dayahead.columns import assign
+from areacast.dayahead.columns import assign_roles
+from areacast.dayahead.day_grid import DayGrid
 from areacast.dayahead.holidays import find_holidays
-from areacast.dayahead.settings import Settings
+from areacast.dayahead.settings import ForecastSettings
 from areas.dayahead.catalogue import experts_of
 from areas.dayahead.days import Days, block_means
 from areas.dayahead.model import LEAST_DAYS
@@ -18,16 +18,16 @@ from cases.errors import InputError
 from cases.loads.series import SeriesTable
 from cases.tabular.names import counted, listing
 
-HISTORY_DAYS = LEAST_DAYS + 7  # a week of errors sizes the first intervals
+HISTORY_DAYS = LEAST_DAYS + 7  # The first intervals need a week of errors.
 WARM_UP_DAYS = 42
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
-    """The work that one rank does at a time.
+class LoadTask:
+    """One active load, with its reactive load if it has one. Ranks share out these tasks.
 
     Attributes:
-        loads: an active load, then its reactive load if any: each (steps,), by name.
+        loads: the readings (steps,) by name, with the active load first.
         first_day: the first row of the grid on which both have a reading.
         days: the calendar and the weather of every row of the grid, without a load.
         weather_days: how many days ahead each kind of weather is known at a midnight.
@@ -41,36 +41,41 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """issues: the rows at whose first midnight a forecast is wanted. wanted: (steps,) the steps to write."""
+class ForecastSetup:
+    """What all loads of a forecast share.
 
-    settings: Settings
+    Attributes:
+        issues: the rows of the grid at whose starting midnight a forecast is issued.
+        wanted: (steps,) whether each step belongs in the result.
+    """
+
+    settings: ForecastSettings
     grid: DayGrid
     issues: range
     wanted: Bools
 
-    def midnights(self, task: Task) -> range:
-        """The issues, after those that teach the weights and the intervals."""
+    def midnights(self, task: LoadTask) -> range:
+        """Return the issue days, preceded by the warm-up days on which weights and intervals are learnt."""
         return range(max(self.issues.start - WARM_UP_DAYS, task.first_day + LEAST_DAYS), self.issues.stop)
 
 
 def prepare(
-    table: SeriesTable, settings: Settings, date_order: str | None
-) -> tuple[Study, list[Task], list[str]]:
-    """The study, its tasks, and notes for the user."""
-    columns = assign(table, settings)
+    table: SeriesTable, settings: ForecastSettings, date_order: str | None
+) -> tuple[ForecastSetup, list[LoadTask], list[str]]:
+    """Return the setup, a task for each load, and notes for the user."""
+    columns = assign_roles(table, settings)
     grid = DayGrid(table, settings.days + 1)
     notes = [*table.notes, *columns.notes]
     if table.timezone is None and grid.times.tz is not None:
         notes.append("Days start at midnight UTC. --timezone gives the local clock, which loads follow.")
     groups = [
-        {name: grid.steps(table.values[name]) for name in (load.active, load.reactive) if name is not None}
+        {name: grid.by_step(table.values[name]) for name in (load.active, load.reactive) if name is not None}
         for load in columns.loads
     ]
     measured = np.isfinite([steps for group in groups for steps in group.values()]).any(axis=0)
     if not measured.any():
         raise InputError(f"there is no load in {listing(load.active for load in columns.loads)}")
-    study = Study(settings, grid, *_period(grid, settings, int(np.flatnonzero(measured)[-1]), notes))
+    setup = ForecastSetup(settings, grid, *_period(grid, settings, int(np.flatnonzero(measured)[-1]), notes))
     holiday, note = find_holidays(table, grid, columns.holidays, settings.holidays, date_order)
     notes.append(note)
     calendar = Days(
@@ -81,23 +86,25 @@ def prepare(
         holiday_eve=np.append(holiday[1:], False),
     )
     tasks = []
-    for index, first_day in _first_days(groups, study, notes).items():
+    for index, first_day in _first_days(groups, setup, notes).items():
         weather: dict[str, Any] = {}
         weather_days = {}
         for kind, names in columns.loads[index].weather.items():
-            readings = grid.fold(grid.steps(table.values[names].mean(axis=1, skipna=False)))
-            if _covers_history(kind, readings[first_day : study.issues.start], settings, notes):
+            readings = grid.by_day(grid.by_step(table.values[names].mean(axis=1, skipna=False)))
+            if _covers_history(kind, readings[first_day : setup.issues.start], settings, notes):
                 weather[kind] = block_means(fill_days(readings))
-                weather_days[kind] = _days_known(kind, readings, study, notes)
+                weather_days[kind] = _days_known(kind, readings, setup, notes)
         experts = experts_of(settings.model, temperature="temperature" in weather)
-        tasks.append(Task(groups[index], first_day, replace(calendar, **weather), weather_days, experts))
+        tasks.append(LoadTask(groups[index], first_day, replace(calendar, **weather), weather_days, experts))
     if not any("temperature" in task.weather_days for task in tasks):
         notes.append("The forecasts use no temperature.")
-    return study, tasks, list(dict.fromkeys(notes))
+    return setup, tasks, list(dict.fromkeys(notes))
 
 
-def _period(grid: DayGrid, settings: Settings, last_step: int, notes: list[str]) -> tuple[range, Bools]:
-    """The issues and the wanted steps."""
+def _period(
+    grid: DayGrid, settings: ForecastSettings, last_step: int, notes: list[str]
+) -> tuple[range, Bools]:
+    """Return the `issues` and the `wanted` steps of the setup."""
     last_day = int(grid.day[last_step])
     if settings.test_from is None:
         first_issue = int(grid.day[last_step + 1])
@@ -116,17 +123,20 @@ def _period(grid: DayGrid, settings: Settings, last_step: int, notes: list[str])
     return range(first - settings.days + 1, last + 1), (grid.day >= first) & (grid.day <= last)
 
 
-def _first_days(groups: list[dict[str, Floats]], study: Study, notes: list[str]) -> dict[int, int]:
-    """By the index of each group with enough history. The others are left out, unless the user named them."""
-    settings, grid, first_issue = study.settings, study.grid, study.issues.start
+def _first_days(groups: list[dict[str, Floats]], setup: ForecastSetup, notes: list[str]) -> dict[int, int]:
+    """Return the first day of each group of loads that has enough history, by the group's index.
+
+    Any other group is left out with a note, or refused if the user named it.
+    """
+    settings, grid, first_issue = setup.settings, setup.grid, setup.issues.start
     first_days, refusals = {}, []
     needed = HISTORY_DAYS + settings.days - 1
     for index, loads in enumerate(groups):
-        present = [np.isfinite(grid.fold(steps)).any(axis=1) for steps in loads.values()]
+        present = [np.isfinite(grid.by_day(steps)).any(axis=1) for steps in loads.values()]
         rows = np.flatnonzero(np.all(present, axis=0))
         if (held := int((rows < first_issue).sum())) >= needed:
             first_days[index] = int(rows[0])
-            if rows[-1] < study.issues[-1] - 2:
+            if rows[-1] < setup.issues[-1] - 2:
                 notes.append(f"The readings of {listing(loads)} stop on {grid.date_of(rows[-1])}.")
             continue
         refusal = (
@@ -142,7 +152,8 @@ def _first_days(groups: list[dict[str, Floats]], study: Study, notes: list[str])
     return first_days
 
 
-def _covers_history(kind: str, readings: Floats, settings: Settings, notes: list[str]) -> bool:
+def _covers_history(kind: str, readings: Floats, settings: ForecastSettings, notes: list[str]) -> bool:
+    """Return whether this weather is known on at least half the days of history."""
     covered = int(np.isfinite(readings).any(axis=1).sum())
     if 2 * covered >= len(readings):
         return True
@@ -153,17 +164,17 @@ def _covers_history(kind: str, readings: Floats, settings: Settings, notes: list
     return False
 
 
-def _days_known(kind: str, readings: Floats, study: Study, notes: list[str]) -> int:
-    """How many days ahead this weather is known. A day counts if it has half of its usual readings."""
-    days, counts = study.settings.days, np.isfinite(readings).sum(axis=1)
-    if study.settings.test_from:
+def _days_known(kind: str, readings: Floats, setup: ForecastSetup, notes: list[str]) -> int:
+    """Return how many days ahead this weather is known. A day counts if it has half of its usual readings."""
+    days, counts = setup.settings.days, np.isfinite(readings).sum(axis=1)
+    if setup.settings.test_from:
         notes.append(
             f"The back-test uses the measured {kind} of each target day in place of a weather forecast, "
             "so errors in operation will be larger."
         )
         return days
     usual = np.median(counts[counts > 0])
-    known = int(np.cumprod(2 * counts[study.issues[-1] :][:days] >= usual).sum())
+    known = int(np.cumprod(2 * counts[setup.issues[-1] :][:days] >= usual).sum())
     if known:
         notes.append(
             f"The {kind} past the last load is the weather forecast, for {known} of {days} days. "
@@ -171,7 +182,7 @@ def _days_known(kind: str, readings: Floats, study: Study, notes: list[str]) -> 
         )
     if known < days:
         notes.append(
-            f"There is no {kind} from {study.grid.date_of(study.issues[-1] + known)} on, so the day before "
+            f"There is no {kind} from {setup.grid.date_of(setup.issues[-1] + known)} on, so the day before "
             "is repeated, and the intervals allow for that. Add rows with the weather forecast to do better."
         )
     return known
