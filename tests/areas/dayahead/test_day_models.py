@@ -58,8 +58,8 @@ def test_the_hybrid_weight_is_tuned_every_three_months(days_of, monkeypatch):
 
 def test_the_hybrid_weight_finds_the_best_mix(days_of, monkeypatch):
     days, hybrid = days_of(40), Hybrid(ModelOptions())
-    monkeypatch.setattr(hybrid.elm, "trial", lambda past, _, rows: past.load[rows] + 1)
-    monkeypatch.setattr(hybrid.knn, "trial", lambda past, rows: past.load[rows] - 3)
+    monkeypatch.setattr(hybrid.elm, "validation_forecast", lambda past, _, rows: past.load[rows] + 1)
+    monkeypatch.setattr(hybrid.knn, "validation_forecast", lambda past, rows: past.load[rows] - 3)
     hybrid.learn(days)
     assert hybrid.alpha == 0.75
 
