@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from cases.errors import InputError
 from cases.tabular.cells import Cells, filled
+from cases.tabular.dates.spelling import parse_stamp
 from cases.tabular.names import fold, has_words, listing
 from cases.tabular.numbers import parse_numbers
-from cases.tabular.spelling import parse_stamp
 from cases.tabular.time_columns import SUMMARY, TimeColumns
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)

@@ -7,9 +7,9 @@ import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
+from cases.tabular.dates.stamps import DAY_S
 from cases.tabular.names import counted
 from cases.tabular.row_times import RowTimes, day_lengths_s
-from cases.tabular.stamps import DAY_S
 from cases.tabular.zones import USUAL_ZONES, ZONE_OF_LABEL, changing_zone, fixed_zone, offset_s
 
 # Files put these labels after a time to tell the two passes of the repeated hour apart.

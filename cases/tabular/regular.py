@@ -10,10 +10,10 @@ from cases.arrays import Floats, Ints
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.clock import Instants, to_instants
+from cases.tabular.dates.stamps import DAY_S
 from cases.tabular.names import counted
 from cases.tabular.options import ReadingOptions
 from cases.tabular.row_times import RowTimes
-from cases.tabular.stamps import DAY_S
 
 _USUAL_STEPS_S = (60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, DAY_S)
 _RUN_OF_STEPS = 12

@@ -10,12 +10,12 @@ import pandas as pd
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
+from cases.tabular.dates.periods import MARK, counted_clock, small_numbers
+from cases.tabular.dates.spelling import day_number
+from cases.tabular.dates.stamps import DAY_S, Stamps, only_order, parse_stamps, possible_orders
 from cases.tabular.names import counted, has_words, listing
 from cases.tabular.numbers import FLAGS, is_number
 from cases.tabular.options import ReadingOptions
-from cases.tabular.periods import MARK, counted_clock, small_numbers
-from cases.tabular.spelling import day_number
-from cases.tabular.stamps import DAY_S, Stamps, only_order, parse_stamps, possible_orders
 from cases.tabular.time_columns import SUMMARY, TimeColumns, marks_end
 from cases.tabular.zones import USUAL_ZONES, ZONE_OF_LABEL, changing_zone, offset_s, zone_in_heading
 

@@ -20,10 +20,10 @@ import pandas as pd
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, filled, join_alike
-from cases.tabular.delimited import read_delimited
+from cases.tabular.formats.delimited import read_delimited
+from cases.tabular.formats.typed import read_frame, read_parquet
+from cases.tabular.formats.workbook import read_workbook
 from cases.tabular.options import ReadingOptions
-from cases.tabular.typed import read_frame, read_parquet
-from cases.tabular.workbook import read_workbook
 
 TableSource: TypeAlias = str | PathLike[str] | Sequence[str | PathLike[str]] | pd.DataFrame | pd.Series
 

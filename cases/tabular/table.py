@@ -8,11 +8,11 @@ import pandas as pd
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
+from cases.tabular.dates.stamps import only_order, parse_stamps, possible_orders
+from cases.tabular.formats.workbook import column_of
 from cases.tabular.numbers import parse_numbers
 from cases.tabular.options import ReadingOptions
 from cases.tabular.sources import read_cells
-from cases.tabular.stamps import only_order, parse_stamps, possible_orders
-from cases.tabular.workbook import column_of
 
 
 def read_table(path: str | PathLike[str]) -> pd.DataFrame:

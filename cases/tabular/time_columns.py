@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, is_text, sample
+from cases.tabular.dates.spelling import is_date, parse_stamp
+from cases.tabular.dates.stamps import DAY_S, number_scale, parse_stamps
 from cases.tabular.names import has_words, listing, resolve
 from cases.tabular.numbers import FLAGS, holds_numbers, is_number
-from cases.tabular.spelling import is_date, parse_stamp
-from cases.tabular.stamps import DAY_S, number_scale, parse_stamps
 from cases.tabular.zones import changing_zone, offset_s, zone_in_heading
 
 YEAR = "year|yr|yyyy|jahr|annee|ano|anno"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cases.errors import InputError
 from cases.loads.reader import read_loads
-from cases.tabular.spelling import ORDERS, parse_stamp
+from cases.tabular.dates.spelling import ORDERS, parse_stamp
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 

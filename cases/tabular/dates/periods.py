@@ -8,8 +8,8 @@ import pandas as pd
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct
+from cases.tabular.dates.stamps import DAY_S
 from cases.tabular.names import has_words
-from cases.tabular.stamps import DAY_S
 from cases.tabular.time_columns import MINUTE, PERIOD, TimeColumns
 
 MARK = r"(?i)(?<=\d) ?(?:[*xabr]|dst)$"  # This marks the repeated hour, as in "02X".

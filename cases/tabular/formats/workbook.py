@@ -13,7 +13,7 @@ import pyarrow as pa
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
-from cases.tabular.header import ROWS_SEARCHED, find_header, unique_names
+from cases.tabular.formats.header import ROWS_SEARCHED, find_header, unique_names
 from cases.tabular.names import listing, resolve
 
 Rows = Iterable[Sequence[object]]

@@ -10,7 +10,7 @@ import pyarrow as pa
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, is_text, sample
-from cases.tabular.spelling import ORDERS, Stamp, is_date, parse_stamp
+from cases.tabular.dates.spelling import ORDERS, Stamp, is_date, parse_stamp
 from cases.tabular.zones import offset_s
 
 DAY_S = 86400

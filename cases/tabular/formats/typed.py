@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
-from cases.tabular.header import unique_names
-from cases.tabular.workbook import column_of
+from cases.tabular.formats.header import unique_names
+from cases.tabular.formats.workbook import column_of
 
 
 def _plain(column: Column) -> Column:

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from cases.tabular.dates.spelling import is_date
 from cases.tabular.names import counted, tidy
 from cases.tabular.numbers import MISSING, is_number
-from cases.tabular.spelling import is_date
 
 # The kinds of cell. Only EMPTY is false.
 DATE, NUMBER, TEXT, EMPTY = "date", "number", "text", ""

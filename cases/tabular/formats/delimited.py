@@ -17,7 +17,15 @@ from cases.arrays import Ints
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, filled, tidy_text
-from cases.tabular.header import DATE, NUMBER, ROWS_SEARCHED, TEXT, cell_kind, find_header, unique_names
+from cases.tabular.formats.header import (
+    DATE,
+    NUMBER,
+    ROWS_SEARCHED,
+    TEXT,
+    cell_kind,
+    find_header,
+    unique_names,
+)
 from cases.tabular.names import counted
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

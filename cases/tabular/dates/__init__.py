@@ -1,0 +1,1 @@
+"""Parse the dates and times of day that cells hold, however they are written."""

@@ -1,0 +1,1 @@
+"""Split the bytes of each file format into cells under their headings."""
