@@ -1,12 +1,13 @@
 """A grid as its user knows it: buses with ids, loads, generators and limits, on top of a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Complexes, Floats, Ints
-from cases.network import Network
+from cases.network import PQ, Network
+from cases.open_branches import OpenBranches, OpenSwitches
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,11 @@ class Grid:
         branch_ids: (branches,) text: the row in a MATPOWER file, from 1, or "line 3" and the like.
         rating_mva: (branches,) NaN where there is none.
         notes: what the reader dropped or assumed, in sentences for the user.
+        tap_ratio: (branches,) a transformer's ratio in pu, as in MATPOWER's branch table, and NaN for a line.
+            Changing it from r0 to r divides y_ff by (r / r0)², and y_ft and y_tf by r / r0.
+        shunt_mvar: (buses,) what the case's shunts inject at 1 pu. The shunt of a ward is not counted.
+        open_branches: the branches that are open or out of service.
+        open_switches: the branches in `branch_ids` that are open at one end.
     """
 
     name: str
@@ -49,6 +55,17 @@ class Grid:
     branch_ids: tuple[str, ...]
     rating_mva: Floats
     notes: tuple[str, ...] = ()
+    tap_ratio: Floats = field(default_factory=lambda: np.empty(0))
+    shunt_mvar: Floats = field(default_factory=lambda: np.empty(0))
+    open_branches: OpenBranches = field(default_factory=OpenBranches)
+    open_switches: OpenSwitches = field(default_factory=OpenSwitches)
+
+    def __post_init__(self) -> None:
+        """Give the optional arrays that were left out their full length."""
+        if not len(self.tap_ratio):
+            object.__setattr__(self, "tap_ratio", np.full(len(self.branch_ids), np.nan))
+        if not len(self.shunt_mvar):
+            object.__setattr__(self, "shunt_mvar", np.zeros(len(self.bus_ids)))
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.bus_ids)} buses, {self.network.branches} branches>"
@@ -75,6 +92,11 @@ class Grid:
         buses = self.supplied_buses[::-1]
         first[self.node[buses]] = buses
         return first
+
+    @property
+    def hidden_injection_nodes(self) -> Ints:
+        """The nodes that are no bus and yet inject power, such as the internal source of an extended ward."""
+        return np.flatnonzero((self.node_bus < 0) & (self.network.kind != PQ))
 
     def to_nodes(self, power: Complexes) -> Complexes:
         """Sum (snapshots, buses) in MW or MVA into (snapshots, nodes) in per unit."""

@@ -50,6 +50,14 @@ class Schedule(NamedTuple):
         return np.array(self.order[np.column_stack([earlier, self.later])], dtype=int)
 
 
+class AdmittanceSources(NamedTuple):
+    """Where each admittance of a `Schedule` lies in the matrix's data. Fill points one past the end."""
+
+    admittance: Ints
+    own_admittance: Ints
+    link_admittance: Ints
+
+
 class Factors(NamedTuple):
     """The Jacobian's factors, as lane arrays of blocks.
 
@@ -134,6 +142,34 @@ def _detours(link_start: Ints, later: Ints, node: Ints, eliminated: int) -> tupl
     joining = np.searchsorted(node * size + later, later[first] * size + later[second])
     pairs = np.column_stack([first, second])[np.argsort(joining, kind="stable")]
     return _starts(joining, len(later)), _indices(pairs)
+
+
+def admittance_sources(schedule: Schedule, matrix: sparse.csr_array) -> AdmittanceSources:
+    """Find where the schedule's admittances lie in the data of `matrix`, whose indices must be sorted."""
+    nodes, order = matrix.shape[0], schedule.order.astype(np.int64)
+    stored = np.repeat(np.arange(nodes), np.diff(matrix.indptr)) * nodes + matrix.indices
+
+    def positions(rows: Ints, columns: Ints) -> Ints:
+        wanted = rows * nodes + columns
+        found = np.searchsorted(stored, wanted)
+        return np.where(np.append(stored, -1)[found] == wanted, found, len(stored))
+
+    own, links = order[: len(schedule.row_start) - 1], schedule.link_nodes()
+    return AdmittanceSources(
+        admittance=positions(np.repeat(own, np.diff(schedule.row_start)), order[schedule.column]),
+        own_admittance=positions(own, own),
+        link_admittance=positions(links, links[:, ::-1]),
+    )
+
+
+def with_admittances(schedule: Schedule, sources: AdmittanceSources, matrix: sparse.csr_array) -> Schedule:
+    """Return the same schedule for a matrix with the same pattern and other values."""
+    values = np.append(matrix.data, 0j)
+    return schedule._replace(
+        admittance=values[sources.admittance],
+        own_admittance=values[sources.own_admittance],
+        link_admittance=np.ascontiguousarray(values[sources.link_admittance]),
+    )
 
 
 def make_schedule(matrix: sparse.csr_array, held: Bools, kept: Bools | None = None) -> Schedule:

@@ -7,7 +7,15 @@ import numpy as np
 from areas.powerflow.kernels import COMMON, NONE, enter, factorise, mismatch, solve_snapshots
 from areas.powerflow.lanes import LANES, entry
 from areas.powerflow.pivoting import solve_with_pivoting
-from areas.powerflow.schedule import Factors, Workspace, make_schedule, make_workspace
+from areas.powerflow.schedule import (
+    AdmittanceSources,
+    Factors,
+    Workspace,
+    admittance_sources,
+    make_schedule,
+    make_workspace,
+    with_admittances,
+)
 from cases.arrays import Bools, Complexes, Ints
 from cases.network import SLACK, Network
 
@@ -34,13 +42,36 @@ class Newton:
     """
 
     def __init__(self, network: Network, *, narrow: bool = False) -> None:
+        self._narrow = narrow
+        self._analyse(network)
+        self.start_from(network.voltage)
+
+    def _analyse(self, network: Network) -> None:
         self.network = network
         self.matrix = network.bus_matrix()
-        self._schedule = make_schedule(self.matrix, held=network.kind == SLACK)
         self._kind = packed(network.kind[None], np.int8)
-        self._narrow = narrow
+        self._schedule = make_schedule(self.matrix, held=network.kind == SLACK)
+        self._sources: AdmittanceSources | None = None
         # Threads that solve at the same time each take their own.
         self._spare: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
+
+    def set_admittances(self, network: Network) -> None:
+        """Take the values of a network with the same nodes and branch ends. An open branch has no admittance.
+
+        The solver then gives exactly the results of `Newton(network)`, from that network's start and set
+        points. The ordering and the symbolic factorisation are kept, unless the slacks have changed. A node
+        that has lost its supply has no solution, so make it a slack.
+        """
+        if network.nodes != self.network.nodes or not np.array_equal(network.ends, self.network.ends):
+            raise ValueError("the new network must have the same nodes and branch ends")
+        if np.array_equal(network.kind == SLACK, self.network.kind == SLACK):
+            self._sources = self._sources or admittance_sources(self._schedule, self.matrix)
+            self.network = network
+            self.matrix = network.bus_matrix()
+            self._kind = packed(network.kind[None], np.int8)
+            self._schedule = with_admittances(self._schedule, self._sources, self.matrix)
+        else:
+            self._analyse(network)
         self.start_from(network.voltage)
 
     def start_from(self, voltage: Complexes) -> None:

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cases.arrays import Complexes, Floats, Ints
+from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.columns import Branch
 from cases.grids.start import best_start
 from cases.network import PQ, SLACK, Network
+from cases.open_branches import OpenBranches, OpenSwitches
 
 # Across a larger admittance, rounding alone leaves a mismatch near Newton's tolerance of 1e-8 pu.
 JUMPER_ADMITTANCE_PU = 2e7
@@ -22,6 +24,10 @@ def listing(items: Iterable[object], shown: int = 8) -> str:
     """The first few, for a message."""
     words = [str(item) for item in items]
     return ", ".join(words[:shown]) + (f" and {len(words) - shown:,} more" if len(words) > shown else "")
+
+
+def selected(ids: tuple[str, ...], mask: Bools) -> tuple[str, ...]:
+    return tuple(compress(ids, mask))
 
 
 def tap_ratios(branch: Floats) -> Floats:
@@ -52,9 +58,13 @@ def finish(draft: Grid) -> Grid:
     if not supplied.any():
         raise InputError("no slack bus with a generator or an external grid is in service")
     loop = whole.ends[:, 0] == whole.ends[:, 1]
-    kept = np.flatnonzero(supplied[whole.ends[:, 0]] & ~loop)
-    network = replace(whole, shunt=_shunts_with_loops(whole)).part(np.flatnonzero(supplied), kept)
-    node = np.where((draft.node >= 0) & supplied[draft.node], np.cumsum(supplied)[draft.node] - 1, -1)
+    energised = supplied[whole.ends[:, 0]]
+    kept = energised & ~loop
+    network = replace(whole, shunt=_shunts_with_loops(whole)).part(
+        np.flatnonzero(supplied), np.flatnonzero(kept)
+    )
+    draft = _renumbered(draft, np.where(supplied, np.cumsum(supplied) - 1, -1))
+    node = draft.node
     if loop.any():
         notes.append(
             f"Branches between fused buses count as shunts: {listing(np.array(draft.branch_ids)[loop])}."
@@ -69,8 +79,10 @@ def finish(draft: Grid) -> Grid:
     grid = replace(
         draft,
         network=network,
-        node=node,
-        branch_ids=tuple(draft.branch_ids[branch] for branch in kept),
+        branch_ids=selected(draft.branch_ids, kept),
+        tap_ratio=draft.tap_ratio[kept],
+        open_branches=_closable_branches(draft.open_branches, selected(draft.branch_ids, ~energised)),
+        open_switches=_closable_switches(draft, kept),
         rating_mva=draft.rating_mva[kept],
         notes=tuple(notes),
     )
@@ -106,7 +118,52 @@ def _fuse_jumpers(draft: Grid) -> Grid:
         shunt=shunt,
         ends=group[network.ends],
     )
-    return replace(draft, network=fused, node=np.where(draft.node >= 0, group[draft.node], -1))
+    return replace(_renumbered(draft, group), network=fused)
+
+
+def _renumbered(draft: Grid, new_node: Ints) -> Grid:
+    """Replace every node number outside the network by `new_node` (nodes,). The number −1 stays."""
+    lookup = np.append(new_node, -1)
+    branches, switches = draft.open_branches, draft.open_switches
+    return replace(
+        draft,
+        node=lookup[draft.node],
+        open_branches=replace(branches, ends=lookup[branches.ends]),
+        open_switches=replace(
+            switches, end_node=lookup[switches.end_node], bus_node=lookup[switches.bus_node]
+        ),
+    )
+
+
+def _closable_branches(branches: OpenBranches, dead_ids: tuple[str, ...]) -> OpenBranches:
+    """Keep only the name of a branch that has no supply at one end, or no usable impedance."""
+    supplied = branches.ends.min(axis=1) >= 0
+    usable = np.isfinite(branches.admittance).all(axis=(1, 2)) & np.isfinite(branches.susceptance)
+    kept = supplied & usable
+    return OpenBranches(
+        ids=selected(branches.ids, kept),
+        ends=branches.ends[kept],
+        admittance=branches.admittance[kept],
+        susceptance=branches.susceptance[kept],
+        shift=branches.shift[kept],
+        tap_ratio=branches.tap_ratio[kept],
+        rating_mva=branches.rating_mva[kept],
+        unsupplied_ids=selected(branches.ids, ~supplied) + dead_ids,
+        unusable_ids=selected(branches.ids, supplied & ~usable),
+    )
+
+
+def _closable_switches(draft: Grid, kept_branches: Bools) -> OpenSwitches:
+    """Keep the switches of the branches that stay in the network, and number those branches anew."""
+    switches = draft.open_switches
+    present, supplied = kept_branches[switches.branch], switches.bus_node >= 0
+    kept = present & supplied
+    return OpenSwitches(
+        branch=(np.cumsum(kept_branches) - 1)[switches.branch[kept]],
+        end_node=switches.end_node[kept],
+        bus_node=switches.bus_node[kept],
+        unsupplied_ids=tuple(draft.branch_ids[branch] for branch in switches.branch[present & ~supplied]),
+    )
 
 
 def _shunts_with_loops(network: Network) -> Complexes:

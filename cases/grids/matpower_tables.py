@@ -11,6 +11,7 @@ from cases.grids.assembly import dc_susceptances, finish, islands, listing, tap_
 from cases.grids.columns import ISOLATED, Branch, Bus, Gen
 from cases.grids.matpower_checks import checked_tables
 from cases.network import PQ, PV, SLACK, Network
+from cases.open_branches import OpenBranches
 
 
 def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
@@ -29,6 +30,7 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
             notes.append(
                 f"Rows of the {what} table that are out of service: {listing(np.flatnonzero(~used) + 1)}."
             )
+    open_branches = _open_branches(branch, extras, ends, ~closed)
     gen, gen_bus, branch, ends = gen[running], gen_bus[running], branch[closed], ends[closed]
 
     has_generator = np.bincount(gen_bus, minlength=len(bus)) > 0
@@ -63,11 +65,38 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         vm_min_pu=_limits(bus[:, Bus.VMIN]),
         vm_max_pu=_limits(bus[:, Bus.VMAX]),
         area_ids=np.nan_to_num(bus[:, Bus.BUS_AREA]).astype(np.int64),
-        branch_ids=tuple(str(row + 1) for row in np.flatnonzero(closed)),
+        branch_ids=_branch_ids(closed),
         rating_mva=_limits(branch[:, Branch.RATE_A]),
         notes=tuple(notes),
+        tap_ratio=_transformer_ratios(branch),
+        shunt_mvar=np.nan_to_num(bus[:, Bus.BS], posinf=0, neginf=0),
+        open_branches=open_branches,
     )
     return finish(draft)
+
+
+def _branch_ids(rows: Bools) -> tuple[str, ...]:
+    return tuple(str(row + 1) for row in np.flatnonzero(rows))
+
+
+def _transformer_ratios(branch: Floats) -> Floats:
+    """(branches,) NaN for a line, which is a branch with neither a ratio nor a phase shift."""
+    is_line = (branch[:, Branch.TAP] == 0) & (branch[:, Branch.SHIFT] == 0)
+    return np.where(is_line, np.nan, tap_ratios(branch))
+
+
+def _open_branches(branch: Floats, extras: dict[str, Floats], ends: Ints, is_open: Bools) -> OpenBranches:
+    branch = branch[is_open]
+    with np.errstate(all="ignore"):  # A case is valid whatever its open branches hold.
+        return OpenBranches(
+            ids=_branch_ids(is_open),
+            ends=ends[is_open],
+            admittance=_admittances(branch, {key: values[is_open] for key, values in extras.items()}),
+            susceptance=dc_susceptances(branch),
+            shift=np.radians(branch[:, Branch.SHIFT]),
+            tap_ratio=_transformer_ratios(branch),
+            rating_mva=_limits(branch[:, Branch.RATE_A]),
+        )
 
 
 def _limits(column: Floats) -> Floats:

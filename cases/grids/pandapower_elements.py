@@ -1,6 +1,5 @@
 """What a pandapower network's element tables say, bus by bus. This needs no pandapower."""
 
-from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -139,18 +138,16 @@ def zone_ids(net: Net) -> Ints:
     return ids
 
 
-def branch_labels(net: Net, name: str) -> Iterator[tuple[str, float]]:
-    """The id and the rating in MVA of each branch that pandapower makes of a table, in its order."""
-    table = net[name]
-    if name == "trafo3w":
-        for side in ("hv", "mv", "lv"):
-            yield from zip([f"{name} {i} {side}" for i in table.index], table[f"sn_{side}_mva"], strict=True)
-        return
-    rating = column(table, "sn_mva") if name == "trafo" else np.full(len(table), np.nan)
-    if name == "line":
-        rating = (
-            np.sqrt(3) * column(table, "max_i_ka") * column(net.bus, "vn_kv")[table["from_bus"].to_numpy(int)]
+def shunt_mvar(net: Net) -> Floats:
+    """(buses,) what the shunts in service inject at 1 pu, at their present steps."""
+    shunts = in_service(net, "shunt")
+    drawn = column(shunts, "q_mvar") * column(shunts, "step")
+    for row in np.flatnonzero(column(shunts, "step_dependency_table", 0)):
+        shunt, steps = shunts.iloc[row], net.shunt_characteristic_table
+        present = (steps["id_characteristic"] == shunt["id_characteristic_table"]) & (
+            steps["step"] == shunt["step"]
         )
-    rating = rating * column(table, "df", 1) * column(table, "parallel", 1)
-    kept = net["_impedance_bb_switches"] if name == "switch" else np.ones(len(table), bool)
-    yield from zip([f"{name} {i}" for i in table.index[kept]], rating[kept], strict=True)
+        drawn[row] = steps["q_mvar"][present].sum()
+    bus = column(shunts, "bus").astype(int)
+    voltage_ratio = np.nan_to_num(column(net.bus, "vn_kv")[bus] / column(shunts, "vn_kv"), nan=1)
+    return np.bincount(bus, -drawn * voltage_ratio**2, len(net.bus)).astype(float)

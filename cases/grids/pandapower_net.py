@@ -1,4 +1,4 @@
-"""Builds a grid from pandapower's own admittances. No other module imports pandapower."""
+"""Builds a grid from pandapower's own admittances."""
 
 import copy
 import inspect
@@ -15,13 +15,14 @@ import pandas as pd
 from pandapower.auxiliary import _add_dcline_gens, _init_runpp_options
 from pandapower.convert_format import convert_format
 from pandapower.pd2ppc import _pd2ppc
-from pandapower.pypower.makeYbus import branch_vectors
 
+from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids import pandapower_elements as elements
-from cases.grids.assembly import dc_susceptances, finish, listing
+from cases.grids.assembly import dc_susceptances, finish
 from cases.grids.columns import Branch, Bus, Gen
+from cases.grids.pandapower_branches import PandapowerBranches, admittances
 from cases.grids.pandapower_elements import Net
 from cases.network import Network
 
@@ -134,17 +135,13 @@ def grid_from_net(original: Net, name: str) -> Grid:
         _add_dcline_gens(net)
         load = elements.bus_power(net, elements.LOADS)
         generation = elements.bus_power(net, (*elements.FIXED_GENERATORS, "gen"))
-        model = _internal_model(net)
+        model, all_branches = _internal_model(net)
         node = net._pd2ppc_lookups["bus"][: len(bus_ids)]
-        labels = [
-            label for kind in net._pd2ppc_lookups["branch"] for label in elements.branch_labels(net, kind)
-        ]
-        labels = [label for label, used in zip(labels, model["internal"]["branch_is"], strict=True) if used]
-        branch_ids = tuple(branch_id for branch_id, _ in labels)
+        branches = PandapowerBranches(net, model, all_branches)
         draft = Grid(
             name=name,
             base_mva=float(model["baseMVA"]),
-            network=_network(model, branch_ids),
+            network=_network(model),
             bus_ids=bus_ids,
             node=np.where((node >= 0) & (node < len(model["bus"])), node, -1),
             load_p_mw=load.real.copy(),
@@ -157,9 +154,13 @@ def grid_from_net(original: Net, name: str) -> Grid:
             vm_min_pu=elements.column(net.bus, "min_vm_pu"),
             vm_max_pu=elements.column(net.bus, "max_vm_pu"),
             area_ids=elements.zone_ids(net),
-            branch_ids=branch_ids,
-            rating_mva=np.array([rating if rating > 0 else np.nan for _, rating in labels]),
+            branch_ids=branches.ids,
+            rating_mva=branches.rating_mva,
             notes=notes,
+            tap_ratio=branches.tap_ratio,
+            shunt_mvar=elements.shunt_mvar(net),
+            open_branches=branches.open_branches(),
+            open_switches=branches.open_switches(),
         )
     return finish(draft)
 
@@ -186,8 +187,11 @@ def _notes(net: Net) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _internal_model(net: Net) -> dict[str, Any]:
-    """The tables that `runpp` hands to its solver. `to_ppc` would move some terms out of them."""
+def _internal_model(net: Net) -> tuple[dict[str, Any], Floats]:
+    """Return the tables that `runpp` hands to its solver, and the table of all branches, open ones included.
+
+    `to_ppc` is of no use here, because it moves some terms out of the tables.
+    """
     if (
         not len(elements.in_service(net, "ext_grid"))
         and not elements.column(elements.in_service(net, "gen"), "slack").any()
@@ -201,21 +205,12 @@ def _internal_model(net: Net) -> dict[str, Any]:
     net._pd2ppc_lookups = {
         kind: np.array([], int) for kind in ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
     }
-    model: dict[str, Any] = _pd2ppc(net)[1]
-    return model
+    everything, model = _pd2ppc(net)
+    return model, everything["branch"].real
 
 
-def _network(model: dict[str, Any], branch_ids: tuple[str, ...]) -> Network:
+def _network(model: dict[str, Any]) -> Network:
     bus, gen, branch = model["bus"], model["gen"], model["branch"].real
-    impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
-    faulty = (impedance == 0) | ~np.isfinite(
-        impedance + branch[:, [Branch.BR_B, Branch.TAP, Branch.SHIFT]].sum(axis=1)
-    )
-    if faulty.any():
-        raise InputError(
-            f"the impedance of {listing(np.array(branch_ids)[faulty])} is zero, or a value is missing"
-        )
-    to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
     vm = bus[:, Bus.VM].copy()
     vm[gen[:, Gen.GEN_BUS].astype(int)] = gen[:, Gen.VG]
     network = Network(
@@ -223,7 +218,7 @@ def _network(model: dict[str, Any], branch_ids: tuple[str, ...]) -> Network:
         voltage=vm * np.exp(1j * np.radians(bus[:, Bus.VA])),
         shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / model["baseMVA"],
         ends=branch[:, [Branch.F_BUS, Branch.T_BUS]].astype(np.int64),
-        admittance=np.stack([from_from, from_to, to_from, to_to], axis=1).reshape(-1, 2, 2),
+        admittance=admittances(branch),
         susceptance=dc_susceptances(branch),
         shift=np.radians(branch[:, Branch.SHIFT]),
     )
