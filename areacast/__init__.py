@@ -1,13 +1,15 @@
 """Areacast: a distributed forecaster and simulator for power grids.
 
-Each command is a function here. Names load on first use, which keeps the command line quick.
+Each command is also a function of this package. A name is imported when it is first used, so that the
+command line starts quickly.
 """
 
 import importlib
 from typing import Any
 
-# A home module never shares its export's name: importing it would replace the export.
-_HOMES = {
+# The module that defines each public name. No module directly in this package may have one of these names,
+# because importing it would replace the function.
+_MODULES = {
     "AreaPlan": "areacast.planning.api",
     "Grid": "cases.grid",
     "InputError": "cases.errors",
@@ -28,19 +30,19 @@ _HOMES = {
     "plan": "areacast.planning.api",
     "power_flow": "areacast.flow.batch",
     "powerflow": "areacast.flow.distributed",
-    "bench": "areacast.benchmark.study",
+    "bench": "areacast.benchmark.api",
     "forecast": "areacast.dayahead.api",
 }
 
-__all__ = list(_HOMES)
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'areacast' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    globals()[name] = getattr(importlib.import_module(_MODULES[name]), name)
     return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    return sorted(_MODULES)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import click
 
-from areacast.parallel.handlers import survive_checkpoint_requests
+from areacast.parallel.handlers import ignore_checkpoint_requests
 from areacast.parallel.launcher import current_launch, limit_threads
 from cases.errors import InputError, RunError, Stopped
 
@@ -16,8 +16,8 @@ COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compar
 PARALLEL_COMMANDS = ("run", "forecast", "powerflow", "doctor")
 
 
-class Commands(click.Group):
-    """Each command is the `command` of its module in `areacast.commands`."""
+class LazyCommandGroup(click.Group):
+    """Imports each command from its module in `areacast.commands` only when it is needed."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -26,18 +26,22 @@ class Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"areacast.commands.{cmd_name}").command
-        return command if cmd_name in PARALLEL_COMMANDS or current_launch().tasks == 1 else _once(command)
+        return (
+            command
+            if cmd_name in PARALLEL_COMMANDS or current_launch().tasks == 1
+            else _on_root_only(command)
+        )
 
 
-def _once(command: click.Command) -> click.Command:
-    """Under a launcher, a command that has no use for ranks runs on rank 0 alone."""
+def _on_root_only(command: click.Command) -> click.Command:
+    """Wrap a serial command, so that under a launcher only rank 0 runs it."""
 
     def on_rank_0(**options: Any) -> Any:
         from areacast.parallel.job import job
 
         with job() as transport:
-            leads = transport.rank == 0
-        return command.callback(**options) if leads and command.callback else None
+            is_root = transport.rank == 0
+        return command.callback(**options) if is_root and command.callback else None
 
     guarded = copy.copy(command)
     guarded.callback = on_rank_0
@@ -45,7 +49,7 @@ def _once(command: click.Command) -> click.Command:
 
 
 @click.group(
-    cls=Commands,
+    cls=LazyCommandGroup,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="\b\nExample:\n  areacast run case14 --hours 2016 --out results/case14",
 )
@@ -55,7 +59,10 @@ def areacast() -> None:
 
 
 def _refuse(message: str) -> NoReturn:
-    """Rank 0 speaks for all. The others leave quietly, or the launcher could kill it before it has."""
+    """Print a message about bad input on rank 0, and exit with status 2.
+
+    The other ranks exit with 0. If they failed first, the launcher could kill rank 0 before it has printed.
+    """
     if current_launch().rank > 0:
         sys.exit(0)
     click.echo(message, err=True)
@@ -63,7 +70,7 @@ def _refuse(message: str) -> NoReturn:
 
 
 def main() -> None:
-    survive_checkpoint_requests()
+    ignore_checkpoint_requests()
     limit_threads()
     try:
         sys.exit(areacast(prog_name="areacast", standalone_mode=False))

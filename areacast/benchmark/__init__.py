@@ -1,1 +1,1 @@
-"""Speedup against the number of areas and ranks."""
+"""Measures the speedup against the number of areas and ranks."""

@@ -1,16 +1,25 @@
-"""The benchmark's plot: speedups in the upper row, and where the time goes in the lower."""
+"""Draws the benchmark's plot, with speedups in the upper row and the use of time in the lower row."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-PARTS = {"compute": "#0072b2", "communication": "#e69f00", "waiting": "#bbbbbb"}
+TIME_COLOURS = {"compute": "#0072b2", "communication": "#e69f00", "waiting": "#bbbbbb"}
+
+
+class PlotColumn(NamedTuple):
+    """One column of the plot. `unit` is the suffix of the table's columns of times."""
+
+    heading: str
+    table: pd.DataFrame
+    unit: str
+    time_label: str
 
 
 def _speedups(axes: Any, table: pd.DataFrame, title: str) -> None:
-    """As figures 1.6 and 1.7 of Li's thesis, with what was measured apart from what is projected."""
+    """Plot speedups as in figures 1.6 and 1.7 of Li's thesis. Projected ones have dashed lines."""
     fewest = table[table.ranks == table.ranks.min()]
     for name, rows in fewest.groupby("partitioner", sort=False):
         axes.plot(rows.areas, rows.projected_speedup, "o--", fillstyle="none", label=f"projected, {name}")
@@ -23,10 +32,11 @@ def _speedups(axes: Any, table: pd.DataFrame, title: str) -> None:
     axes.legend(fontsize="small")
 
 
-def _parts(axes: Any, table: pd.DataFrame, unit: str, label: str) -> None:
+def _time_shares(axes: Any, table: pd.DataFrame, unit: str, label: str) -> None:
+    """Plot computing, communication and waiting as stacked bars, for the default partitioner."""
     rows = table[table.partitioner == table.partitioner.iloc[-1]]
     names, below = [f"{row.areas}/{row.ranks}" for row in rows.itertuples()], 0
-    for part, colour in PARTS.items():
+    for part, colour in TIME_COLOURS.items():
         axes.bar(names, rows[f"{part}_{unit}"], bottom=below, color=colour, label=part)
         below = below + rows[f"{part}_{unit}"]
     axes.tick_params("x", labelrotation=90 if len(rows) > 8 else 0)
@@ -36,16 +46,16 @@ def _parts(axes: Any, table: pd.DataFrame, unit: str, label: str) -> None:
 
 
 def draw(title: str, flows: pd.DataFrame, runs: pd.DataFrame, path: Path) -> None:
-    """Either table may be empty."""
-    panels = [("Whole run", runs, "s", "seconds, mean over the ranks")] if len(runs) else []
+    """Save the plot of the power flows' and the whole runs' timings. Either table may be empty."""
+    columns = [PlotColumn("Whole run", runs, "s", "seconds, mean over the ranks")] if len(runs) else []
     for coupling in ("border", "pmu") if len(flows) else ():
         rows = flows[flows.coupling == coupling]
-        panels.insert(0, (f"Power flow, {coupling} coupling", rows, "us", "µs per power flow"))
-    figure = Figure(figsize=(4.8 * len(panels), 7.5), layout="constrained")
+        columns.insert(0, PlotColumn(f"Power flow, {coupling} coupling", rows, "us", "µs per power flow"))
+    figure = Figure(figsize=(4.8 * len(columns), 7.5), layout="constrained")
     figure.suptitle(title, parse_math=False)
-    for (upper, lower), (heading, table, unit, label) in zip(
-        figure.subplots(2, len(panels), squeeze=False).T, panels, strict=True
+    for (upper, lower), column in zip(
+        figure.subplots(2, len(columns), squeeze=False).T, columns, strict=True
     ):
-        _speedups(upper, table, heading)
-        _parts(lower, table, unit, label)
+        _speedups(upper, column.table, column.heading)
+        _time_shares(lower, column.table, column.unit, column.time_label)
     figure.savefig(path, dpi=130)

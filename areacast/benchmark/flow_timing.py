@@ -1,4 +1,4 @@
-"""Timing the power flow in areas. Run as a module, this is the program of the benchmark's MPI jobs."""
+"""Times the power flow in areas. Run as a module, this file is the program of the benchmark's MPI jobs."""
 
 import json
 import subprocess
@@ -26,11 +26,14 @@ from coordinator.planning.plan import Plan
 
 REPEATS = 5
 
-Row = dict[str, Any]
+TimingRow = dict[str, Any]
 
 
-class Series:
-    """Hours of load on a grid, with their serial solution."""
+class SolvedHours:
+    """The injections of consecutive hours and their serial solutions, as (hours, nodes) in per unit.
+
+    Hours in which the power flow does not converge are left out.
+    """
 
     def __init__(self, grid: Grid, hours: int) -> None:
         self.grid = grid
@@ -42,16 +45,17 @@ class Series:
         self.voltage: Complexes = voltage[converged]
 
     def serial_s(self) -> float:
-        """The baseline: the solver of `power_flow`, in one process."""
+        """Time the baseline, which is the solver of `areacast.power_flow` in one process."""
         began = time.perf_counter()
         solver_for(self.grid).follow(self.injection, None, TOLERANCE)
         return time.perf_counter() - began
 
 
-def _time_once(series: Series, areas: PmuCoupling | BorderCoupling, transport: Transport) -> Row:
-    given: Any = series.injection
+def _time_once(solved: SolvedHours, areas: PmuCoupling | BorderCoupling, transport: Transport) -> TimingRow:
+    """Solve all hours in areas. Return the times per power flow, and the deviation from the serial result."""
+    given: Any = solved.injection
     if isinstance(areas, PmuCoupling):
-        given = areas.readings(series.injection, series.voltage)
+        given = areas.readings(solved.injection, solved.voltage)
     crew, communication_before = areas.crew, transport.communication_s
     crew.asking_s = crew.slowest_s = crew.busiest_s = 0.0
     began = time.perf_counter()
@@ -59,7 +63,7 @@ def _time_once(series: Series, areas: PmuCoupling | BorderCoupling, transport: T
     wall = time.perf_counter() - began
     coordinator, communication = wall - crew.asking_s, transport.communication_s - communication_before
     seconds = {
-        "serial": series.serial_s(),
+        "serial": solved.serial_s(),
         "wall": wall,
         "compute": crew.busiest_s + coordinator,
         "communication": communication,
@@ -67,45 +71,47 @@ def _time_once(series: Series, areas: PmuCoupling | BorderCoupling, transport: T
         "slowest_area": crew.slowest_s,
         "coordinator": coordinator,
     }
-    row: Row = {f"{name}_us": 1e6 * value / len(series.injection) for name, value in seconds.items()}
-    deviation = np.abs(found.voltage - series.voltage)[found.converged].max(initial=0)
+    row: TimingRow = {f"{name}_us": 1e6 * value / len(solved.injection) for name, value in seconds.items()}
+    deviation = np.abs(found.voltage - solved.voltage)[found.converged].max(initial=0)
     return row | {"deviation_pu": float(deviation), "unsolved_hours": int(np.sum(~found.converged))}
 
 
-def _time_splits(transport: Transport, series: Series | None, splits: Sequence[Ints]) -> list[Row]:
-    """On rank 0, which alone needs the series, the fastest of a few repeats for each split and coupling."""
+def _time_splits(transport: Transport, solved: SolvedHours | None, splits: Sequence[Ints]) -> list[TimingRow]:
+    """Return the fastest of a few repeats for each split and coupling. Only rank 0 has `solved` and rows."""
     rows = []
     for number, node_area in enumerate(splits):
-        plan = None if series is None else Plan(series.grid.network, node_area, np.empty(0, dtype=int))
+        plan = None if solved is None else Plan(solved.grid.network, node_area, np.empty(0, dtype=int))
         for coupling in AREA_SOLVERS:
             with coupled(transport, plan, coupling) as areas:
-                if areas is not None and series is not None:
-                    tries = [_time_once(series, areas, transport) for _ in range(REPEATS)]
+                if areas is not None and solved is not None:
+                    tries = [_time_once(solved, areas, transport) for _ in range(REPEATS)]
                     best = min(tries, key=lambda row: row["wall_us"])
                     best["serial_us"] = min(row["serial_us"] for row in tries)
                     rows.append({"split": number, "coupling": coupling, "ranks": transport.size} | best)
     return rows
 
 
-def time_flows(case: str, series: Series, splits: Sequence[Ints], hours: int, ranks: int) -> list[Row]:
-    """Microseconds per power flow for each split, an array of each node's area, and each coupling."""
+def time_flows(
+    case: str, solved: SolvedHours, splits: Sequence[Ints], hours: int, ranks: int
+) -> list[TimingRow]:
+    """Return the microseconds per power flow for each coupling and split. A split gives each node's area."""
     if ranks == 1:
-        return _time_splits(Transport(), series, splits)
+        return _time_splits(Transport(), solved, splits)
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder) / "splits.npy", splits)
         words = [*launcher_command(ranks), sys.executable, "-m", __name__, case, str(hours), folder]
         ended = subprocess.run(words, capture_output=True, text=True, check=False)
         if ended.returncode:
             raise RunError(f"the power flow on {ranks} ranks failed: {ended.stderr.strip()}")
-        rows: list[Row] = json.loads((Path(folder) / "rows.json").read_text())
+        rows: list[TimingRow] = json.loads((Path(folder) / "rows.json").read_text())
     return rows
 
 
 def _main(case: str, hours: str, folder: str) -> None:
     with job() as transport:
-        series = Series(load_case(case), int(hours)) if transport.rank == 0 else None
+        solved = SolvedHours(load_case(case), int(hours)) if transport.rank == 0 else None
         splits = transport.broadcast(lambda: list(np.load(Path(folder) / "splits.npy")))
-        rows = _time_splits(transport, series, splits)
+        rows = _time_splits(transport, solved, splits)
     if transport.rank == 0:
         (Path(folder) / "rows.json").write_text(json.dumps(rows))
 

@@ -1,4 +1,4 @@
-"""Timing whole runs, each in a job of its own."""
+"""Times whole runs, each in a job of its own."""
 
 import json
 import subprocess
@@ -11,7 +11,7 @@ from cases.errors import InputError, RunError
 
 
 def time_run(case: str, areas: int, ranks: int, hours: int) -> dict[str, Any]:
-    """Seconds. Compute, communication and waiting are means over the ranks."""
+    """Return one run's times in seconds. Computing, communication and waiting are means over the ranks."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "run"
         options = [f"--areas={areas}", f"--ranks={ranks}", f"--hours={hours}", "--no-report", f"--out={out}"]
@@ -22,17 +22,17 @@ def time_run(case: str, areas: int, ranks: int, hours: int) -> dict[str, Any]:
             cause = ended.stderr.strip().removeprefix("areacast: ")
             raise error(f"the run with --areas {areas} --ranks {ranks} failed: {cause}")
         timings = json.loads((out / "summary.json").read_text())["timings"]
-    each = timings["ranks"]
+    rank_timings = timings["ranks"]
     parts = ("compute_s", "communication_s", "waiting_s")
     return {
         "areas": areas,
         "ranks": ranks,
         "wall_s": timings["wall_s"],
         "loop_s": timings["loop_s"],
-        **{part: sum(rank[part] for rank in each) / len(each) for part in parts},
+        **{part: sum(rank[part] for rank in rank_timings) / len(rank_timings) for part in parts},
         "slowest_area_s": max(timings["areas_s"]),
         "coordinator_s": timings["coordinator_s"],
         "simulator_s": timings["simulator_s"],
-        "sent_mb": sum(rank["sent_bytes"] for rank in each) / 1e6,
-        "peak_memory_mb": max(rank["peak_memory_mb"] for rank in each),
+        "sent_mb": sum(rank["sent_bytes"] for rank in rank_timings) / 1e6,
+        "peak_memory_mb": max(rank["peak_memory_mb"] for rank in rank_timings),
     }

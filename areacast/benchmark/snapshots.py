@@ -1,4 +1,4 @@
-"""Hours of real load on a grid, for timing power flows."""
+"""Puts hours of real load on a grid, as input for timing power flows."""
 
 from typing import NamedTuple
 
@@ -12,23 +12,24 @@ from cases.errors import RunError
 from cases.grid import Grid
 from cases.network import SLACK
 
+# The standard deviation and the hour-to-hour correlation of each load's departure from its zone's profile.
 DEVIATION, CORRELATION = 0.02, 0.9
 
 
 class Snapshots(NamedTuple):
-    """(hours, buses) each: the arguments of `power_flow`."""
+    """The arguments of `areacast.power_flow`, each of shape (hours, buses)."""
 
     load_p_mw: Floats
     load_q_mvar: Floats
     gen_p_mw: Floats
 
     def injection(self, grid: Grid) -> Complexes:
-        """(hours, nodes) in per unit."""
+        """Return the complex power injections in per unit, as (hours, nodes)."""
         return grid.to_nodes(self.gen_p_mw - self.load_p_mw + 1j * (grid.gen_q_mvar - self.load_q_mvar))
 
 
 def _solved_generation(grid: Grid) -> Floats:
-    """(buses,) MW in the solved base case, where the slacks make up the balance."""
+    """Return each bus's generation in MW in the solved base case, in which the slacks supply the balance."""
     newton = Newton(grid.network)
     injection = Snapshots(grid.load_p_mw[None], grid.load_q_mvar[None], grid.gen_p_mw[None]).injection(grid)
     (voltage,), (converged,) = newton.solve(injection)
@@ -42,7 +43,10 @@ def _solved_generation(grid: Grid) -> Floats:
 
 
 def texas_snapshots(grid: Grid, hours: int, first_hour: int = 0) -> Snapshots:
-    """Loads follow the Texas zones in equal runs, each with an AR(1) deviation. Generators follow the sum."""
+    """Scale the case's loads by the hourly profiles of the Texas zones, and its generators by the total.
+
+    Each zone gets an equal number of consecutive load buses. Each load also has its own AR(1) deviation.
+    """
     zones = texas_loads().values.to_numpy()
     zones = (zones / zones.max(axis=0)).take(np.arange(first_hour, first_hour + hours), axis=0, mode="wrap")
     buses = grid.load_buses

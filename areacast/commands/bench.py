@@ -10,10 +10,11 @@ import areacast
 
 
 def _numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:
+    """Parse an option such as "2,4,8"."""
     if text is None:
         return None
     if not re.fullmatch(r" *[0-9]{1,9}([, ]+[0-9]{1,9})* *", text):
-        raise click.BadParameter(f"{text!r} is no list of numbers; write it as in 2,4,8")
+        raise click.BadParameter(f"{text!r} is not a list of numbers; write it as in 2,4,8")
     return [int(word) for word in re.findall(r"[0-9]+", text)]
 
 

@@ -14,7 +14,7 @@ from areacast.parallel.launcher import current_launch
 @click.argument("folders", metavar="DIR...", nargs=-1, required=True)
 @click.option("--out", metavar="FILE.html", help="Also write the comparison as a page.")
 def command(folders: tuple[str, ...], out: str | None) -> None:
-    """Set runs side by side, with the settings that differ.
+    """Show the scores of runs side by side, with the settings that differ.
 
     The folders hold results of one kind: grid runs, load forecasts or benchmarks.
     """

@@ -1,4 +1,8 @@
-"""A deadline for Open MPI's launcher. Told to abort, it waits for a lost host until TCP gives up."""
+"""Makes sure that Open MPI's launcher ends after an abort.
+
+When a host is lost, that launcher waits for it until the TCP connection times out, which takes many minutes.
+Run as a script, this file is the watchdog that kills the launcher.
+"""
 
 import contextlib
 import os
@@ -9,19 +13,19 @@ import sys
 from pathlib import Path
 
 OPEN_MPI_LAUNCHERS = ("orterun", "prterun", "prte")
-PATIENCE_S = 10.0
+GRACE_PERIOD_S = 10.0
 
 
-def set_deadline() -> None:
-    """If this rank's parent is that launcher, leave a process behind that kills it unless it ends in time."""
+def set_launcher_deadline() -> None:
+    """If Open MPI's launcher started this rank, start a watchdog that kills it after the grace period."""
     if sys.platform != "linux":
         return
-    with contextlib.suppress(OSError, AttributeError):  # an old kernel or Python has no pidfd
-        launcher = os.pidfd_open(os.getppid())
+    with contextlib.suppress(OSError, AttributeError):  # An old Linux or Python has no pidfd_open.
+        launcher_pidfd = os.pidfd_open(os.getppid())
         if Path(f"/proc/{os.getppid()}/exe").readlink().name in OPEN_MPI_LAUNCHERS:
             subprocess.Popen(
-                [sys.executable, "-I", __file__, str(launcher)],
-                pass_fds=[launcher],
+                [sys.executable, "-I", __file__, str(launcher_pidfd)],
+                pass_fds=[launcher_pidfd],
                 start_new_session=True,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
@@ -30,6 +34,7 @@ def set_deadline() -> None:
 
 
 if __name__ == "__main__" and sys.platform == "linux":
-    has_ended, _, _ = select.select([int(sys.argv[1])], [], [], PATIENCE_S)
+    pidfd = int(sys.argv[1])
+    has_ended, _, _ = select.select([pidfd], [], [], GRACE_PERIOD_S)
     if not has_ended:
-        signal.pidfd_send_signal(int(sys.argv[1]), signal.SIGKILL)
+        signal.pidfd_send_signal(pidfd, signal.SIGKILL)

@@ -1,4 +1,7 @@
-"""`areacast.doctor`: whether this installation can run MPI jobs."""
+"""`areacast.doctor` checks whether this installation can run MPI jobs.
+
+Run as a module, this file is the probe that loads the MPI library or exchanges messages.
+"""
 
 import json
 import os
@@ -11,22 +14,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from areacast.parallel.job import job, unloadable
+from areacast.parallel.job import job, missing_library_message
 from areacast.parallel.launcher import (
     THREAD_VARIABLES,
     current_launch,
     find_launcher,
     launcher_version,
-    start,
+    start_ranks,
+    usable_cores,
 )
 from cases.errors import InputError
 
 PATIENCE_S = 60.0
 ROUND_TRIPS = 20
-ANSWER = "answer: "  # an MPI library may print lines of its own
+ANSWER = "answer: "  # This marks the probe's result among the lines that an MPI library may print.
+_PIPES: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
 
 
 class Check(NamedTuple):
+    """One line of the diagnosis."""
+
     name: str
     ok: bool
     finding: str
@@ -34,7 +41,7 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`checks` each have a `name`, an `ok` and a `finding`. Printing it gives the table of the command."""
+    """The result of `doctor`. Each check has a `name`, an `ok` and a `finding`. It prints as a table."""
 
     checks: tuple[Check, ...]
 
@@ -54,15 +61,15 @@ def doctor() -> Diagnosis | None:
     launch = current_launch()
     if launch.tasks == 1:
         return Diagnosis((*_mpi_checks(), *_host_checks()))
-    exchange = _exchange()
+    exchange = _probe_exchange()
     if launch.rank > 0:
         return None
-    found = Check("MPI library", True, _library()["version"]), Check("Launcher", True, launch.launcher)
+    found = Check("MPI library", True, _probe_library()["version"]), Check("Launcher", True, launch.launcher)
     return Diagnosis((*found, *_exchange_checks(exchange), *_host_checks()))
 
 
 def _mpi_checks() -> list[Check]:
-    """In other processes, since a broken MPI may abort the one that loads it."""
+    """Probe MPI in other processes, because a broken library may abort the process that loads it."""
     library = _answer(subprocess.Popen([sys.executable, "-P", "-m", __name__, "library"], **_PIPES))
     checks = [Check("MPI library", "version" in library, library.get("version") or library["fault"])]
     try:
@@ -75,7 +82,7 @@ def _mpi_checks() -> list[Check]:
             *checks,
             Check("Exchange", False, "not tried. Runs in one process need no MPI, and still work"),
         ]
-    return [*checks, *_exchange_checks(_answer(start(2, ["-P", "-m", __name__, "exchange"], **_PIPES)))]
+    return [*checks, *_exchange_checks(_answer(start_ranks(2, ["-P", "-m", __name__, "exchange"], **_PIPES)))]
 
 
 def _exchange_checks(exchange: dict[str, Any]) -> list[Check]:
@@ -96,7 +103,6 @@ def _exchange_checks(exchange: dict[str, Any]) -> list[Check]:
 def _host_checks() -> list[Check]:
     from areas.numerics.kernel import cache_folder
 
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     chosen = [f"{name}={os.environ[name]}" for name in THREAD_VARIABLES if os.environ.get(name, "1") != "1"]
     threads = f"{', '.join(chosen)}; one a rank is usually faster" if chosen else "one a rank"
     if folder := cache_folder():
@@ -104,16 +110,14 @@ def _host_checks() -> list[Check]:
     else:
         cache = Check("Compile cache", False, "NUMBA_DISABLE_JIT is set, so runs are very slow")
     return [
-        Check("Cores", True, f"{usable} usable of {os.cpu_count()}"),
+        Check("Cores", True, f"{usable_cores()} usable of {os.cpu_count()}"),
         Check("Threads", True, threads),
         cache,
     ]
 
 
-_PIPES: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-
-
 def _answer(process: "subprocess.Popen[str]") -> dict[str, Any]:
+    """Wait for a probe, and return its result, or a description of how it failed under "fault"."""
     with process:
         try:
             lines = process.communicate(timeout=PATIENCE_S)[0].splitlines()
@@ -123,26 +127,27 @@ def _answer(process: "subprocess.Popen[str]") -> dict[str, Any]:
     for line in lines:
         if line.startswith(ANSWER):
             return dict(json.loads(line.removeprefix(ANSWER)))
-    said = " ".join(line.strip() for line in lines if line.strip("-= "))
-    return {"fault": f"it ended with status {process.returncode}: {said[:400]}"}
+    output = " ".join(line.strip() for line in lines if line.strip("-= "))
+    return {"fault": f"it ended with status {process.returncode}: {output[:400]}"}
 
 
-def _library() -> dict[str, Any]:
+def _probe_library() -> dict[str, Any]:
     try:
         from areacast.parallel.mpi import library_version
     except (ImportError, RuntimeError) as error:
-        return {"fault": unloadable(error)}
+        return {"fault": missing_library_message(error)}
     return {"version": library_version()}
 
 
-def _exchange() -> dict[str, Any]:
+def _probe_exchange() -> dict[str, Any]:
     """Rank 0 sends numbers to each of the others in turn, and they send them back."""
     numbers, slowest, intact = np.linspace(0, 1, 1000), 0.0, True
     with job(PATIENCE_S) as transport:
         transport.patience_s = PATIENCE_S
         hosts = transport.gather(socket.gethostname())
-        for _ in range(ROUND_TRIPS if transport.rank > 0 else 0):
-            transport.send(0, "echo", transport.receive(0, "echo"))
+        if transport.rank > 0:
+            for _ in range(ROUND_TRIPS):
+                transport.send(0, "echo", transport.receive(0, "echo"))
         for rank in range(1, len(hosts)):
             seconds = []
             for _ in range(ROUND_TRIPS):
@@ -156,7 +161,7 @@ def _exchange() -> dict[str, Any]:
 
 if __name__ == "__main__":
     try:
-        found = _library() if sys.argv[1] == "library" else _exchange()
+        found = _probe_library() if sys.argv[1] == "library" else _probe_exchange()
     except InputError:
         found = {"mismatch": True}
     if current_launch().rank == 0:

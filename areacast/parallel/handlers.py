@@ -1,4 +1,4 @@
-"""The signals by which a user or a scheduler speaks to a job."""
+"""Handlers for the signals with which a user or a scheduler asks a job to save its state or to stop."""
 
 import signal
 import threading
@@ -11,16 +11,22 @@ REQUESTS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 
 @contextmanager
 def handling(numbers: Iterable[int], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """It does nothing outside the main thread, where Python takes no signals."""
-    in_main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in numbers if in_main}
+    """Install a handler for these signals, and restore the previous handlers afterwards.
+
+    Outside the main thread this does nothing, because Python handles signals only in the main thread.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, handler) for number in numbers if in_main_thread}
     try:
         yield
     finally:
-        for number, earlier in before.items():
-            signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
+        for number, previous_handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if previous_handler is None else previous_handler)
 
 
-def survive_checkpoint_requests() -> None:
-    """SIGUSR1 kills by default, and may come when there is nothing to save yet, or nothing any more."""
+def ignore_checkpoint_requests() -> None:
+    """Ignore SIGUSR1 wherever no handler is installed for it.
+
+    By default that signal kills the process, and it may arrive before a run has begun or after it has ended.
+    """
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)

@@ -1,4 +1,4 @@
-"""Joining the other ranks of a job, and ending them all when one fails."""
+"""Joins the other ranks of an MPI job, and ends all of them when one fails."""
 
 import functools
 import os
@@ -23,10 +23,13 @@ START_PATIENCE_S = 600.0
 
 @contextmanager
 def job(start_patience_s: float = START_PATIENCE_S) -> Iterator[Transport]:
-    """The transport for this process: MPI under a launcher, otherwise no MPI library is touched.
+    """Provide this process's transport. It uses MPI under a launcher, and loads no MPI library otherwise.
 
-    Check input inside `Transport.scatter` or `broadcast`, so that every rank leaves with the InputError.
-    Any other exception names its rank and aborts the whole job.
+    Check input inside `Transport.scatter` or `broadcast`, so that every rank raises the same InputError.
+    Any other exception is printed with its rank, and aborts the whole job.
+
+    Args:
+        start_patience_s: how long to wait for the other ranks to start.
     """
     launch = current_launch()
     if launch.tasks == 1:
@@ -37,57 +40,66 @@ def job(start_patience_s: float = START_PATIENCE_S) -> Iterator[Transport]:
         try:
             yield transport
         except InputError as error:
-            if error is not transport.refusal:
+            if error is not transport.shared_error:
                 raise
         transport.close()
     except BaseException as error:
-        expected = isinstance(error, InputError | RunError | KeyboardInterrupt)
-        cause = str(error) if expected else f"{type(error).__name__}: {error}"
         try:
-            trace = "" if expected else traceback.format_exc()
-            sys.stderr.write(
-                f"{trace}areacast: rank {transport.rank} ends the job: {cause or 'interrupted'}\n"
-            )
-            sys.stderr.flush()
-        finally:  # the log may be on the disk that is full
+            _print_failure(error, transport.rank)
+        finally:  # Printing fails if the log is on a full disk, and the job must still end.
             transport.abort(2 if isinstance(error, InputError) else 1)
-    if transport.refusal:
-        raise transport.refusal
+    if transport.shared_error:
+        raise transport.shared_error
+
+
+def _print_failure(error: BaseException, rank: int) -> None:
+    """Print the error that is being handled. Only an error that we did not foresee gets a traceback."""
+    foreseen = isinstance(error, InputError | RunError | KeyboardInterrupt)
+    cause = str(error) if foreseen else f"{type(error).__name__}: {error}"
+    trace = "" if foreseen else traceback.format_exc()
+    sys.stderr.write(f"{trace}areacast: rank {rank} ends the job: {cause or 'interrupted'}\n")
+    sys.stderr.flush()
 
 
 def _join(launch: Launch, patience_s: float) -> "MpiTransport":
-    _leave_with_launcher()
+    """Start MPI, and check that it joins all of the launcher's tasks into one job."""
+    _exit_with_launcher()
     try:
         from areacast.parallel import mpi
     except (ImportError, RuntimeError) as error:
-        message = f"on {socket.gethostname()}, {unloadable(error)}"
-        if launch.rank > 0 and launch.rank_on_host == 0:  # rank 0 cannot know of it
+        message = f"on {socket.gethostname()}, {missing_library_message(error)}"
+        # Rank 0 cannot learn of a failure on another host, so the first rank of that host reports it.
+        if launch.rank > 0 and launch.rank_on_host == 0:
             print(f"areacast: rank {launch.rank}: {message}", file=sys.stderr, flush=True)
             sys.exit(2)
         raise InputError(message) from None
     library = mpi.library_version()
     if mpi.would_abort(launch.launcher) or mpi.start(patience_s) != launch.tasks:
+        if launch.launcher == "srun":
+            advice = (
+                "Give srun the library's --mpi type, such as pmi2 or pmix, or use the library's own mpiexec"
+            )
+        else:
+            advice = "Use the library's own mpiexec; `areacast doctor`, without a launcher, shows both"
         raise InputError(
             f"the launcher ({launch.launcher}) started {launch.tasks} tasks that the MPI library ({library}) "
-            "cannot join into one job. "
-            + (
-                "Give srun the library's --mpi type, such as pmi2 or pmix, or use the library's own mpiexec"
-                if launch.launcher == "srun"
-                else "Use the library's own mpiexec; `areacast doctor`, without a launcher, shows both"
-            )
+            f"cannot join into one job. {advice}"
         )
     return mpi.MpiTransport()
 
 
-def unloadable(error: Exception) -> str:
-    """Why mpi4py failed to import, and the cure."""
+def missing_library_message(error: Exception) -> str:
+    """Say why mpi4py could not be imported, and what to do about it."""
     cause = str(error).strip().splitlines()[-1]
     return f"no MPI library can be loaded ({cause}); load your site's MPI, or run: pip install mpich"
 
 
 @functools.cache
-def _leave_with_launcher() -> None:
-    """A rank that outlived its launcher would go on unseen, and keep the result folder locked."""
+def _exit_with_launcher() -> None:
+    """End this process when its parent ends.
+
+    A rank that outlived its launcher would go on running unnoticed, and keep the result folder locked.
+    """
     parent = os.getppid()
 
     def watch() -> None:

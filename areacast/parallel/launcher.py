@@ -1,4 +1,4 @@
-"""What the MPI launcher tells a process, and how to start one. Nothing here loads an MPI library."""
+"""Reads what an MPI launcher tells a process, and starts launchers. Nothing here loads an MPI library."""
 
 import ctypes
 import os
@@ -10,27 +10,41 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from areacast.parallel.handlers import REQUESTS, handling
 from cases.errors import InputError
 
 TERMINAL_VARIABLE = "AREACAST_TERMINAL"
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# This option of Linux's prctl names the signal that a process gets when its parent dies.
 PR_SET_PDEATHSIG = 1
 
-# The variables that hold a process's rank, the number of tasks, and its rank on its own host. A batch script
-# has SLURM_NTASKS too, though it is one process, so only the count of a job step is taken.
+
+class LauncherVariables(NamedTuple):
+    """The environment variables in which one kind of launcher tells a process its place in the job."""
+
+    launcher: str
+    rank: str
+    tasks: str
+    rank_on_host: str
+
+
+# Slurm's count is that of a job step. A batch script has SLURM_NTASKS too, although it is a single process.
 _LAUNCHERS = (
-    ("Open MPI", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"),
-    ("MPICH", "PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID"),
-    ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
-    ("PMI", "PMI_RANK", "PMI_SIZE", "PMI_RANK"),
+    LauncherVariables(
+        "Open MPI", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"
+    ),
+    LauncherVariables("MPICH", "PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID"),
+    LauncherVariables("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
+    LauncherVariables("PMI", "PMI_RANK", "PMI_SIZE", "PMI_RANK"),
 )
 
 
 @dataclass(frozen=True)
 class Launch:
+    """The kind of launcher that started this process, and the process's place among its tasks."""
+
     launcher: str
     rank: int
     tasks: int
@@ -38,7 +52,7 @@ class Launch:
 
 
 def current_launch() -> Launch:
-    """This process's place among those that a launcher started; rank 0 of 1 without a launcher."""
+    """Read this process's place in the job. Without a launcher, it is rank 0 of one task."""
     for launcher, *names in _LAUNCHERS:
         if all(os.environ.get(name, "").isdecimal() for name in names):
             return Launch(launcher, *(int(os.environ[name]) for name in names))
@@ -46,20 +60,25 @@ def current_launch() -> Launch:
 
 
 def limit_threads() -> None:
-    """One BLAS thread a process, unless the user has chosen. It must run before numpy is imported."""
+    """Use one BLAS thread, unless the user has set a number. Call this before numpy is imported."""
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
 
+def usable_cores() -> int:
+    """The number of cores on which this process is allowed to run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def find_launcher() -> list[str]:
-    """The words in $AREACAST_MPIRUN, or the launcher installed beside this Python, or the one on PATH."""
+    """Return the command in $AREACAST_MPIRUN, or else the mpiexec beside this Python or on PATH."""
     chosen = os.environ.get("AREACAST_MPIRUN", "").strip()
     try:
         program, *options = [chosen] if shutil.which(chosen) else shlex.split(chosen) or ["mpiexec"]
     except ValueError as error:
         raise InputError(f"AREACAST_MPIRUN is not a command: {error}") from None
-    beside = [] if chosen else [str(Path(sys.executable).parent)]
-    if found := shutil.which(program, path=os.pathsep.join([*beside, os.environ.get("PATH", "")])):
+    python_folder = [] if chosen else [str(Path(sys.executable).parent)]
+    if found := shutil.which(program, path=os.pathsep.join([*python_folder, os.environ.get("PATH", "")])):
         return [found, *options]
     if chosen:
         raise InputError(f"AREACAST_MPIRUN names {program}, but there is no such program")
@@ -68,14 +87,14 @@ def find_launcher() -> list[str]:
 
 def launcher_version(program: str) -> str:
     try:
-        asked = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=60)
+        result = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"the MPI launcher {program} does not start: {error}") from None
-    return " ".join(" ".join(asked.stdout.splitlines()[:2]).split())
+    return " ".join(" ".join(result.stdout.splitlines()[:2]).split())
 
 
 def launcher_command(ranks: int) -> list[str]:
-    """The words that start `ranks` copies of whatever follows them, on however few cores."""
+    """Return the command that starts `ranks` copies of the program after it, even on fewer cores."""
     words = [*find_launcher(), "-n", str(ranks)]
     version = launcher_version(words[0])
     if "Open MPI" in version or "OpenRTE" in version:
@@ -85,27 +104,28 @@ def launcher_command(ranks: int) -> list[str]:
     return words
 
 
-def start(ranks: int, arguments: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
+def start_ranks(ranks: int, arguments: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
     """Start `python ARGUMENTS` on that many ranks. On Linux the job dies if this process is killed.
 
-    It has a session of its own, or a Ctrl-C that is passed on would reach it twice.
+    The launcher gets a session of its own. Otherwise a Ctrl-C would reach it twice: once from the terminal,
+    and once when this process forwards it.
     """
-    tie = None
+    die_with_parent = None
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
 
-        def tie() -> None:
+        def die_with_parent() -> None:
             prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
     command = [*launcher_command(ranks), sys.executable, *arguments]
     return subprocess.Popen(
-        command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=tie, **options
+        command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=die_with_parent, **options
     )
 
 
-def attend(launcher: "subprocess.Popen[Any]", relay: Callable[[int], None]) -> int:
-    """Wait for the job's exit status, and meanwhile hand `relay` each request that this process gets."""
-    with launcher, handling(REQUESTS, lambda number, _: relay(number)):
+def wait_for_job(launcher: "subprocess.Popen[Any]", forward: Callable[[int], None]) -> int:
+    """Return the job's exit status. Until it ends, call `forward` with each signal that this process gets."""
+    with launcher, handling(REQUESTS, lambda number, _: forward(number)):
         try:
             status = launcher.wait()
         except BaseException:
@@ -116,5 +136,5 @@ def attend(launcher: "subprocess.Popen[Any]", relay: Callable[[int], None]) -> i
 
 def launch(ranks: int, arguments: Sequence[str]) -> int:
     """Run `areacast ARGUMENTS` on that many ranks, and return its exit status."""
-    launcher = start(ranks, ["-m", "areacast", *arguments])
-    return attend(launcher, launcher.send_signal)
+    launcher = start_ranks(ranks, ["-m", "areacast", *arguments])
+    return wait_for_job(launcher, launcher.send_signal)

@@ -8,38 +8,48 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import mpi4py
 import numpy as np
 
-from areacast.parallel.deadline import set_deadline
+from areacast.parallel.deadline import set_launcher_deadline
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
 
-mpi4py.rc(initialize=False, finalize=True)  # the library is looked at before it is started
+# MPI is started later, once the library is known to match the launcher.
+mpi4py.rc(initialize=False, finalize=True)
 
 from mpi4py import MPI  # noqa: E402
 
 HEADER_BYTES = 128
-LONGEST_NAP_S = 0.002
-LONGEST_TICK_S = 1.0  # a longer one means that this rank was suspended, which is no fault of the others
-ROLL_CALL, PRESENT, NOTHING = "roll call", "present", np.empty(0)
+LONGEST_SLEEP_S = 0.002
+# A poll that takes longer than this means that this rank was suspended. That is not held against the others.
+LONGEST_POLL_S = 1.0
+PING, PONG, NOTHING = "ping", "pong", np.empty(0)
+
+
+class IncomingMessage(NamedTuple):
+    """A message that is still being received into its buffer."""
+
+    source: int
+    request: Any
+    buffer: Floats
 
 
 class MpiTransport(Transport):
-    """Each message is one buffer: a short header with the label, type and shape, then the numbers.
+    """Sends each message as one buffer: a short header with the label, type and shape, and then the numbers.
 
-    A waiting rank polls and naps. MPI's own waits spin, which starves other ranks on shared cores.
+    A waiting rank polls and sleeps. MPI's own blocking calls spin, which slows other ranks on shared cores.
     """
 
     def __init__(self) -> None:
         self._world = MPI.COMM_WORLD.Dup()
         super().__init__(self._world.Get_rank(), self._world.Get_size())
-        self._called: set[int] = set()
+        self._unanswered: set[int] = set()
         self._sending: list[Any] = []
-        self._receiving: list[tuple[int, Any, Floats]] = []
+        self._receiving: list[IncomingMessage] = []
 
     def send(self, rank: int, label: str, array: Floats) -> None:
         if rank == self.rank:
@@ -64,79 +74,87 @@ class MpiTransport(Transport):
         self.communication_s += time.perf_counter() - began
 
     def close(self) -> None:
-        """Wait until all that was sent has left, and all ranks have come this far."""
+        """Wait until every message has been sent, and every rank has called this method."""
         self._wait_until(lambda: not self._sending)
         self._wait_until(self._world.Ibarrier().Test)
         self._world.Free()
 
     def abort(self, status: int) -> NoReturn:
-        time.sleep(0.2)  # for the launcher to pass on the last words
-        signal.alarm(5)  # in case the abort itself waits for a lost host
+        """End all ranks of the job."""
+        time.sleep(0.2)  # The launcher needs a moment to forward the error message.
+        signal.alarm(5)  # The abort itself may hang while it waits for a lost host.
         try:
             MPI.COMM_WORLD.Abort(status)
-        finally:  # MPICH's may return before the launcher has acted
+        finally:  # MPICH's Abort may return before the launcher has ended the ranks.
             os._exit(status)
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
-        """Halfway through its patience, a waiting rank calls the roll. Ranks that are waiting too answer.
+        """Poll until `done` holds. Raise a RunError that names any rank that stays silent for `patience_s`.
 
-        So the rank at fault is named, even if this one waits for another that waits for it. Rank 0 calls all
-        the others. They call rank 0 alone, and give it time to speak first.
+        After half of that time this rank sends a ping, which every rank that is also waiting answers. That
+        finds the rank at fault even when this one waits for it only indirectly. Rank 0 pings all the others.
+        They ping only rank 0, and wait a little longer, so that rank 0's message is the one that is printed.
         """
         others = range(1, self.size) if self.rank == 0 else [0]
-        half = self.patience_s * (0.5, 0.6, 0.7)[min(self.rank, 2)]
-        nap, waited, calling = 0.0, 0.0, False
+        half_time_s = self.patience_s * (0.5, 0.6, 0.7)[min(self.rank, 2)]
+        sleep_s, waited_s, has_pinged = 0.0, 0.0, False
         while not done():
             began = time.monotonic()
-            nap = self._poll(nap)
-            waited += min(time.monotonic() - began, LONGEST_TICK_S)
-            if waited < half:
+            sleep_s = self._poll(sleep_s)
+            waited_s += min(time.monotonic() - began, LONGEST_POLL_S)
+            if waited_s < half_time_s:
                 continue
-            if calling and self._called:
-                set_deadline()
+            if has_pinged and self._unanswered:
+                set_launcher_deadline()
                 raise RunError(
-                    f"{_silent(sorted(self._called))} not answered for {self.patience_s:g} s. "
+                    f"{_ranks_have(sorted(self._unanswered))} not answered for {self.patience_s:g} s. "
                     "If that is only slowness, raise --timeout; then continue with --resume"
                 )
-            self._called, waited, calling = set(others), 0.0, True
+            self._unanswered, waited_s, has_pinged = set(others), 0.0, True
             for rank in others:
-                self.send(rank, ROLL_CALL, NOTHING)
+                self.send(rank, PING, NOTHING)
 
-    def _poll(self, nap: float) -> float:
-        """Move messages along, or nap if none came. Returns the next nap, which grows while none come."""
+    def _poll(self, sleep_s: float) -> float:
+        """Advance the transfers, and sleep if no message arrived. Return the next, longer, time to sleep."""
         began = time.perf_counter()
         if self._progress():
             self.communication_s += time.perf_counter() - began
             return 0.0
-        time.sleep(nap)
+        time.sleep(sleep_s)
         self.waiting_s += time.perf_counter() - began
-        return min(1.5 * nap + 1e-5, LONGEST_NAP_S)
+        return min(1.5 * sleep_s + 1e-5, LONGEST_SLEEP_S)
 
     def _progress(self) -> bool:
-        """Start receiving whatever is offered, and file what is whole. True if anything arrived."""
+        """Start receiving new messages, and deliver the complete ones. Return whether any was complete."""
         self._sending = [request for request in self._sending if not request.Test()]
         status = MPI.Status()
         while (message := self._world.Improbe(status=status)) is not None:
             buffer = np.empty(status.Get_count(MPI.BYTE), dtype=np.uint8)
-            self._receiving.append((status.Get_source(), message.Irecv([buffer, MPI.BYTE]), buffer))
-        unfinished, behind = [], set()
-        for source, request, buffer in self._receiving:
-            if source in behind or not request.Test():  # keeps each sender's order
-                behind.add(source)
-                unfinished.append((source, request, buffer))
-                continue
-            label, dtype, shape = json.loads(buffer[:HEADER_BYTES].tobytes())
-            self._called.discard(source)
-            if label == ROLL_CALL:
-                self.send(source, PRESENT, NOTHING)
-            elif label != PRESENT:
-                self._inbox[source, label].append(buffer[HEADER_BYTES:].view(dtype).reshape(shape))
+            request = message.Irecv([buffer, MPI.BYTE])
+            self._receiving.append(IncomingMessage(status.Get_source(), request, buffer))
+        unfinished, blocked_sources = [], set()
+        for incoming in self._receiving:
+            # A message waits for the earlier ones from the same rank, so that their order is kept.
+            if incoming.source in blocked_sources or not incoming.request.Test():
+                blocked_sources.add(incoming.source)
+                unfinished.append(incoming)
+            else:
+                self._deliver(incoming.source, incoming.buffer)
         arrived = len(unfinished) < len(self._receiving)
         self._receiving = unfinished
         return arrived
 
+    def _deliver(self, source: int, buffer: Floats) -> None:
+        """Put a complete message in the inbox, or answer it if it is a ping."""
+        label, dtype, shape = json.loads(buffer[:HEADER_BYTES].tobytes())
+        self._unanswered.discard(source)
+        if label == PING:
+            self.send(source, PONG, NOTHING)
+        elif label != PONG:
+            self._inbox[source, label].append(buffer[HEADER_BYTES:].view(dtype).reshape(shape))
 
-def _silent(ranks: list[int]) -> str:
+
+def _ranks_have(ranks: list[int]) -> str:
     return f"rank {ranks[0]} has" if len(ranks) == 1 else f"ranks {', '.join(map(str, ranks))} have"
 
 
@@ -145,32 +163,32 @@ def library_version() -> str:
 
 
 def would_abort(launcher: str) -> bool:
-    """Whether starting under this launcher is known to abort, which would leave no chance to say why."""
+    """Whether the library is known to abort under this launcher, before we could explain the mismatch."""
     library, pmix = MPI.Get_library_version(), launcher == "Open MPI" or "PMIX_RANK" in os.environ
     if library.startswith("Open MPI"):
         return launcher == "MPICH" or (launcher == "srun" and not pmix and "PMI_RANK" not in os.environ)
-    # MPICH's version lists the options that it was built with.
+    # MPICH's version text lists its build options, which show whether it supports PMIx.
     return library.startswith("MPICH") and pmix and "PMI_RANK" not in os.environ and "pmix" not in library
 
 
 def start(patience_s: float) -> int:
-    """Start MPI, unless that is done, and return the number of ranks."""
+    """Start MPI if it is not running yet, and return the number of ranks."""
     if not MPI.Is_initialized():
-        # Starting waits for all ranks and holds the interpreter, so only this timer can end the wait.
+        # MPI_Init waits for all ranks and holds Python's lock, so only faulthandler's timer can end the wait.
         faulthandler.dump_traceback_later(patience_s, exit=True, file=sys.__stderr__ or 2)
         _wait_for_every_rank_to_start()
         faulthandler.cancel_dump_traceback_later()
-        atexit.register(_leave_together)
+        atexit.register(_wait_for_every_rank_to_exit)
     return MPI.COMM_WORLD.Get_size()
 
 
 def _wait_for_every_rank_to_start() -> None:
-    """The timer's message is this function's name."""
+    """The timer prints only a stack trace, so this function's name is what tells the user the cause."""
     MPI.Init_thread()
 
 
-def _leave_together() -> None:
-    """Finalising MPI spins until all have come, which would slow rank 0 while it writes a report."""
+def _wait_for_every_rank_to_exit() -> None:
+    """Sleep until all ranks exit. MPI_Finalize would spin, and slow rank 0 while it writes the report."""
     if not MPI.Is_finalized():
         barrier = MPI.COMM_WORLD.Ibarrier()
         while not barrier.Test():

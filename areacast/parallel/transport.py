@@ -1,4 +1,4 @@
-"""Labelled messages between ranks. This class is the whole transport of a one-process run."""
+"""Labelled messages between ranks. A run in one process uses this class, and MpiTransport extends it."""
 
 import math
 import pickle
@@ -16,14 +16,16 @@ T = TypeVar("T")
 
 
 class Transport:
-    """Sending never waits. Messages with one label from one rank arrive in the order sent.
+    """Sends and receives labelled arrays and objects.
+
+    Sending never waits. Messages that have the same sender and label arrive in the order they were sent.
 
     Attributes:
         waiting_s: seconds spent waiting for a message.
-        communication_s: seconds spent handing messages over.
-        sent_bytes: what went to other ranks.
+        communication_s: seconds spent sending and receiving.
+        sent_bytes: the size of all messages sent to other ranks.
         patience_s: how long another rank may stay silent before waiting for it raises a RunError.
-        refusal: the InputError that all ranks have heard of, and can leave with in good order.
+        shared_error: an InputError that rank 0 has sent to all ranks, so that they can exit without an abort.
     """
 
     def __init__(self, rank: int = 0, size: int = 1) -> None:
@@ -31,7 +33,7 @@ class Transport:
         self.waiting_s = self.communication_s = 0.0
         self.sent_bytes = 0
         self.patience_s = math.inf
-        self.refusal: InputError | None = None
+        self.shared_error: InputError | None = None
         self._inbox: defaultdict[tuple[int, str], deque[Floats]] = defaultdict(deque)
 
     def send(self, rank: int, label: str, array: Floats) -> None:
@@ -43,13 +45,14 @@ class Transport:
         return self._inbox[rank, label].popleft()
 
     def progress(self) -> None:
-        """Let messages move along. Call it now and then during long work."""
+        """Advance the transfers that are under way. Call this now and then during a long computation."""
 
-    def send_object(self, rank: int, label: str, thing: object) -> None:
-        """For setting up and summing up. The pickle passes between ranks of one job, never through a file."""
-        self.send(rank, label, np.frombuffer(cloudpickle.dumps(thing), dtype=np.uint8))
+    def send_object(self, rank: int, label: str, content: object) -> None:
+        """Send any object. Its pickle passes only between the ranks of one job, and never through a file."""
+        self.send(rank, label, np.frombuffer(cloudpickle.dumps(content), dtype=np.uint8))
 
     def receive_object(self, rank: int, label: str) -> Any:
+        """Wait for the next object that `rank` sent under this label."""
         return pickle.loads(self.receive(rank, label).tobytes())
 
     def scatter(self, prepare: Callable[[], Sequence[T]]) -> T:
@@ -57,13 +60,13 @@ class Transport:
         if self.rank > 0:
             item = self.receive_object(0, "scatter")
             if isinstance(item, InputError):
-                self.refusal = item
+                self.shared_error = item
                 raise item
             return cast(T, item)
         try:
             items = prepare()
         except InputError as error:
-            self.refusal = error
+            self.shared_error = error
             for rank in range(1, self.size):
                 self.send_object(rank, "scatter", error)
             raise
@@ -72,17 +75,20 @@ class Transport:
         return items[0]
 
     def broadcast(self, prepare: Callable[[], T]) -> T:
-        """Like `scatter`, with the same item for all."""
+        """Run `prepare` on rank 0 and give every rank its result. An InputError is raised on every rank."""
         return self.scatter(lambda: [prepare()] * self.size)
 
     def gather(self, item: T) -> list[T]:
-        """Every rank's item on rank 0; an empty list on the others."""
+        """Return the items of all ranks on rank 0, and an empty list on the other ranks."""
         if self.rank > 0:
             self.send_object(0, "gather", item)
             return []
         return [item, *(self.receive_object(rank, "gather") for rank in range(1, self.size))]
 
     def ranks_of(self, areas: int) -> list[int]:
-        """Rank 0 coordinates. The areas are dealt to the other ranks in runs, or stay on a lone rank 0."""
+        """Return the rank of each area.
+
+        Rank 0 coordinates, and each other rank gets consecutive areas. In one process, rank 0 has them all.
+        """
         workers = min(self.size - 1, areas)
         return [1 + area * workers // areas if workers else 0 for area in range(areas)]

@@ -1,1 +1,1 @@
-"""The report of a result folder: one HTML page, and the same charts as figures."""
+"""Writes the report of a result folder as one HTML page, and its charts as figure files."""

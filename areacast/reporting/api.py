@@ -15,7 +15,8 @@ def report(path: str | os.PathLike[str], *, figures: bool = False) -> Path:
         figures: also write each chart to the folder's `figures`, as PNG and PDF.
     """
     run = open_run(path)
-    document, page = kind_of(run.path, run.summary).document(run.path, run.summary), run.path / "report.html"
+    document = kind_of(run.path, run.summary).document(run.path, run.summary)
+    page = run.path / "report.html"
     write_page(document, page)
     if figures:
         from areacast.reporting.figures import write_figures

@@ -1,31 +1,28 @@
-"""The report of a benchmark. The public functions are those of `Kind`."""
+"""The report of a benchmark. The public functions are those of `ReportKind`."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from areacast.reporting.content import (
-    BLUE,
-    GREY,
     INK,
-    ORANGE,
-    Block,
+    TIME_SHARES,
     Chart,
     Document,
-    Section,
-    Table,
+    ReportSection,
+    ReportTable,
     Tile,
+    TileBar,
     Tiles,
     Trace,
     floats,
 )
-from areacast.reporting.wording import number, numbers, settings_section, settings_table
+from areacast.reporting.formatting import number, numbers, settings_section, settings_table
+from areacast.reporting.kinds import ScoreName
 from cases.tabular.names import counted
 
-SHARES = {"compute": ("Computing", BLUE), "communication": ("Messages", ORANGE), "waiting": ("Waiting", GREY)}
-UNITS = {"s": "s", "us": "µs"}
 HEADINGS = {
     "partitioner": "Partitioner",
     "areas": "Areas",
@@ -43,11 +40,29 @@ HEADINGS = {
     "sent_mb": "Sent (MB)",
     "peak_memory_mb": "Peak memory (MB)",
 }
-PARTS = {
-    "run": ("Whole run", "s", "Simulating, estimating, forecasting and writing, from start to end."),
-    "pmu": ("PMU coupling", "us", "One power flow, in which each area takes its boundary from PMU phasors."),
-    "border": ("Border coupling", "us", "One power flow, in which a coordinator solves for the boundary."),
-}
+UNIT_SYMBOLS = {"s": "s", "us": "µs"}
+
+
+class TimedTask(NamedTuple):
+    """Something that the benchmark times. `unit` is the suffix of its columns of times."""
+
+    name: str
+    title: str
+    unit: str
+    description: str
+
+
+WHOLE_RUN = TimedTask(
+    "run", "Whole run", "s", "Simulating, estimating, forecasting and writing, from start to end."
+)
+COUPLINGS = (
+    TimedTask(
+        "pmu", "PMU coupling", "us", "One power flow, in which each area takes its boundary from PMU phasors."
+    ),
+    TimedTask(
+        "border", "Border coupling", "us", "One power flow, in which a coordinator solves for the boundary."
+    ),
+)
 
 
 def horizons(summary: Mapping[str, Any]) -> list[int]:
@@ -55,31 +70,28 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 
 
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
-    parts, machine = _parts(summary), summary["machine"]
-    lead = (
+    timings, machine, settings = _timings(summary), summary["machine"], summary["settings"]
+    introduction = (
         "A speedup is against the fastest way to do the same in one process. Measured speedups are by the "
         "wall clock. Projected ones suppose a core for each area, and were not measured."
     )
-    tiles = Tiles([_headline(name, rows) for name, rows in parts.items()], wide=True)
-    sections = [Section("Overview", lead, [tiles]), *(_section(name, rows) for name, rows in parts.items())]
+    tiles = Tiles([_headline(task, rows) for task, rows in timings.items()], wide=True)
+    sections = [ReportSection("Overview", introduction, [tiles])]
+    sections += [_task_section(task, rows) for task, rows in timings.items()]
     if "powerflow" in summary:
-        sections.append(_partitions(pd.DataFrame(summary["powerflow"])))
+        sections.append(_partitions_section(pd.DataFrame(summary["powerflow"])))
     about = settings_table("Machine and versions", machine | summary["versions"])
-    facts = [counted(machine["cores"], "core"), f"{counted(summary['settings']['hours'], 'hour')} of load"]
-    return Document(
-        "Benchmark",
-        summary["settings"]["case"],
-        facts,
-        [*sections, settings_section(summary["settings"], [], about)],
-    )
+    sections.append(settings_section(settings, [], about))
+    facts = [counted(machine["cores"], "core"), f"{counted(settings['hours'], 'hour')} of load"]
+    return Document("Benchmark", settings["case"], facts, sections)
 
 
-def measures(summary: Mapping[str, Any]) -> dict[tuple[str, str], float | None]:
+def scores(summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
     found = {}
-    for name, rows in _parts(summary).items():
-        title, unit, _ = PARTS[name]
-        for row in _usual(rows).to_dict("records"):
-            found[f"{title}, time in {UNITS[unit]}", _split(row)] = row[f"wall_{unit}"]
+    for task, rows in _timings(summary).items():
+        group = f"{task.title}, time in {UNIT_SYMBOLS[task.unit]}"
+        for row in _of_default_partitioner(rows).to_dict("records"):
+            found[ScoreName(group, _areas_and_ranks(row))] = row[f"wall_{task.unit}"]
     return found
 
 
@@ -87,74 +99,77 @@ def conditions(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {**summary["settings"], "machine": summary["machine"], "versions": summary["versions"]}
 
 
-def _parts(summary: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    flows = summary.get("powerflow", [])
-    rows = {name: [row for row in flows if row["coupling"] == name] for name in PARTS}
-    return {name: pd.DataFrame(each) for name, each in (rows | {"run": summary.get("run")}).items() if each}
+def _timings(summary: Mapping[str, Any]) -> dict[TimedTask, pd.DataFrame]:
+    """Return the rows of each task that was timed."""
+    rows = {WHOLE_RUN: summary.get("run")}
+    for task in COUPLINGS:
+        rows[task] = [row for row in summary.get("powerflow", []) if row["coupling"] == task.name]
+    return {task: pd.DataFrame(of_task) for task, of_task in rows.items() if of_task}
 
 
-def _usual(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the default partitioner, which comes last."""
+def _of_default_partitioner(rows: pd.DataFrame) -> pd.DataFrame:
+    """Select the rows of the default partitioner, which the benchmark times last."""
     return rows[rows["partitioner"] == rows["partitioner"].iloc[-1]]
 
 
-def _split(row: Mapping[str, Any]) -> str:
+def _areas_and_ranks(row: Mapping[str, Any]) -> str:
     return f"{counted(row['areas'], 'area')} on {counted(row['ranks'], 'rank')}"
 
 
-def _headline(name: str, rows: pd.DataFrame) -> Tile:
-    (title, unit, _), best = PARTS[name], rows.loc[rows["wall_speedup"].idxmax()]
-    wall, speedup = best[f"wall_{unit}"], best["wall_speedup"]
-    times = (("Measured", wall), ("One process", wall * speedup))
-    bars = [(label, time, f"{number(time)} {UNITS[unit]}") for label, time in times]
-    return Tile(f"{title}, best measured speedup", f"{speedup:.2f}×", f"With {_split(best)}", bars)
+def _headline(task: TimedTask, rows: pd.DataFrame) -> Tile:
+    best = rows.loc[rows["wall_speedup"].idxmax()]
+    wall, speedup = best[f"wall_{task.unit}"], best["wall_speedup"]
+    times = {"Measured": wall, "One process": wall * speedup}
+    bars = [TileBar(name, time, f"{number(time)} {UNIT_SYMBOLS[task.unit]}") for name, time in times.items()]
+    remark = f"With {_areas_and_ranks(best)}"
+    return Tile(f"{task.title}, best measured speedup", f"{speedup:.2f}×", remark, bars)
 
 
-def _section(name: str, rows: pd.DataFrame) -> Section:
-    (title, unit, lead), usual, areas = PARTS[name], _usual(rows), sorted(rows["areas"].unique())
-    fewest = rows[rows["ranks"] == rows["ranks"].min()]
-    measured = usual.pivot(index="ranks", columns="areas", values="wall_speedup").reindex(columns=areas)
-    projected = fewest.pivot(index="partitioner", columns="areas", values="projected_speedup")
+def _task_section(task: TimedTask, rows: pd.DataFrame) -> ReportSection:
+    columns = {heading: _cells(rows[key]) for key, heading in HEADINGS.items() if key in rows}
+    table = ReportTable("All timings", columns, wide=True)
+    return ReportSection(
+        task.title, task.description, [_speedup_chart(task, rows), _time_chart(task, rows), table]
+    )
+
+
+def _speedup_chart(task: TimedTask, rows: pd.DataFrame) -> Chart:
+    measured = _of_default_partitioner(rows).pivot(index="ranks", columns="areas", values="wall_speedup")
+    measured = measured.reindex(columns=sorted(rows["areas"].unique()))
+    on_fewest_ranks = rows[rows["ranks"] == rows["ranks"].min()]
+    projected = on_fewest_ranks.pivot(index="partitioner", columns="areas", values="projected_speedup")
     traces = [
-        Trace(f"Measured, {counted(ranks, 'rank')}", row.to_numpy()) for ranks, row in measured.iterrows()
+        *(Trace(f"Measured, {counted(ranks, 'rank')}", row.to_numpy()) for ranks, row in measured.iterrows()),
+        *(Trace(f"Projected, {name}", row.to_numpy(), style="dashed") for name, row in projected.iterrows()),
+        Trace("One process", floats([1]), INK, "limit"),
     ]
-    traces += [
-        Trace(f"Projected, {how}", row.to_numpy(), style="dashed") for how, row in projected.iterrows()
+    return Chart(
+        f"{task.name}_speedup",
+        f"{task.title}: speedup",
+        "Speedup (×)",
+        measured.columns.to_numpy(float),
+        traces,
+        x_label="Areas",
+        log_x=True,
+        y_range=(0, 1.08 * max(measured.max(axis=None), projected.max(axis=None), 1)),
+    )
+
+
+def _time_chart(task: TimedTask, rows: pd.DataFrame) -> Chart:
+    rows = _of_default_partitioner(rows)
+    traces = [
+        Trace(style.label, rows[f"{share}_{task.unit}"].to_numpy(float), style.colour, "bar")
+        for share, style in TIME_SHARES.items()
     ]
-    highest = 1.08 * max(measured.max(axis=None), projected.max(axis=None), 1)
-    traces.append(Trace("One process", floats([1]), INK, "limit"))
-    splits = [f"{row.areas} / {row.ranks}" for row in usual.itertuples()]
-    shares = [
-        Trace(label, usual[f"{share}_{unit}"].to_numpy(float), colour, "bar")
-        for share, (label, colour) in SHARES.items()
-    ]
-    time = "Mean time of a rank (s)" if name == "run" else "Time per power flow (µs)"
-    x = measured.columns.to_numpy(float)
-    blocks: list[Block] = [
-        Chart(
-            f"{name}_speedup",
-            f"{title}: speedup",
-            "Speedup (×)",
-            x,
-            traces,
-            "Areas",
-            log_x=True,
-            y_range=(0, highest),
-        ),
-        Chart(
-            f"{name}_time",
-            f"{title}: where the time goes",
-            time,
-            splits,
-            shares,
-            "Areas / ranks",
-            stacked=True,
-        ),
-        Table(
-            "All timings", {HEADINGS[key]: _cells(rows[key]) for key in HEADINGS if key in rows}, wide=True
-        ),
-    ]
-    return Section(title, lead, blocks)
+    return Chart(
+        f"{task.name}_time",
+        f"{task.title}: where the time goes",
+        "Mean time of a rank (s)" if task is WHOLE_RUN else "Time per power flow (µs)",
+        [f"{row.areas} / {row.ranks}" for row in rows.itertuples()],
+        traces,
+        x_label="Areas / ranks",
+        stacked=True,
+    )
 
 
 def _cells(column: pd.Series) -> list[str]:
@@ -163,11 +178,11 @@ def _cells(column: pd.Series) -> list[str]:
     return numbers(column, ",") if column.dtype.kind == "i" else list(column)
 
 
-def _partitions(flows: pd.DataFrame) -> Section:
+def _partitions_section(flows: pd.DataFrame) -> ReportSection:
     splits, charts = flows.drop_duplicates(["partitioner", "areas"]), []
     for key in ("pmus", "edge_cut"):
         table, label = splits.pivot(index="partitioner", columns="areas", values=key), HEADINGS[key]
-        traces = [Trace(how, row.to_numpy(float), style="bar") for how, row in table.iterrows()]
-        x = list(map(str, table.columns))
-        charts.append(Chart(f"partition_{key}", f"{label} by partitioner", label, x, traces, "Areas"))
-    return Section("Partitions", "What each way of splitting the grid costs. Fewer is better.", charts)
+        traces = [Trace(name, row.to_numpy(float), style="bar") for name, row in table.iterrows()]
+        areas = list(map(str, table.columns))
+        charts.append(Chart(f"partition_{key}", f"{label} by partitioner", label, areas, traces, "Areas"))
+    return ReportSection("Partitions", "What each way of splitting the grid costs. Fewer is better.", charts)

@@ -9,27 +9,35 @@ from typing import Any
 
 import pandas as pd
 
-from areacast.reporting.content import PALETTE, Block, Chart, Document, Section, Table, Trace
+from areacast.reporting.content import (
+    PALETTE,
+    Chart,
+    Document,
+    ReportBlock,
+    ReportSection,
+    ReportTable,
+    Trace,
+)
+from areacast.reporting.formatting import BLANK, flat_settings, numbers
 from areacast.reporting.kinds import kind_of
 from areacast.reporting.page import write_page
-from areacast.reporting.wording import BLANK, flat_settings, numbers
 from areacast.results import Run, open_run
 from cases.errors import InputError
 from cases.tabular.names import counted
 
 FilePath = str | os.PathLike[str]
 KIND_WORDS = {"run": "grid run", "forecast": "load forecast", "bench": "benchmark"}
-SAME = "No setting differs."
+NO_DIFFERENCE = "No setting differs."
 MOST_CHARTED = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each table has a column for each run. `str` gives both as text.
+    """The result of `compare`. Each table has a column for each run, and both are printed as text.
 
     Attributes:
-        settings: those that differ, as text, by their dotted keys. One that a run left open is missing there.
-        scores: by group, such as a horizon, and name.
+        settings: the settings that differ, as text, by their dotted keys. NaN means that one is not set.
+        scores: indexed by a group, such as a horizon, and by the score's name.
     """
 
     settings: pd.DataFrame
@@ -37,7 +45,7 @@ class Comparison:
 
     def __str__(self) -> str:
         groups = {"Settings that differ": self.settings.fillna(BLANK)} if len(self.settings) else {}
-        groups |= {name: _in_words(scores) for name, scores in _groups(self.scores)}
+        groups |= {name: _as_text(scores) for name, scores in _groups(self.scores)}
         rows = [["", *self.scores.columns]]
         for name, table in groups.items():
             rows += [[""], [name], *([f"  {label}", *cells] for label, *cells in table.itertuples())]
@@ -46,11 +54,11 @@ class Comparison:
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in rows
         ]
-        return "\n".join(lines if len(self.settings) else [*lines, "", SAME])
+        return "\n".join(lines if len(self.settings) else [*lines, "", NO_DIFFERENCE])
 
 
 def compare(*paths: FilePath | Run | Iterable[FilePath | Run], out: FilePath | None = None) -> Comparison:
-    """Set result folders of one kind side by side, with the settings that differ.
+    """Show the scores of result folders of one kind side by side, with the settings that differ.
 
     Args:
         paths: the folders, or runs from `open_run`, one by one or in a list.
@@ -74,7 +82,7 @@ def compare(*paths: FilePath | Run | Iterable[FilePath | Run], out: FilePath | N
     settings = _side_by_side(
         {name: flat_settings(kinds[0].conditions(each)) for name, each in summaries.items()}
     )
-    scores = _side_by_side({name: kinds[0].measures(each) for name, each in summaries.items()}).astype(float)
+    scores = _side_by_side({name: kinds[0].scores(each) for name, each in summaries.items()}).astype(float)
     comparison = Comparison(settings[settings.nunique(axis=1, dropna=False) > 1], scores.dropna(how="all"))
     if out is not None:
         write_page(_document(comparison, KIND_WORDS[runs[0].summary["kind"]]), Path(out).expanduser())
@@ -82,7 +90,7 @@ def compare(*paths: FilePath | Run | Iterable[FilePath | Run], out: FilePath | N
 
 
 def _names(folders: list[Path]) -> list[str]:
-    """What is left of the paths without the part that they share."""
+    """Name each folder by its path, without the beginning that all of them share."""
     whole = [Path(os.path.normpath(folder.absolute())) for folder in folders]
     shared = os.path.commonpath([folder.parent for folder in whole])
     return [str(folder.relative_to(shared)) for folder in whole]
@@ -96,23 +104,22 @@ def _side_by_side(runs: Mapping[str, Mapping[Any, Any]]) -> pd.DataFrame:
 
 
 def _groups(scores: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """Time comes last, even after a horizon that the first run lacks."""
+    """Split the scores by group. The times come last, even after a horizon that the first run lacks."""
     groups = [(name, rows.droplevel(0)) for name, rows in scores.groupby(level=0, sort=False)]
     return sorted(groups, key=lambda group: group[0] == "Time")
 
 
-def _in_words(scores: pd.DataFrame) -> pd.DataFrame:
+def _as_text(scores: pd.DataFrame) -> pd.DataFrame:
     return scores.apply(numbers)
 
 
-def _table(title: str, cells: pd.DataFrame, wide: bool) -> Table:
-    return Table(
-        title, {"": cells.index.tolist()} | {name: cells[name].tolist() for name in cells}, wide=wide
-    )
+def _table(title: str, cells: pd.DataFrame) -> ReportTable:
+    columns = {"": cells.index.tolist()} | {name: cells[name].tolist() for name in cells}
+    return ReportTable(title, columns, wide=True)
 
 
 def _relative_chart(group: str, scores: pd.DataFrame) -> Chart | None:
-    """Scores in different units fit one axis as shares of the first run's."""
+    """Chart the scores as percentages of the first run's, so that different units fit on one axis."""
     colours = dict(zip(scores, cycle(PALETTE), strict=False))
     scores = scores.dropna(axis=1, how="all")
     shares = (100 * scores.div(scores.iloc[:, 0], axis=0)).dropna(how="all")
@@ -125,10 +132,14 @@ def _relative_chart(group: str, scores: pd.DataFrame) -> Chart | None:
 
 def _document(comparison: Comparison, kind: str) -> Document:
     settings, names = comparison.settings, comparison.scores.columns
-    differing = [_table("Settings that differ", settings.fillna(BLANK), True)] if len(settings) else []
-    blocks: list[Block] = []
+    differing = [_table("Settings that differ", settings.fillna(BLANK))] if len(settings) else []
+    blocks: list[ReportBlock] = []
     for group, scores in _groups(comparison.scores):
-        blocks.append(_table(group, _in_words(scores), True))
-        blocks += filter(None, [_relative_chart(group, scores)])
-    sections = [Section("Settings", "" if differing else SAME, differing), Section("Scores", "", blocks)]
+        blocks.append(_table(group, _as_text(scores)))
+        if chart := _relative_chart(group, scores):
+            blocks.append(chart)
+    sections = [
+        ReportSection("Settings", "" if differing else NO_DIFFERENCE, differing),
+        ReportSection("Scores", "", blocks),
+    ]
     return Document("Comparison", counted(len(names), kind), list(names), sections)

@@ -1,4 +1,4 @@
-"""What a report is made of. The page and the figures are two ways to draw the same blocks."""
+"""The parts of a report. page.py and figures.py are two ways to draw the same parts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,7 @@ import pandas as pd
 
 from cases.arrays import Bools, Floats, Ints
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
+# These are Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 INK, GREY = "#1c2530", "#a3acb7"
 ACTUAL, FORECAST = INK, RED
@@ -17,16 +17,36 @@ PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#332288", "#999933", "#882255",
 VIRIDIS = ("#fde725", "#90d743", "#35b779", "#21918c", "#31688e", "#443983", "#440154")
 
 
+class TraceStyle(NamedTuple):
+    """The label and colour of something that several charts show."""
+
+    label: str
+    colour: str
+
+
+TIME_SHARES = {
+    "compute": TraceStyle("Computing", BLUE),
+    "communication": TraceStyle("Messages", ORANGE),
+    "waiting": TraceStyle("Waiting", GREY),
+}
+
+
+class IntervalMargins(NamedTuple):
+    """How far the 90% interval reaches below and above a trace's values. Both have the values' shape."""
+
+    below: Floats
+    above: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A line or a set of bars, or a family of them, of which the reader's choice picks some.
+    """One line or set of bars, or a family of them from which the reader chooses, such as one for each bus.
 
     Attributes:
-        label: in a family, there may be one for each row.
-        values: (points,), or (rows, points) in a family. A limit has one point, and leaves the axis as it is.
-        colour: by default, that of its place in the chart.
-        keys: (rows,) the choice under which each row of a family shows.
-        interval: how far the 90% interval reaches below and above the values, each in their shape.
+        label: the name in the legend. A family may have one for each row.
+        values: (points,), or (rows, points) for a family. A limit has one point and does not widen the axis.
+        colour: by default, the palette's colour for the trace's position in the chart.
+        keys: only for a family. Each row is shown while the reader has chosen its key.
     """
 
     label: str | Sequence[str]
@@ -34,29 +54,27 @@ class Trace:
     colour: str | None = None
     style: Literal["line", "dashed", "bar", "limit"] = "line"
     keys: Sequence[str] | None = None
-    interval: tuple[Floats, Floats] | None = None
+    interval: IntervalMargins | None = None
 
     def pick(self, key: str) -> list["Trace"]:
+        """Return the rows of a family that have this key, as single traces. A single trace is kept."""
         if self.keys is None:
             return [self]
-        return [
-            replace(
-                self,
-                label=self.label if isinstance(self.label, str) else self.label[row],
-                values=self.values[row],
-                keys=None,
-                interval=self.interval and (self.interval[0][row], self.interval[1][row]),
-            )
-            for row, own in enumerate(self.keys)
-            if own == key
-        ]
+        return [self._row(row) for row, row_key in enumerate(self.keys) if row_key == key]
+
+    def _row(self, row: int) -> "Trace":
+        label = self.label if isinstance(self.label, str) else self.label[row]
+        interval = self.interval and IntervalMargins(self.interval.below[row], self.interval.above[row])
+        return replace(self, label=label, values=self.values[row], keys=None, interval=interval)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Block:
-    """Attributes:
-    wide: it takes the page's whole width, and otherwise half.
-    horizon: it shows only while this horizon is chosen.
+class ReportBlock:
+    """A chart, map, table or row of tiles.
+
+    Attributes:
+        wide: whether it takes the whole width of the page. Otherwise it takes half.
+        horizon: if given, the block is shown only while the reader has chosen this horizon.
     """
 
     wide: bool = False
@@ -64,15 +82,16 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Chart(Block):
-    """Attributes:
-    name: that of its figure files, and the one that `Run.plot` takes.
-    title: "{}" stands for the choice.
-    x: times, categories or numbers.
-    chooser: the name of the chooser that picks from its families.
-    absent: what the page says when the choice has nothing to draw.
-    opening: it opens on this many of the last points.
-    links: its categories are keys, which a click chooses.
+class Chart(ReportBlock):
+    """Lines or bars over times, categories or numbers.
+
+    Attributes:
+        name: the name of its figure files, which `Run.plot` also takes.
+        title: "{}" in it is replaced by the chosen key.
+        chooser: the name of the chooser that picks rows from its families of traces.
+        absent: the text that the page shows when there is nothing to draw for the chosen key.
+        initial_points: how many of the last points are shown before the reader zooms. By default all are.
+        links: whether its categories are keys, which the reader can choose with a click.
     """
 
     name: str
@@ -84,34 +103,41 @@ class Chart(Block):
     note: str = ""
     chooser: str | None = None
     absent: str = "Nothing to show."
-    opening: int | None = None
+    initial_points: int | None = None
     stacked: bool = False
     log_x: bool = False
     y_range: tuple[float, float] | None = None
     links: bool = False
 
     def pick(self, key: str) -> "Chart":
+        """Return the chart as it looks while this key is chosen."""
         traces = [picked for trace in self.traces for picked in trace.pick(key)]
         return replace(self, title=self.title.replace("{}", key), traces=traces, chooser=None)
 
 
-class Layer(NamedTuple):
-    """(buses,) values that can colour the map. `scale` is the range that the colours span."""
+class MapLayer(NamedTuple):
+    """A value for each bus, by which the map can be coloured. The colours run from `low` to `high`."""
 
     label: str
     unit: str
     horizon: int
     values: Floats
-    scale: tuple[float, float]
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, eq=False)
-class GridMap(Block):
-    """Attributes:
-    xy: (nodes, 2) within the unit square.
-    ends, ties: (branches, 2) nodes, and (branches,) which are tie lines.
-    keys, node, area, pmu, load, generator: (buses,). Areas count from 1.
-    colours, centres: of each area, and (areas, 2) where its number stands.
+class GridMap(ReportBlock):
+    """A drawing of the grid and its areas.
+
+    Attributes:
+        xy: (nodes, 2) positions within the unit square.
+        ends: (branches, 2) the nodes that each branch joins.
+        ties: (branches,) whether each branch is a tie line.
+        keys, node, area: (buses,) each bus's id as text, its node, and its area counted from 1.
+        pmu, load, generator: (buses,) whether each bus has one.
+        colours: (areas,) the colour of each area.
+        centres: (areas, 2) where each area's name is written.
     """
 
     title: str
@@ -126,15 +152,17 @@ class GridMap(Block):
     generator: Bools
     colours: Sequence[str]
     centres: Floats
-    layers: Sequence[Layer] = ()
+    layers: Sequence[MapLayer] = ()
     name: str = "grid"
 
 
 @dataclass(frozen=True, eq=False)
-class Table(Block):
-    """Attributes:
-    columns: the cells under each heading.
-    links: for each row, the key that a click on its first cell chooses, if any.
+class ReportTable(ReportBlock):
+    """A table of text.
+
+    Attributes:
+        columns: the cells under each heading.
+        links: for each row, the key that a click on its first cell chooses, or None.
     """
 
     title: str
@@ -143,23 +171,37 @@ class Table(Block):
     links: Sequence[str | None] = ()
 
 
+class TileBar(NamedTuple):
+    """A small horizontal bar under a headline figure, with its size also given as text."""
+
+    name: str
+    size: float
+    text: str
+
+
 class Tile(NamedTuple):
-    """A headline figure. Each bar is a name, a size and that size in words."""
+    """A headline figure, with bars that compare it with its baselines."""
 
     label: str
     value: str
     remark: str = ""
-    bars: Sequence[tuple[str, float, str]] = ()
+    bars: Sequence[TileBar] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Tiles(Block):
+class Tiles(ReportBlock):
+    """A row of headline figures."""
+
     tiles: Sequence[Tile]
 
 
 @dataclass(frozen=True, eq=False)
 class Chooser:
-    """A list to choose from. `featured` are drawn as figures, and the page opens on the first of them."""
+    """A list from which the reader chooses a bus or a series.
+
+    Attributes:
+        featured: the keys for which figure files are written. The page opens with the first of them.
+    """
 
     name: str
     label: str
@@ -168,25 +210,27 @@ class Chooser:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class ReportSection:
     title: str
-    lead: str
-    blocks: Sequence[Block] = ()
+    introduction: str
+    blocks: Sequence[ReportBlock] = ()
     chooser: Chooser | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """Attributes:
-    facts: a few words each, set under the title.
-    cautions: what the reader should know before trusting the rest.
-    horizons: the words for each horizon that can be chosen.
+    """A whole report.
+
+    Attributes:
+        facts: short phrases that are shown under the title.
+        cautions: what the reader should know before trusting the rest.
+        horizons: the label of each horizon that can be chosen.
     """
 
     kind: str
     title: str
     facts: Sequence[str]
-    sections: Sequence[Section]
+    sections: Sequence[ReportSection]
     cautions: Sequence[str] = ()
     horizons: Mapping[int, str] = field(default_factory=dict)
 
@@ -200,5 +244,5 @@ class Document:
 
 
 def floats(values: object) -> Floats:
-    """None becomes NaN."""
+    """Convert numbers to an array, with NaN in place of None."""
     return np.array(values, float)

@@ -1,7 +1,8 @@
-"""A document's pictures drawn by matplotlib, for papers and notebooks."""
+"""Draws a report's charts and map with matplotlib, for papers and notebooks."""
 
 import math
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from areacast.files.atomic import publishing
 from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, GridMap, Trace
 from cases.arrays import Floats
 
-MOST_NAMES = 30  # along an axis of categories
+MOST_CATEGORY_LABELS = 30
 MOST_NAMED_AREAS, MOST_NAMED_BUSES = 40, 60
 
 
@@ -27,7 +28,7 @@ def size_inches(picture: Chart | GridMap) -> tuple[float, float]:
 
 
 def write_figures(document: Document, folder: Path) -> None:
-    """Each picture as PNG and PDF. One that follows a choice is drawn for each of the featured keys."""
+    """Write each picture as PNG and PDF. A chart with a chooser is written for each of its featured keys."""
     for picture in document.pictures():
         name = picture.name + ("" if picture.horizon is None else f"_h{picture.horizon}")
         if isinstance(picture, GridMap) or picture.chooser is None:
@@ -36,15 +37,15 @@ def write_figures(document: Document, folder: Path) -> None:
         featured = document.choosers[picture.chooser].featured
         for place, key in enumerate(featured, 1):
             if (picked := picture.pick(key)).traces:
-                _write(picked, folder, name + f"_{place}" * (len(featured) > 1))
+                _write(picked, folder, f"{name}_{place}" if len(featured) > 1 else name)
 
 
-@rc_context({"pdf.fonttype": 42})  # journals refuse the default, Type 3
+@rc_context({"pdf.fonttype": 42})  # Journals refuse matplotlib's default, Type 3 fonts.
 def _write(picture: Chart | GridMap, folder: Path, name: str) -> None:
     figure = Figure(figsize=size_inches(picture), layout="constrained")
     draw(picture, figure.subplots())
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        warnings.filterwarnings("ignore", "Glyph")  # The font may lack some letters of a user's names.
         for suffix in ("png", "pdf"):
             with publishing(folder / f"{name}.{suffix}") as draft:
                 figure.savefig(draft, format=suffix, dpi=300)
@@ -66,23 +67,26 @@ def draw(picture: Chart | GridMap, axes: Axes) -> None:
 
 
 def _chart(chart: Chart, axes: Axes) -> None:
-    shown = slice(-(chart.opening or len(chart.x)), None)
+    shown = slice(-(chart.initial_points or len(chart.x)), None)
     x = _x_axis(chart, shown, axes)
-    traces = [(trace, trace.colour or PALETTE[k % len(PALETTE)]) for k, trace in enumerate(chart.traces)]
-    _bars([each for each in traces if each[0].style == "bar"], x, shown, chart.stacked, axes)
+    traces = [
+        replace(trace, colour=trace.colour or PALETTE[index % len(PALETTE)])
+        for index, trace in enumerate(chart.traces)
+    ]
+    _bars([trace for trace in traces if trace.style == "bar"], x, shown, chart.stacked, axes)
     marker = None if isinstance(chart.x, pd.DatetimeIndex) else "o"
-    for trace, colour in traces:
-        values = trace.values[shown]
+    for trace in traces:
+        values, colour = trace.values[shown], trace.colour
         if trace.style in ("line", "dashed"):
             dashes = "-" if trace.style == "line" else "--"
             axes.plot(x, values, dashes, color=colour, lw=1.1, marker=marker, ms=4, label=trace.label)
         if trace.interval:
-            low, high = values - trace.interval[0][shown], values + trace.interval[1][shown]
+            low, high = values - trace.interval.below[shown], values + trace.interval.above[shown]
             axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label="90% interval")
     bottom, top = axes.set_ylim(chart.y_range or axes.get_ylim())
-    for trace, colour in traces:
+    for trace in traces:
         if trace.style == "limit" and bottom < trace.values[0] < top:
-            axes.axhline(trace.values[0], color=colour, ls="--", lw=1, label=trace.label)
+            axes.axhline(trace.values[0], color=trace.colour, ls="--", lw=1, label=trace.label)
     axes.set_ylabel(chart.y_label, fontsize=8.5)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.tick_params(labelsize=8)
@@ -93,50 +97,49 @@ def _chart(chart: Chart, axes: Axes) -> None:
 
 
 def _x_axis(chart: Chart, shown: slice, axes: Any) -> Floats:
-    """Set the axis up, and give the place of each point on it."""
+    """Set up the x axis, and return the position of each shown point on it."""
     label, x = chart.x_label, chart.x
     if isinstance(x, pd.DatetimeIndex):
         axes.xaxis_date(x.tz or "UTC")
         axes.margins(x=0.01)
-        label, places = (
-            f"Time ({x.tz})" if x.tz else "Time",
-            axes.convert_xunits(x[shown].to_numpy("datetime64[s]")),
-        )
+        label = f"Time ({x.tz})" if x.tz else "Time"
+        positions = axes.convert_xunits(x[shown].to_numpy("datetime64[s]"))
     elif isinstance(x, np.ndarray):
         axes.set_xscale("log" if chart.log_x else "linear")
         axes.set_xticks(x, [f"{value:,g}" for value in x])
         axes.xaxis.set_minor_locator(ticker.NullLocator())
-        places = x
+        positions = x
     else:
-        places, every = np.arange(len(x)), math.ceil(len(x) / MOST_NAMES)
+        positions, every = np.arange(len(x)), math.ceil(len(x) / MOST_CATEGORY_LABELS)
         crowded = max(map(len, x)) * len(x[::every]) > 55
         slant = {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axes.set_xticks(places[::every], x[::every], **slant)
+        axes.set_xticks(positions[::every], x[::every], **slant)
         axes.set_xlim(-0.7, len(x) - 0.3)
     axes.set_xlabel(label, fontsize=8.5)
-    return np.asarray(places, float)
+    return np.asarray(positions, float)
 
 
-def _bars(traces: list[tuple[Trace, str]], x: Floats, shown: slice, stacked: bool, axes: Axes) -> None:
+def _bars(traces: list[Trace], x: Floats, shown: slice, stacked: bool, axes: Axes) -> None:
     lanes, bottom = 1 if stacked else len(traces), np.zeros(len(x))
-    for lane, (trace, colour) in enumerate(traces):
+    for lane, trace in enumerate(traces):
         width = 0.8 * (x[1] - x[0] if len(x) > 1 else 0.5) / lanes
         offset, values = 0 if stacked else width * (lane - (lanes - 1) / 2), trace.values[shown]
-        axes.bar(x + offset, values, width, bottom=bottom, color=colour, label=trace.label)
-        bottom = bottom + np.nan_to_num(values) * stacked
+        axes.bar(x + offset, values, width, bottom=bottom, color=trace.colour, label=trace.label)
+        if stacked:
+            bottom = bottom + np.nan_to_num(values)
 
 
 def _map(grid: GridMap, axes: Axes) -> None:
-    dot = float(np.clip(6_000 / len(grid.keys), 2, 200))
-    line, xy = float(np.clip(dot / 50, 0.25, 1)), grid.xy[grid.node]
+    dot_area = float(np.clip(6_000 / len(grid.keys), 2, 200))
+    line, xy = float(np.clip(dot_area / 50, 0.25, 1)), grid.xy[grid.node]
     axes.add_collection(LineCollection(list(grid.xy[grid.ends[~grid.ties]]), colors=GREY, lw=line, zorder=1))
     ties = list(grid.xy[grid.ends[grid.ties]])
     axes.add_collection(LineCollection(ties, colors=INK, lw=line, ls="--", zorder=1, label="Tie line"))
-    axes.scatter(xy[:, 0], xy[:, 1], dot, np.array(grid.colours)[grid.area - 1], linewidths=0)
+    axes.scatter(xy[:, 0], xy[:, 1], dot_area, np.array(grid.colours)[grid.area - 1], linewidths=0)
     axes.scatter(
         xy[grid.pmu, 0],
         xy[grid.pmu, 1],
-        dot,
+        dot_area,
         facecolors="none",
         edgecolors=INK,
         linewidths=1.2 * line,
@@ -144,7 +147,7 @@ def _map(grid: GridMap, axes: Axes) -> None:
     )
     if len(grid.keys) <= MOST_NAMED_BUSES:
         for (x, y), key in zip(xy, grid.keys, strict=True):
-            axes.text(x, y, key, ha="center", va="center", fontsize=0.5 * dot**0.5)
+            axes.text(x, y, key, ha="center", va="center", fontsize=0.5 * dot_area**0.5)
     if 1 < len(grid.colours) <= MOST_NAMED_AREAS:
         for area, ((x, y), colour) in enumerate(zip(grid.centres, grid.colours, strict=True), 1):
             backing = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round,pad=0.25", "lw": 1.3}

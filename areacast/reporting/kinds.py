@@ -1,9 +1,9 @@
-"""The module that knows each kind of result folder."""
+"""Finds the module that reports on each kind of result folder."""
 
 import importlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from areacast.reporting.content import Document
 from cases.errors import InputError
@@ -11,20 +11,30 @@ from cases.errors import InputError
 MODULES = {"run": "grid.document", "forecast": "forecast", "bench": "bench"}
 
 
-class Kind(Protocol):
-    def horizons(self, summary: Mapping[str, Any]) -> list[int]: ...
+class ScoreName(NamedTuple):
+    """The name of a row in a comparison, within a group of rows such as those of one horizon."""
+
+    group: str
+    name: str
+
+
+class ReportKind(Protocol):
+    """The functions that each of those modules has."""
+
+    def horizons(self, summary: Mapping[str, Any]) -> list[int]:
+        """Return the horizons between which the reader can choose."""
 
     def document(self, folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
-        """With `horizon`, the sections show that one alone."""
+        """Build the report. If `horizon` is given, the sections show only that one."""
 
-    def measures(self, summary: Mapping[str, Any]) -> dict[tuple[str, str], float | None]:
-        """The figures that `compare` sets side by side, by group and name."""
+    def scores(self, summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
+        """Return the figures that `compare` shows side by side."""
 
     def conditions(self, summary: Mapping[str, Any]) -> dict[str, Any]:
-        """The settings and facts that may explain a difference between two runs."""
+        """Return the settings and facts that may explain a difference between two runs."""
 
 
-def kind_of(folder: Path, summary: Mapping[str, Any]) -> Kind:
+def kind_of(folder: Path, summary: Mapping[str, Any]) -> ReportKind:
     if (name := str(summary.get("kind"))) not in MODULES:
         raise InputError(f"{folder} holds no grid run, load forecast or benchmark")
-    return cast(Kind, importlib.import_module(f"areacast.reporting.{MODULES[name]}"))
+    return cast(ReportKind, importlib.import_module(f"areacast.reporting.{MODULES[name]}"))

@@ -1,4 +1,4 @@
-"""Charts as JSON for the page. assets/unpack.js reads it."""
+"""Encodes a report's charts as compact JSON for the page. assets/unpack.js decodes it."""
 
 import base64
 import json
@@ -10,31 +10,35 @@ import pandas as pd
 
 from cases.arrays import Floats
 
-MOST_VALUES = 3_300_000  # of families in one page. At two characters each, that keeps it under 10 MB
+# The most values that all families of traces may have. At two characters each, the page stays under 10 MB.
+MOST_VALUES = 3_300_000
 DIGITS = np.frombuffer(b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/", np.uint8)
-GAP = 4095  # the highest of the 64 × 64 levels stands for NaN
-SHORT = 50
+NAN_LEVEL = 4095  # Two base-64 digits give 4,096 levels, and the highest means NaN.
+LONGEST_UNSHARED_LIST = 50
 
 
 def as_json(content: Any) -> str:
-    """Safe inside a script element. A long array that several charts share is written once."""
-    pool: list[Any] = []
-    places: dict[int, int] = {}
+    """Return JSON that is safe inside a script element.
 
-    def plain(thing: Any) -> Any:
-        if isinstance(thing, np.ndarray | pd.DatetimeIndex) or (
-            isinstance(thing, list) and len(thing) > SHORT and isinstance(thing[0], str)
+    Arrays and long lists go into a pool, so that one which several charts share is written only once.
+    """
+    pool: list[Any] = []
+    pool_index: dict[int, int] = {}
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | pd.DatetimeIndex) or (
+            isinstance(item, list) and len(item) > LONGEST_UNSHARED_LIST and isinstance(item[0], str)
         ):
-            if id(thing) not in places:
-                places[id(thing)] = len(pool)
-                pool.append(_array(thing))
-            return {"pooled": places[id(thing)]}
-        if is_dataclass(thing):
-            return {each.name: plain(getattr(thing, each.name)) for each in fields(thing)}
-        if isinstance(thing, dict) or hasattr(thing, "_asdict"):
-            pairs = thing if isinstance(thing, dict) else thing._asdict()
+            if id(item) not in pool_index:
+                pool_index[id(item)] = len(pool)
+                pool.append(_array(item))
+            return {"pooled": pool_index[id(item)]}
+        if is_dataclass(item):
+            return {each.name: plain(getattr(item, each.name)) for each in fields(item)}
+        if isinstance(item, dict) or hasattr(item, "_asdict"):
+            pairs = item if isinstance(item, dict) else item._asdict()
             return {key: plain(value) for key, value in pairs.items()}
-        return [plain(each) for each in thing] if isinstance(thing, list | tuple) else thing
+        return [plain(each) for each in item] if isinstance(item, list | tuple) else item
 
     text = json.dumps({"content": plain(content), "pool": pool}, separators=(",", ":"), allow_nan=False)
     return text.replace("<", "\\u003c")
@@ -56,7 +60,7 @@ def _rounded(values: Floats) -> list[float | None]:
 
 
 def _times(times: pd.DatetimeIndex) -> dict[str, Any]:
-    """In seconds: the first time and the steps between times, and each change of the local clock's offset."""
+    """Encode times as the first one, the steps between them and each change of the UTC offset, in seconds."""
     seconds = times.as_unit("s").asi8
     offset, steps = times.tz_localize(None).as_unit("s").asi8 - seconds, np.diff(seconds)
     changes = np.flatnonzero(np.diff(offset, prepend=offset[0] + 1))
@@ -70,11 +74,11 @@ def _times(times: pd.DatetimeIndex) -> dict[str, Any]:
 
 
 def _levels(values: Floats) -> dict[str, Any]:
-    """Each row of (rows, points) in 4,095 levels of its own range."""
+    """Encode (rows, points) values by rounding each row to 4,095 levels between its minimum and maximum."""
     values = np.where(np.isfinite(values), values, np.nan)
-    low, high = (np.nan_to_num(how.reduce(values, axis=1)) for how in (np.fmin, np.fmax))
-    level = (values - low[:, None]) * ((GAP - 1) / np.where(high > low, high - low, 1))[:, None]
-    codes = np.nan_to_num(level + 0.5, nan=GAP).astype(np.uint16, order="C")
+    low, high = np.nan_to_num(np.fmin.reduce(values, axis=1)), np.nan_to_num(np.fmax.reduce(values, axis=1))
+    level = (values - low[:, None]) * ((NAN_LEVEL - 1) / np.where(high > low, high - low, 1))[:, None]
+    codes = np.nan_to_num(level + 0.5, nan=NAN_LEVEL).astype(np.uint16, order="C")
     ranges = np.column_stack([low, high - low]).astype("<f4")
     return {
         "points": values.shape[1],

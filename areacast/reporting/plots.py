@@ -1,4 +1,4 @@
-"""One picture of a document, chosen by name, for `Run.plot`."""
+"""Draws one of a report's pictures, chosen by name, for `Run.plot`."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ def plot_names(document: Document) -> list[str]:
 def plot(
     document: Document, name: str | None, key: str | None, days: float | None, axes: "Axes | None"
 ) -> "Axes":
+    """Draw the picture with this name, or the first, for the bus or series `key` and its last `days`."""
     picture = next((each for each in document.pictures() if name in (None, each.name)), None)
     if picture is None:
         raise InputError(
@@ -51,4 +52,4 @@ def _last_days(picture: Chart | GridMap, days: float) -> Chart:
         raise InputError(f"the plot {picture.name!r} has no time axis, so it takes no days")
     if not days > 0:
         raise InputError(f"days must be above 0, not {days!r}")
-    return replace(picture, opening=int(((times[-1] - times) / pd.Timedelta(days=1) < days).sum()))
+    return replace(picture, initial_points=int(((times[-1] - times) / pd.Timedelta(days=1) < days).sum()))

@@ -1,4 +1,4 @@
-"""Locks on files, which the system releases however their holder ends."""
+"""File locks. The operating system releases them when their process ends, even if it is killed."""
 
 import errno
 import fcntl
@@ -7,9 +7,9 @@ from typing import IO, Any
 
 
 def take_lock(file: IO[Any], patience_s: float) -> bool:
-    """False if another process holds it for that long. It lasts until the file closes or the process dies.
+    """Lock an open file until it is closed. Return False if another process holds the lock for that long.
 
-    Some cluster file systems have no locks, and there it is always granted.
+    Some cluster file systems do not support locks. There the result is always True.
     """
     deadline = time.monotonic() + patience_s
     while True:

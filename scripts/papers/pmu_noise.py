@@ -10,7 +10,7 @@ import argparse
 import numpy as np
 
 import areacast
-from areacast.benchmark.flow_timing import Series
+from areacast.benchmark.flow_timing import SolvedHours
 from areas.powerflow.subsystem import References, Subsystem
 from cases.arrays import Complexes, Floats
 from coordinator.planning.plan import Plan, make_plan
@@ -29,7 +29,9 @@ def read(phasors: Complexes, scale: float, seed: int) -> Complexes:
     return np.asarray(phasors * (1 + MAGNITUDE_NOISE * magnitude) * np.exp(1j * ANGLE_NOISE * angle))
 
 
-def errors(series: Series, plan: Plan, scale: float, references: References, with_currents: bool) -> Floats:
+def errors(
+    series: SolvedHours, plan: Plan, scale: float, references: References, with_currents: bool
+) -> Floats:
     """(hours, nodes) the size of each phasor's error; NaN where its area did not converge."""
     network, boundary = plan.network, plan.boundary_nodes
     seen = np.tile(network.voltage, (len(series.voltage), 1))
@@ -62,7 +64,7 @@ def main() -> None:
     print(f"| Case | Areas | Noise | {' | '.join(METHODS)} |\n{'| --- ' * (3 + len(METHODS))}|")
     for name in parser.parse_args().cases:
         grid = areacast.load_case(name)
-        series, plan = Series(grid, HOURS), make_plan(grid)
+        series, plan = SolvedHours(grid, HOURS), make_plan(grid)
         for scale in (0, 0.1, 1):
             cells = [cell(errors(series, plan, scale, *method)) for method in METHODS.values()]
             print(f"| {name} | {plan.areas} | × {scale} | {' | '.join(cells)} |")

@@ -1,50 +1,53 @@
-// Scales, ticks and the words for numbers and times. A tick is a value and the lines of its label.
+// Scales, ticks, and the formatting of numbers and times. A tick has a `value` and the `lines` of its label.
 
 const HOUR = 3600,
   DAY = 24 * HOUR;
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
-const LETTER_WIDTH = 6.8,
-  SLANTED_ROOM = 12,
-  SLANTED_LETTERS = 14;
+const LETTER_WIDTH = 6.8; // The mean width of a letter in a label, in pixels.
+const SLANTED_ROOM = 12; // The pixels along the axis that a slanted label needs.
+const SLANTED_LETTERS = 14; // A slanted label is shortened to this many letters.
 
 function fixed(value, decimals) {
   const digits = Math.max(0, Math.min(decimals, 12));
-  const rounded = Number(value.toFixed(digits)) + 0; // never "-0"
+  const rounded = Number(value.toFixed(digits)) + 0; // Adding zero turns -0 into 0.
   return rounded.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
 const significant = (value, digits) =>
   fixed(value, value ? digits - 1 - Math.floor(Math.log10(Math.abs(value))) : 0);
 
+// Returns the function that maps values from `low` to `high` onto pixels from `from` to `to`.
 function scale(low, high, from, to, logarithmic) {
-  const bend = logarithmic ? Math.log : (value) => value;
-  return (value) => from + ((to - from) * (bend(value) - bend(low))) / (bend(high) - bend(low) || 1);
+  const transform = logarithmic ? Math.log : (value) => value;
+  return (value) => from + ((to - from) * (transform(value) - transform(low))) / (transform(high) - transform(low) || 1);
 }
 
+// Returns about `most` ticks or fewer, spaced by 1, 2 or 5 times a power of ten.
 function linearTicks(low, high, most, leastStep = 0) {
   const rough = Math.max((high - low) / most, leastStep),
     power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
   const ticks = [];
   for (let i = Math.ceil(low / step - 1e-9); i <= high / step + 1e-9; i++) {
-    ticks.push([i * step, fixed(i * step, -Math.floor(Math.log10(step) + 1e-9))]);
+    ticks.push({ value: i * step, lines: [fixed(i * step, -Math.floor(Math.log10(step) + 1e-9))] });
   }
   return ticks;
 }
 
-// The local clock, held in a Date's UTC fields.
+// Returns a Date whose UTC fields show the run's local time.
 const clock = (times, time) => new Date((time + times.offset(time)) * 1000);
 const dayOf = (date) => `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`;
 const hourOf = (date) => date.toISOString().slice(11, 16);
 
-function timeWords(times, index) {
+function timeLabel(times, index) {
   const daily = times.seconds[1] - times.seconds[0] >= DAY - HOUR;
-  // Periods of 24 hours start an hour before midnight once the clocks have gone back.
+  // After the clocks have gone back, a period of 24 hours starts at 23:00. It is named after the next day.
   const date = clock(times, times.seconds[index] + (daily ? HOUR : 0));
   return `${WEEKDAYS[date.getUTCDay()]} ${dayOf(date)} ${date.getUTCFullYear()}${daily ? "" : `, ${hourOf(date)}`}`;
 }
 
+// Returns ticks at round local times: hours, days or weeks if those are few enough, and otherwise months.
 function timeTicks(times, low, high, most) {
   const rough = (high - low) / most,
     first = clock(times, low),
@@ -52,13 +55,13 @@ function timeTicks(times, low, high, most) {
     ticks = [];
   const add = (date, label) => {
     const local = date / 1000;
-    ticks.push([local - times.offset(local - times.offset(local)), label]);
+    ticks.push({ value: local - times.offset(local - times.offset(local)), lines: [label] });
   };
   const step = [HOUR / 4, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, 7 * DAY, 14 * DAY].find(
     (s) => s >= rough,
   );
   if (step) {
-    const monday = 4 * DAY;
+    const monday = 4 * DAY; // 5 January 1970 was a Monday.
     for (
       let local = Math.ceil((first / 1000 - monday) / step) * step + monday;
       local <= last / 1000;
@@ -84,7 +87,8 @@ function timeTitle(times, low, high) {
   return `${[...years].join("–")}${times.zone && `, ${times.zone}`}${times.zone.includes("/") ? " time" : ""}`;
 }
 
-// A name takes up to two lines. Where even that is too tight names are slanted, and of very many only some are written.
+// Labels each category on up to two lines. Labels that still do not fit are slanted, and if there are very
+// many, some are left out.
 function categoryTicks(names, width) {
   const room = width / names.length,
     every = Math.ceil(SLANTED_ROOM / room);
@@ -98,7 +102,7 @@ function categoryTicks(names, width) {
     slanted = longest > room;
   const height = slanted ? 0.87 * longest + 4 : 13 * Math.max(...labels.map((lines) => lines.length));
   return {
-    ticks: labels.map((lines, index) => [index, ...lines]).filter(([index]) => index % every === 0),
+    ticks: labels.map((lines, value) => ({ value, lines })).filter(({ value }) => value % every === 0),
     slanted,
     height,
   };

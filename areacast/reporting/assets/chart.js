@@ -1,14 +1,10 @@
-// Draws a Chart of content.py as SVG, with a read-out under the pointer and zooming in time.
+// Draws a Chart of content.py as SVG. It shows the values under the pointer, and can zoom in time.
 
-const SPANS = [
-  ["Day", DAY],
-  ["4 days", 4 * DAY],
-  ["Week", 7 * DAY],
-  ["2 weeks", 14 * DAY],
-  ["Month", 30 * DAY],
-];
+// The lengths of time that a chart's buttons offer, in seconds.
+const SPANS = { Day: DAY, "4 days": 4 * DAY, Week: 7 * DAY, "2 weeks": 14 * DAY, Month: 30 * DAY };
 
-// The traces that show under a key, as `Trace.pick` chooses them, each with its interval's bounds.
+// Returns the traces that are shown for the chosen key, as `Trace.pick` in content.py does.
+// A trace with an interval also gets `bounds`, which holds its lower and then its upper values.
 function pickTraces(traces, key, palette) {
   const picked = traces.flatMap((trace) => {
     if (!trace.keys) return [trace];
@@ -19,7 +15,7 @@ function pickTraces(traces, key, palette) {
             ...trace,
             label: Array.isArray(trace.label) ? trace.label[row] : trace.label,
             values: trace.values(row),
-            interval: trace.interval?.map((side) => side(row)),
+            interval: trace.interval && { below: trace.interval.below(row), above: trace.interval.above(row) },
           },
     );
   });
@@ -28,17 +24,22 @@ function pickTraces(traces, key, palette) {
   return picked.map((trace, place) => ({
     ...trace,
     colour: trace.colour ?? palette[place % palette.length],
-    bounds: trace.interval?.map((reach, side) => bound(trace.values, reach, side ? 1 : -1)),
+    bounds: trace.interval && [
+      bound(trace.values, trace.interval.below, -1),
+      bound(trace.values, trace.interval.above, 1),
+    ],
   }));
 }
 
+// `first` and `last` are the indices of the points in view. `hiddenLabels` holds the traces that the reader has
+// switched off in the legend.
 class ChartView {
   constructor(figure, chart, page) {
-    Object.assign(this, { chart, page, off: new Set() });
+    Object.assign(this, { chart, page, hiddenLabels: new Set() });
     this.times = chart.x.seconds ? chart.x : null;
     this.names = typeof chart.x[0] === "string" ? chart.x : null;
     this.x = this.times?.seconds ?? (this.names ? this.names.map((_, index) => index) : chart.x);
-    this.first = Math.max(0, this.x.length - (chart.opening ?? Infinity));
+    this.first = Math.max(0, this.x.length - (chart.initial_points ?? Infinity));
     this.last = this.x.length - 1;
     this.title = html("h3");
     this.spans = html("div", { class: "switch" });
@@ -58,7 +59,7 @@ class ChartView {
     this.title.textContent = chart.chooser ? chart.title.split("{}").join(key) : chart.title;
     this.canvas.setAttribute("aria-label", this.title.textContent);
     const traces = pickTraces(chart.traces, key, this.page.palette);
-    this.shown = traces.filter((trace) => trace.style !== "limit" && !this.off.has(trace.label));
+    this.shown = traces.filter((trace) => trace.style !== "limit" && !this.hiddenLabels.has(trace.label));
     this.absent.hidden = traces.some((trace) => trace.values.some((value) => value !== null));
     for (const part of [this.canvas, this.legend, this.spans]) part.replaceChildren();
     if (!this.absent.hidden) return;
@@ -72,7 +73,7 @@ class ChartView {
     this.drawBars(this.shown.filter((trace) => trace.style === "bar"));
     for (const trace of this.shown) if (trace.bounds) this.drawBand(trace);
     for (const trace of visible)
-      if (trace.style !== "bar" && !this.off.has(trace.label)) this.drawLine(trace);
+      if (trace.style !== "bar" && !this.hiddenLabels.has(trace.label)) this.drawLine(trace);
     this.cursor = this.canvas.appendChild(
       svg("rect", { class: "cursor", y: this.top, height: this.bottom - this.top }),
     );
@@ -101,14 +102,14 @@ class ChartView {
   }
 
   drawLegend(traces) {
-    if (traces.length < 2 && !traces[0].bounds && !this.chart.stacked && !this.off.size) return;
+    if (traces.length < 2 && !traces[0].bounds && !this.chart.stacked && !this.hiddenLabels.size) return;
     for (const { label, style, colour, bounds } of traces) {
       const onclick = () => {
-        if (!this.off.delete(label)) this.off.add(label);
+        if (!this.hiddenLabels.delete(label)) this.hiddenLabels.add(label);
         this.draw();
       };
       this.legend.append(
-        html("button", { onclick, "aria-pressed": !this.off.has(label) }, swatch(style, colour), label),
+        html("button", { onclick, "aria-pressed": !this.hiddenLabels.has(label) }, swatch(style, colour), label),
       );
       if (bounds) this.legend.append(html("span", {}, swatch("band", colour), "90% interval"));
     }
@@ -118,17 +119,16 @@ class ChartView {
     const step = this.x[1] - this.x[0],
       count = this.x.length,
       shown = this.last - this.first + 1;
-    const spans = SPANS.map(([label, seconds]) => [label, Math.round(seconds / step)]);
-    const options = this.chart.opening ? spans.filter(([, points]) => points > 3 && points < count) : [];
+    const options = Object.entries(this.chart.initial_points ? SPANS : {})
+      .map(([label, seconds]) => ({ label, points: Math.round(seconds / step) }))
+      .filter(({ points }) => points > 3 && points < count);
     if (!options.length && shown === count) return;
     const show = (points) => {
       const first = Math.max(0, this.last + 1 - points);
       this.zoom(first, first + points - 1);
     };
-    const all = [...options, ["All", count]];
-    this.spans.append(
-      ...switchButtons(all.map(([label, points]) => [label, points === shown, () => show(points)])),
-    );
+    const button = ({ label, points }) => ({ label, pressed: points === shown, onclick: () => show(points) });
+    this.spans.append(...switchButtons([...options, { label: "All", points: count }].map(button)));
   }
 
   zoom(first, last) {
@@ -136,12 +136,12 @@ class ChartView {
     this.draw();
   }
 
-  // Sets the frame, and the scales `px` and `py` from values to pixels.
+  // Draws the axes. It also sets the edges of the frame, and `px` and `py`, which convert values to pixels.
   drawAxes(width, height) {
     const { chart, times, names, low, high } = this;
-    this.whole = this.shown.every((trace) => trace.values.every((value) => Number.isInteger(value ?? 0)));
-    const yTicks = linearTicks(low, high, Math.max(height / 32, 3), this.whole && this.hasBars ? 1 : 0);
-    const left = Math.max(62, 28 + LETTER_WIDTH * Math.max(...yTicks.map(([, label]) => label.length)));
+    this.allIntegers = this.shown.every((trace) => trace.values.every((value) => Number.isInteger(value ?? 0)));
+    const yTicks = linearTicks(low, high, Math.max(height / 32, 3), this.allIntegers && this.hasBars ? 1 : 0);
+    const left = Math.max(62, 28 + LETTER_WIDTH * Math.max(...yTicks.map(({ lines }) => lines[0].length)));
     const right = width - 12,
       categories = names && categoryTicks(names, right - left);
     const xTitle = times ? timeTitle(times, this.x[this.first], this.x[this.last]) : chart.x_label;
@@ -159,15 +159,15 @@ class ChartView {
       px: scale(from, to, left, right, chart.log_x),
       py: scale(low, high, bottom, top),
     });
-    for (const [value, label] of yTicks) {
+    for (const { value, lines } of yTicks) {
       const y = Math.round(this.py(value)) + 0.5;
       this.canvas.append(svg("path", { class: "rule", d: `M${left},${y}H${right}` }));
-      this.write(label, left - 7, y + 4, "end");
+      this.write(lines[0], left - 7, y + 4, "end");
     }
     const xTicks = times
       ? timeTicks(times, from, to, (right - left) / 62)
-      : (categories?.ticks ?? this.x.map((x) => [x, fixed(x, 0)]));
-    for (const [value, ...lines] of xTicks) {
+      : (categories?.ticks ?? this.x.map((value) => ({ value, lines: [fixed(value, 0)] })));
+    for (const { value, lines } of xTicks) {
       const x = this.px(value),
         inside = Math.min(x, width - (lines[0].length * LETTER_WIDTH) / 2);
       this.canvas.append(svg("path", { class: "axis", d: `M${x},${bottom}v4` }));
@@ -185,7 +185,7 @@ class ChartView {
     );
   }
 
-  // The unbroken stretches of the values in view, as lists of "x,y".
+  // Splits the values in view at each gap, and returns each unbroken stretch as a list of "x,y" points.
   stretches(values) {
     const found = [[]];
     for (let i = this.first; i <= this.last; i++) {
@@ -240,6 +240,7 @@ class ChartView {
     });
   }
 
+  // Returns the index of the point that is nearest to the pointer.
   nearest(event) {
     const [x] = pointerIn(this.plot, event),
       gap = (i) => Math.abs(this.px(this.x[i]) - x);
@@ -248,26 +249,26 @@ class ChartView {
     return best;
   }
 
+  // Shows the values under the pointer. During a drag it also shades the range that will be zoomed.
   hover(event) {
     const index = this.nearest(event),
       at = this.px(this.x[index]),
       [, y] = pointerIn(this.plot, event);
-    const other = this.px(this.x[this.anchor ?? index]),
+    const other = this.px(this.x[this.dragStart ?? index]),
       least = this.hasBars ? this.px(this.step) - this.px(0) : 2;
     fill(this.cursor, { x: Math.min(at, other) - least / 2, width: Math.abs(at - other) + least }, []);
-    const decimals = this.whole ? 0 : 2 - Math.floor(Math.log10(this.high - this.low));
+    const decimals = this.allIntegers ? 0 : 2 - Math.floor(Math.log10(this.high - this.low));
     const words = (value) => fixed(value, decimals);
     const rows = this.shown
       .filter(({ values }) => values[index] !== null)
       .flatMap(({ label, style, colour, values, bounds }) => {
-        const own = [[[swatch(style, colour), label], words(values[index])]],
-          ends = bounds?.map((bound) => bound[index]);
-        return !ends || ends.includes(null)
-          ? own
-          : [...own, [[swatch("band", colour), "90% interval"], ends.map(words).join(" to ")]];
+        const row = { icon: swatch(style, colour), label, text: words(values[index]) };
+        const ends = bounds?.map((bound) => bound[index]);
+        if (!ends || ends.includes(null)) return [row];
+        return [row, { icon: swatch("band", colour), label: "90% interval", text: ends.map(words).join(" to ") }];
       });
     const place = `${this.chart.x_label.split(",")[0]} ${(this.names ?? this.x)[index].toLocaleString("en-US")}`;
-    this.readout.show(at, y, this.times ? timeWords(this.times, index) : place, rows);
+    this.readout.show(at, y, this.times ? timeLabel(this.times, index) : place, rows);
   }
 
   listen() {
@@ -282,15 +283,15 @@ class ChartView {
     if (!this.times) return;
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
-      this.anchor = this.nearest(event);
+      this.dragStart = this.nearest(event);
     };
     canvas.onpointerup = (event) => {
       const here = this.nearest(event),
-        ends = [this.anchor ?? here, here].sort((a, b) => a - b);
-      this.anchor = null;
+        ends = [this.dragStart ?? here, here].sort((a, b) => a - b);
+      this.dragStart = null;
       if (ends[1] - ends[0] > 1) this.zoom(...ends);
     };
-    canvas.onpointercancel = () => (this.anchor = null);
+    canvas.onpointercancel = () => (this.dragStart = null);
     canvas.ondblclick = () => this.zoom(0, this.x.length - 1);
   }
 }

@@ -1,4 +1,4 @@
-// Building the page's elements. Strings become text nodes, so a user's names are never read as markup.
+// Builds the page's elements. Strings become text nodes, so a user's names are never read as markup.
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -16,11 +16,11 @@ const svg = (tag, attributes = {}, ...children) =>
 
 const swatch = (style, colour) => html("i", { class: `swatch ${style}`, style: `color:${colour}` });
 
-// Buttons of which at most one is pressed. Each option is a label, whether it is pressed, and its action.
+// Builds a row of buttons, of which at most one is pressed.
 const switchButtons = (options) =>
-  options.map(([label, pressed, onclick]) => html("button", { "aria-pressed": pressed, onclick }, label));
+  options.map(({ label, pressed, onclick }) => html("button", { "aria-pressed": pressed, onclick }, label));
 
-// The values under the pointer. Each row is a list of nodes on the left, and a text on the right.
+// The box that shows the values under the pointer. Each row has a `label`, a `text` and perhaps an `icon`.
 class Readout {
   constructor(plot) {
     this.plot = plot;
@@ -28,8 +28,8 @@ class Readout {
   }
 
   show(x, y, heading, rows) {
-    const lines = rows.map(([left, right]) =>
-      html("div", {}, html("span", {}, ...left), html("b", {}, right)),
+    const lines = rows.map(({ icon = "", label, text }) =>
+      html("div", {}, html("span", {}, icon, label), html("b", {}, text)),
     );
     this.box.replaceChildren(html("b", {}, heading), ...lines);
     this.box.hidden = false;
@@ -43,6 +43,7 @@ class Readout {
   }
 }
 
+// Returns the pointer's position in pixels from the top left corner of a node.
 function pointerIn(node, event) {
   const box = node.getBoundingClientRect();
   return [event.clientX - box.left, event.clientY - box.top];

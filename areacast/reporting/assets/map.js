@@ -5,15 +5,20 @@ const INK = "#1c2530",
   TIE_LINE = "#3b4654",
   CHOSEN = "#c2185b",
   UNKNOWN = "#e2e6eb";
-const MARGIN = 22,
-  LABELLED_RADIUS = 7.5;
+const MARGIN = 22;
+const LABELLED_RADIUS = 7.5; // A bus is labelled with its number if its dot has at least this radius in pixels.
 
 const withUnit = (number, unit) => (unit === "%" ? `${number}%` : `${number} ${unit}`);
+
+// Returns the index of a value's colour, among the `shades` that span a layer's range.
+const shadeOf = (value, { low, high }, shades) =>
+  Math.max(0, Math.min(Math.floor(scale(low, high, 0, shades)(value)), shades - 1));
 
 class MapView {
   constructor(figure, map, page) {
     Object.assign(this, { map, page, layer: null, magnify: 1, shift: [0, 0] });
-    this.xy = map.node.concat(map.ends.flat()).reduce((xy, node) => ((xy[node] ??= map.xy(node)), xy), []);
+    this.xy = [];
+    for (const node of map.node.concat(map.ends.flat())) this.xy[node] ??= map.xy(node);
     this.extent = [0, 1].map((axis) => this.xy.reduce((most, place) => Math.max(most, place[axis]), 1e-3));
     this.layers = html("div", { class: "switch" });
     this.legend = html("div", { class: "legend" });
@@ -35,15 +40,17 @@ class MapView {
     this.listen();
   }
 
-  get offered() {
+  // The layers of the chosen horizon.
+  get horizonLayers() {
     return this.map.layers.filter((layer) => (this.page.horizon ?? layer.horizon) === layer.horizon);
   }
 
+  // The index of the chosen bus.
   get chosen() {
     return this.map.keys.indexOf(this.page.choices.bus);
   }
 
-  // From the layout's unit square to the canvas.
+  // Converts a position in the layout's unit square to pixels on the canvas.
   place([x, y]) {
     const { plot, extent, shift, unit } = this;
     return [
@@ -54,8 +61,8 @@ class MapView {
 
   draw() {
     const { map, canvas, extent } = this,
-      layer = this.offered.find(({ label }) => label === this.layer);
-    this.drawWords(layer);
+      layer = this.horizonLayers.find(({ label }) => label === this.layer);
+    this.drawCaption(layer);
     const { clientWidth: width, clientHeight: height } = this.plot;
     Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
     this.unit = this.magnify * Math.min((width - 2 * MARGIN) / extent[0], (height - 2 * MARGIN) / extent[1]);
@@ -71,11 +78,13 @@ class MapView {
     this.ring(pen, this.chosen, this.radius + 5.5, 3, CHOSEN);
   }
 
-  drawWords(layer) {
-    const labels = [null, ...this.offered.map(({ label }) => label)];
+  drawCaption(layer) {
+    const labels = [null, ...this.horizonLayers.map(({ label }) => label)];
     const show = (label) => () => Object.assign(this, { layer: label }).draw();
     this.layers.replaceChildren(
-      ...switchButtons(labels.map((label) => [label ?? "Areas", label === this.layer, show(label)])),
+      ...switchButtons(
+        labels.map((label) => ({ label: label ?? "Areas", pressed: label === this.layer, onclick: show(label) })),
+      ),
     );
     const entries = [
       [swatch("line", BRANCH), "Branch"],
@@ -88,33 +97,25 @@ class MapView {
         class: "swatch ramp",
         style: `background:linear-gradient(90deg,${this.page.ramp})`,
       });
-      entries.push([
-        significant(layer.scale[0], 2),
-        ramp,
-        withUnit(significant(layer.scale[1], 2), layer.unit),
-      ]);
+      entries.push([significant(layer.low, 2), ramp, withUnit(significant(layer.high, 2), layer.unit)]);
     }
     this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)));
-    const facts = this.describe(this.chosen).map(([[label], value]) => ` · ${label}: ${value}`);
+    const facts = this.describe(this.chosen).map(({ label, text }) => ` · ${label}: ${text}`);
     this.facts.replaceChildren(html("b", {}, `Bus ${this.map.keys[this.chosen]}`), ...facts);
   }
 
+  // Returns the facts about a bus, as rows for the read-out.
   describe(bus) {
-    const { map } = this,
-      has = [
-        ["load", map.load],
-        ["generator", map.generator],
-        ["PMU", map.pmu],
-      ];
-    const equipment = has
-      .filter(([, flags]) => flags[bus])
-      .map(([name]) => name)
+    const { map } = this;
+    const has = { load: map.load[bus], generator: map.generator[bus], PMU: map.pmu[bus] };
+    const equipment = Object.keys(has)
+      .filter((name) => has[name])
       .join(", ");
-    const errors = this.offered.filter(({ values }) => values[bus] !== null);
+    const errors = this.horizonLayers.filter(({ values }) => values[bus] !== null);
     return [
-      [["Area"], String(map.area[bus])],
-      ...(equipment ? [[["Equipment"], equipment]] : []),
-      ...errors.map(({ label, unit, values }) => [[label], withUnit(significant(values[bus], 3), unit)]),
+      { label: "Area", text: String(map.area[bus]) },
+      ...(equipment ? [{ label: "Equipment", text: equipment }] : []),
+      ...errors.map(({ label, unit, values }) => ({ label, text: withUnit(significant(values[bus], 3), unit) })),
     ];
   }
 
@@ -142,10 +143,7 @@ class MapView {
     map.keys.forEach((key, bus) => {
       const [x, y] = this.points[map.node[bus]],
         value = layer?.values[bus] ?? null;
-      const shade =
-        value === null
-          ? -1
-          : Math.max(0, Math.min(Math.floor(scale(...layer.scale, 0, ramp.length)(value)), ramp.length - 1));
+      const shade = value === null ? -1 : shadeOf(value, layer, ramp.length);
       pen.beginPath();
       pen.arc(x, y, radius, 0, 2 * Math.PI);
       Object.assign(pen, {
@@ -179,7 +177,7 @@ class MapView {
     Object.assign(pen, { lineWidth, strokeStyle }).stroke();
   }
 
-  // About a point of the canvas, by default the chosen bus. A factor of 0 fits the whole grid.
+  // Zooms around a point of the canvas, which is by default the chosen bus. A factor of 0 shows the whole grid.
   zoom(factor, [x, y] = this.points[this.map.node[this.chosen]]) {
     const magnify = Math.max(1, Math.min(this.magnify * factor, 64)),
       by = magnify / this.magnify;
@@ -191,6 +189,7 @@ class MapView {
     this.draw();
   }
 
+  // Returns the index of the bus that is nearest to a point of the canvas, or null if none is near.
   busAt([x, y]) {
     let found = null,
       least = this.radius + 10;
@@ -203,23 +202,23 @@ class MapView {
 
   listen() {
     const { canvas } = this;
-    let grip = null;
+    let drag = null;
     canvas.onpointerdown = (event) => {
       canvas.setPointerCapture(event.pointerId);
-      grip = { at: pointerIn(canvas, event), shift: this.shift, moved: false };
+      drag = { at: pointerIn(canvas, event), shift: this.shift, moved: false };
     };
     canvas.onpointermove = (event) => {
       const at = pointerIn(canvas, event),
-        bus = grip ? null : this.busAt(at);
+        bus = drag ? null : this.busAt(at);
       if (bus === null) this.readout.hide();
       else this.readout.show(...at, `Bus ${this.map.keys[bus]}`, this.describe(bus));
-      if (!grip || !(grip.moved ||= Math.hypot(at[0] - grip.at[0], at[1] - grip.at[1]) > 4)) return;
-      this.shift = grip.shift.map((shift, axis) => shift + at[axis] - grip.at[axis]);
+      if (!drag || !(drag.moved ||= Math.hypot(at[0] - drag.at[0], at[1] - drag.at[1]) > 4)) return;
+      this.shift = drag.shift.map((shift, axis) => shift + at[axis] - drag.at[axis]);
       this.draw();
     };
     canvas.onpointerup = (event) => {
-      const bus = grip?.moved ? null : this.busAt(pointerIn(canvas, event));
-      grip = null;
+      const bus = drag?.moved ? null : this.busAt(pointerIn(canvas, event));
+      drag = null;
       if (bus !== null) this.page.choose(this.map.keys[bus]);
     };
     canvas.onpointerleave = () => this.readout.hide();

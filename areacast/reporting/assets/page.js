@@ -13,9 +13,9 @@ class Page {
       const picture = pictures[figure.dataset.picture];
       figure.dataset.name = picture.name;
       const view = new ("traces" in picture ? ChartView : MapView)(figure, picture, this);
-      // This also draws a picture when it first shows.
+      // The observer also fires when a hidden picture is shown for the first time.
       new ResizeObserver(() => figure.hidden || requestAnimationFrame(() => view.draw())).observe(figure);
-      return { figure, view, follows: picture.chooser !== null };
+      return { figure, view, followsChoice: picture.chooser !== null };
     });
     for (const link of document.querySelectorAll("[data-key]"))
       link.onclick = () => this.visit(link.dataset.key);
@@ -33,14 +33,15 @@ class Page {
     this.redraw(this.views);
   }
 
-  // Every list that has this key follows.
+  // Chooses a bus or series in every list that has it.
   choose(key) {
     for (const select of document.querySelectorAll("select")) {
       if (this.choosers[select.name].keys.includes(key)) select.value = this.choices[select.name] = key;
     }
-    this.redraw(this.views.filter(({ follows }) => follows));
+    this.redraw(this.views.filter(({ followsChoice }) => followsChoice));
   }
 
+  // Chooses a bus or series, and scrolls to its charts.
   visit(key) {
     this.choose(key);
     document.querySelector("section:has(select)").scrollIntoView();

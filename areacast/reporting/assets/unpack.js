@@ -1,23 +1,24 @@
-// Reads what packing.py wrote.
+// Decodes the JSON that packing.py writes.
 
 const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-const GAP = 4095;
+const NAN_LEVEL = 4095;
 
 function unpack(text) {
   const { content, pool } = JSON.parse(text);
   const arrays = pool.map((each) =>
     Array.isArray(each) ? each : "levels" in each ? family(each) : times(each),
   );
-  const resolve = (thing) => {
-    if (thing === null || typeof thing !== "object") return thing;
-    if (Array.isArray(thing)) return thing.map(resolve);
-    if ("pooled" in thing) return arrays[thing.pooled];
-    return Object.fromEntries(Object.entries(thing).map(([key, value]) => [key, resolve(value)]));
+  const resolve = (item) => {
+    if (item === null || typeof item !== "object") return item;
+    if (Array.isArray(item)) return item.map(resolve);
+    if ("pooled" in item) return arrays[item.pooled];
+    return Object.fromEntries(Object.entries(item).map(([key, value]) => [key, resolve(value)]));
   };
   return resolve(content);
 }
 
-// A function from a row's number to its values, with null for a gap. Rows are decoded only when shown.
+// Returns a function that decodes one row of a family of traces, with null for a missing value.
+// A large grid has thousands of rows, so each is decoded only when it is shown.
 function family({ points, ranges, levels }) {
   const bytes = atob(ranges);
   return (row) => {
@@ -29,12 +30,13 @@ function family({ points, ranges, levels }) {
     return Array.from({ length: points }, (_, point) => {
       const at = 2 * (row * points + point);
       const level = 64 * DIGITS.indexOf(levels[at]) + DIGITS.indexOf(levels[at + 1]);
-      return level === GAP ? null : low + (width * level) / (GAP - 1);
+      return level === NAN_LEVEL ? null : low + (width * level) / (NAN_LEVEL - 1);
     });
   };
 }
 
-// Seconds since 1970, and the offset of the run's local clock at any time. The reader's own zone plays no part.
+// Returns the times in seconds since 1970, and a function that gives the UTC offset of the run's time zone.
+// The time zone of the reader's browser is never used.
 function times({ start, count, steps, offsets, zone }) {
   const seconds = [start];
   for (let i = 1; i < count; i++) seconds.push(seconds[i - 1] + steps[(i - 1) % steps.length]);

@@ -1,4 +1,4 @@
-"""Each bus's load and voltage: what the tables hold of them, and their charts."""
+"""Reads each bus's load and voltage from a run's tables, and charts them."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,16 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from areacast.reporting.content import ACTUAL, BLUE, FORECAST, Chart, Trace
-from areacast.reporting.grid.digest import Errors, Fold, Recent, slabs
-from areacast.reporting.grid.timeline import Timeline
+from areacast.reporting.content import ACTUAL, BLUE, FORECAST, Chart, IntervalMargins, Trace
+from areacast.reporting.grid.accumulators import ErrorSums, PeriodReduction, RecentSteps
+from areacast.reporting.grid.table_parts import read_by_horizon
+from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats
 
-OPENING_DAYS = 4
+INITIAL_DAYS = 4
 
 
-class Quantity(NamedTuple):
-    """`column` has a place for a word such as "true_". `extreme` makes one value of a period."""
+class BusQuantity(NamedTuple):
+    """A quantity that is forecast at the buses.
+
+    Attributes:
+        column: the name of its column, with "{}" where a word such as "true_" or "high_" goes.
+        extreme: the operation that picks the value by which a period is shown.
+    """
 
     name: str
     table: str
@@ -23,93 +29,113 @@ class Quantity(NamedTuple):
     unit: str
     extreme: np.ufunc
     extreme_word: str
-    bounded: bool = True
+    has_interval: bool = True
 
 
-LOAD = Quantity("load", "loads", "p_{}mw", "MW", np.fmax, "Highest")
-VOLTAGE = Quantity("voltage", "states", "vm_{}pu", "pu", np.fmin, "Lowest")
-ANGLE = Quantity("angle", "states", "va_{}deg", "degrees", np.fmax, "Highest", bounded=False)
+LOAD = BusQuantity("load", "loads", "p_{}mw", "MW", np.fmax, "Highest")
+VOLTAGE = BusQuantity("voltage", "states", "vm_{}pu", "pu", np.fmin, "Lowest")
+ANGLE = BusQuantity("angle", "states", "va_{}deg", "degrees", np.fmax, "Highest", has_interval=False)
 
 
-def actual_words(timeline: Timeline) -> tuple[str, str]:
-    """What the forecasts are set against: its word in column names, and its label."""
-    simulated = timeline.summary["scored_against"] == "truth"
-    return ("true_", "Actual") if simulated else ("estimated_", "Estimated")
+class ScoringReference(NamedTuple):
+    """What the forecasts are compared with: its word in column names, and its label in charts."""
+
+    column_word: str
+    label: str
+
+
+def scoring_reference(timeline: ReportTimeline) -> ScoringReference:
+    if timeline.summary["scored_against"] == "truth":
+        return ScoringReference("true_", "Actual")
+    return ScoringReference("estimated_", "Estimated")
 
 
 class BusSeries:
-    """One quantity at the buses that have it.
+    """The forecasts and actual values of one quantity, at the buses that have it.
 
-    Attributes:
-        extremes: of the forecast and of the actual value in each period, if `whole_run` asks for them.
+    Args:
+        keys: the ids of those buses, as text.
+        whole_run: whether to keep the extreme of each period too, besides the recent steps.
     """
 
     def __init__(
-        self, folder: Path, quantity: Quantity, keys: list[str], timeline: Timeline, whole_run: bool
+        self, folder: Path, quantity: BusQuantity, keys: list[str], timeline: ReportTimeline, whole_run: bool
     ) -> None:
         self.quantity, self.keys, self.timeline = quantity, keys, timeline
-        word, self.actual_label = actual_words(timeline)
-        self.pair = pair = [quantity.column.format(""), quantity.column.format(word)]
-        self.high = [quantity.column.format("high_")] if quantity.bounded else []
-        self.recent = Recent(timeline, len(keys), pair + self.high)
-        self.errors = Errors(timeline, len(keys))
-        self.extremes = {name: Fold(timeline, len(keys), quantity.extreme) for name in pair if whole_run}
-        for slab in slabs(folder / quantity.table, len(keys), timeline, pair, self.high):
-            self.recent.add(slab)
-            self.errors.add(slab, *(slab.columns[name] for name in pair))
-            for name, fold in self.extremes.items():
-                fold.add(slab, slab.columns[name])
+        self._reference = scoring_reference(timeline)
+        self._forecast_column = quantity.column.format("")
+        self._actual_column = quantity.column.format(self._reference.column_word)
+        self._high_column = quantity.column.format("high_")
+        compared = [self._forecast_column, self._actual_column]
+        bounds = [self._high_column] if quantity.has_interval else []
 
-    def recent_chart(self, which: int, limits: list[Trace]) -> Chart:
-        forecast, actual = (self.recent[name][which] for name in self.pair)
-        margin = self.recent[self.high[0]][which] - forecast if self.high else None
+        self.recent = RecentSteps(timeline, len(keys), compared + bounds)
+        self.errors = ErrorSums(timeline, len(keys))
+        self.extremes = {
+            name: PeriodReduction(timeline, len(keys), quantity.extreme) for name in compared if whole_run
+        }
+        for rows in read_by_horizon(folder / quantity.table, len(keys), timeline, compared, recent=bounds):
+            self.recent.add(rows)
+            self.errors.add(rows, rows.columns[self._forecast_column], rows.columns[self._actual_column])
+            for name, extreme in self.extremes.items():
+                extreme.add(rows, rows.columns[name])
+
+    def recent_chart(self, horizon_index: int, limits: list[Trace]) -> Chart:
+        forecast = self.recent[self._forecast_column][horizon_index]
+        actual = self.recent[self._actual_column][horizon_index]
+        interval = None
+        if self.quantity.has_interval:
+            margin = self.recent[self._high_column][horizon_index] - forecast
+            interval = IntervalMargins(below=margin, above=margin)
         name = self.quantity.name
         return self._chart(
-            which,
-            f"bus_{name}",
-            f"{name.capitalize()} at bus {{}}",
-            self.timeline.recent_times[which],
-            [*self._traces(forecast, actual, margin), *limits],
-            OPENING_DAYS * self.timeline.day,
+            horizon_index,
+            name=f"bus_{name}",
+            title=f"{name.capitalize()} at bus {{}}",
+            times=self.timeline.recent_times[horizon_index],
+            traces=[*self._traces(forecast, actual, interval), *limits],
+            initial_points=INITIAL_DAYS * self.timeline.steps_per_day,
         )
 
-    def whole_run_chart(self, which: int, limits: list[Trace]) -> Chart:
-        forecast, actual = (fold.values[which] for fold in self.extremes.values())
+    def whole_run_chart(self, horizon_index: int, limits: list[Trace]) -> Chart:
+        forecast = self.extremes[self._forecast_column].values[horizon_index]
+        actual = self.extremes[self._actual_column].values[horizon_index]
         name, word = self.quantity.name, self.quantity.extreme_word
         return self._chart(
-            which,
-            f"bus_{word.lower()}_{name}",
-            f"{word} {name} of each {self.timeline.period} at bus {{}}",
-            self.timeline.period_times,
-            [*self._traces(forecast, actual), *limits],
+            horizon_index,
+            name=f"bus_{word.lower()}_{name}",
+            title=f"{word} {name} of each {self.timeline.period_name} at bus {{}}",
+            times=self.timeline.period_times,
+            traces=[*self._traces(forecast, actual), *limits],
         )
 
-    def _traces(self, forecast: Floats, actual: Floats, margin: Floats | None = None) -> list[Trace]:
-        interval = None if margin is None else (margin, margin)
+    def _traces(
+        self, forecast: Floats, actual: Floats, interval: IntervalMargins | None = None
+    ) -> list[Trace]:
         return [
-            Trace(self.actual_label, actual, ACTUAL, keys=self.keys),
+            Trace(self._reference.label, actual, ACTUAL, keys=self.keys),
             Trace("Forecast", forecast, FORECAST, keys=self.keys, interval=interval),
         ]
 
     def _chart(
         self,
-        which: int,
+        horizon_index: int,
         name: str,
         title: str,
-        x: pd.DatetimeIndex,
+        times: pd.DatetimeIndex,
         traces: list[Trace],
-        opening: int | None = None,
+        initial_points: int | None = None,
     ) -> Chart:
         return Chart(
             name,
             title,
             f"{self.quantity.name.capitalize()} ({self.quantity.unit})",
-            x,
+            times,
             traces,
             chooser="bus",
             absent=f"This bus has no {self.quantity.name}.",
-            opening=opening,
-            horizon=self.timeline.horizons[which],
+            initial_points=initial_points,
+            horizon=self.timeline.horizons[horizon_index],
         )
 
 

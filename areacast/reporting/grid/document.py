@@ -1,30 +1,42 @@
-"""A grid run's report, section by section. The public functions are those of `Kind`."""
+"""Assembles the report of a grid run. The public functions are those of `ReportKind`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from areacast.gridrun.output.summary import cautions
-from areacast.reporting.content import Block, Chooser, Document, Section
+from areacast.reporting.content import Chooser, Document, ReportBlock, ReportSection
+from areacast.reporting.formatting import date, duration, settings_section, settings_table
 from areacast.reporting.grid import errors, totals
 from areacast.reporting.grid.buses import ANGLE, LOAD, VOLTAGE, BusSeries, voltage_limits
-from areacast.reporting.grid.digest import elements, whole
 from areacast.reporting.grid.flags import flags_section
-from areacast.reporting.grid.layout import grid_map
 from areacast.reporting.grid.limits import limits_section
+from areacast.reporting.grid.map import grid_map
 from areacast.reporting.grid.shared import shared_section
-from areacast.reporting.grid.timeline import MOST_PERIODS, Timeline
+from areacast.reporting.grid.table_parts import read_elements, read_static_table
+from areacast.reporting.grid.timeline import MOST_PERIODS, ReportTimeline
 from areacast.reporting.grid.timing import timing_section
+from areacast.reporting.kinds import ScoreName
 from areacast.reporting.packing import MOST_VALUES
-from areacast.reporting.wording import date, duration, settings_section, settings_table
 from cases.tabular.names import counted
 
-RECENT_DAYS, FEWEST_POINTS, ROOMY_POINTS = 14, 48, 168
-MOST_HORIZONS = 3
+RECENT_DAYS, MOST_HORIZONS = 14, 3
+# A further horizon is shown only if each chart of a bus keeps this many points.
+POINTS_FOR_MORE_HORIZONS = 48
+# The charts of the whole run are added only if each chart of a bus keeps this many points.
+POINTS_FOR_WHOLE_RUN = 168
+FEWEST_POINTS = 24
+
+
+class BusDetail(NamedTuple):
+    """How much the page has room to show of each bus."""
+
+    timeline: ReportTimeline
+    whole_run: bool
 
 
 def horizons(summary: Mapping[str, Any]) -> list[int]:
@@ -32,48 +44,46 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 
 
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
-    overall = Timeline(summary, horizons(summary), totals.MOST_STEPS)
-    notes = settings_section(
-        summary["settings"], summary["notes"], settings_table("Versions", summary["versions"])
-    )
-    if not len(elements(folder / "totals", ["p_mw"])) or not overall.recent_steps:
+    timeline = ReportTimeline(summary, horizons(summary) if horizon is None else [horizon], totals.MOST_STEPS)
+    versions = settings_table("Versions", summary["versions"])
+    settings = settings_section(summary["settings"], summary["notes"], versions)
+    if not len(read_elements(folder / "totals", ["p_mw"])) or not timeline.recent_steps:
         waiting = "There are no forecasts yet. They begin after two days of readings."
-        return Document("Grid run", summary["case"], _facts(overall), [notes], [*_cautions(summary), waiting])
-    buses, branches = whole(folder / "buses"), whole(folder / "branches")
-    seats = elements(folder / "weights", ["bus", "state", "area"])
-    detail, whole_run = _affordable(
-        overall if horizon is None else replace(overall, horizons=[horizon]), buses, seats
-    )
-    overall = replace(overall, horizons=detail.horizons)
-    keys = buses["bus"].astype(str).tolist()
-    loads = BusSeries(folder, LOAD, buses["bus"][buses["has_load"]].astype(str).tolist(), detail, whole_run)
-    states = BusSeries(
-        folder, VOLTAGE if summary["settings"]["model"] == "ac" else ANGLE, keys, detail, whole_run
-    )
-    featured = _featured(buses, seats, loads)
+        warnings = [*_cautions(summary), waiting]
+        return Document("Grid run", summary["case"], _facts(timeline), [settings], warnings)
+
+    buses, branches = read_static_table(folder / "buses"), read_static_table(folder / "branches")
+    experts = read_elements(folder / "weights", ["bus", "state", "area"])
+    detail = _bus_detail(timeline, buses, experts)
+    timeline = replace(timeline, horizons=detail.timeline.horizons)
+    keys, load_keys = buses["bus"].astype(str).tolist(), buses["bus"][buses["has_load"]].astype(str).tolist()
+    state = VOLTAGE if summary["settings"]["model"] == "ac" else ANGLE
+    loads = BusSeries(folder, LOAD, load_keys, detail.timeline, detail.whole_run)
+    states = BusSeries(folder, state, keys, detail.timeline, detail.whole_run)
+    featured = _featured_bus(buses, experts, loads)
     sections = [
-        _overview(folder, overall),
-        _grid(buses, branches, loads, states, featured),
-        _errors(folder, overall, buses, loads, states),
-        shared_section(folder, buses, seats, detail, featured),
-        flags_section(folder, overall),
-        limits_section(folder, buses, branches, overall),
+        _overview_section(folder, timeline),
+        _grid_section(buses, branches, loads, states, featured),
+        _errors_section(folder, timeline, buses, loads, states),
+        shared_section(folder, buses, experts, detail.timeline, featured),
+        flags_section(folder, timeline),
+        limits_section(folder, buses, branches, timeline),
         *([timing_section(summary["timings"])] if "timings" in summary else []),
-        notes,
+        settings,
     ]
-    facts = [f"{len(buses):,} buses", *_facts(overall)]
-    words = {each: overall.ahead(each) for each in overall.horizons}
-    return Document("Grid run", summary["case"], facts, sections, _cautions(summary), words)
+    facts = [f"{len(buses):,} buses", *_facts(timeline)]
+    horizon_labels = {shown: timeline.ahead(shown) for shown in timeline.horizons}
+    return Document("Grid run", summary["case"], facts, sections, _cautions(summary), horizon_labels)
 
 
-def measures(summary: Mapping[str, Any]) -> dict[tuple[str, str], float | None]:
-    found: dict[tuple[str, str], float | None] = {}
-    for horizon, scores in summary["scores"].items():
-        ahead = Timeline(summary, [], 0).ahead(int(horizon))
-        found |= {(ahead, label): scores[name] for label, (name, _, _) in errors.SCORES.items()}
-        found[ahead, "Bus load, last reading, WAPE %"] = scores["last_load_wape_percent"]
-        found[ahead, "Bus loads in the 90% interval, %"] = scores["load_coverage_percent"]
-    return found | {("Time", "Wall time, s"): summary.get("timings", {}).get("wall_s")}
+def scores(summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
+    found: dict[ScoreName, float | None] = {}
+    for horizon, values in summary["scores"].items():
+        ahead = ReportTimeline(summary, [], 0).ahead(int(horizon))
+        found |= {ScoreName(ahead, score.label): values[score.key] for score in errors.SCORES}
+        found[ScoreName(ahead, "Bus load, last reading, WAPE %")] = values["last_load_wape_percent"]
+        found[ScoreName(ahead, "Bus loads in the 90% interval, %")] = values["load_coverage_percent"]
+    return found | {ScoreName("Time", "Wall time, s"): summary.get("timings", {}).get("wall_s")}
 
 
 def conditions(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,85 +94,108 @@ def conditions(summary: Mapping[str, Any]) -> dict[str, Any]:
     return {**summary["settings"], "ranks": ranks, **facts}
 
 
-def _affordable(overall: Timeline, buses: pd.DataFrame, seats: pd.DataFrame) -> tuple[Timeline, bool]:
-    """The detail that the page has room for at each bus, and whether that includes the whole run."""
+def _bus_detail(timeline: ReportTimeline, buses: pd.DataFrame, experts: pd.DataFrame) -> BusDetail:
+    """Choose as many horizons and points for the buses' charts as keep the page within its size."""
     series = len(buses) + buses["has_load"].sum()
-    rows = 3 * series + 3 * len(seats)  # forecast, actual, margin; and prediction, weight, actual
-    count = int(np.clip(MOST_VALUES // (rows * FEWEST_POINTS), 1, min(MOST_HORIZONS, len(overall.horizons))))
-    shown = [overall.horizons[round(place)] for place in np.linspace(0, len(overall.horizons) - 1, count)]
-    roomy = MOST_VALUES // (count * (rows + 2 * series))
-    points = int(roomy if roomy >= ROOMY_POINTS else max(MOST_VALUES // (count * rows), FEWEST_POINTS // 2))
-    detail = Timeline(
-        overall.summary, shown, min(points, RECENT_DAYS * overall.day), min(points, MOST_PERIODS)
+    # A bus's series has a forecast, an actual value and a margin. An expert of a shared state has a
+    # prediction, a weight and an actual value. The whole run adds a forecast and an actual value to a series.
+    rows = 3 * series + 3 * len(experts)
+    rows_with_whole_run = rows + 2 * series
+
+    available = timeline.horizons
+    count = int(
+        np.clip(MOST_VALUES // (rows * POINTS_FOR_MORE_HORIZONS), 1, min(MOST_HORIZONS, len(available)))
     )
-    return detail, roomy >= ROOMY_POINTS and overall.done > RECENT_DAYS * overall.day
+    shown = [available[round(position)] for position in np.linspace(0, len(available) - 1, count)]
+
+    points = int(MOST_VALUES // (count * rows_with_whole_run))
+    has_room = points >= POINTS_FOR_WHOLE_RUN
+    if not has_room:
+        points = int(max(MOST_VALUES // (count * rows), FEWEST_POINTS))
+    recent_steps = RECENT_DAYS * timeline.steps_per_day
+    return BusDetail(
+        ReportTimeline(timeline.summary, shown, min(points, recent_steps), min(points, MOST_PERIODS)),
+        whole_run=has_room and timeline.steps_done > recent_steps,
+    )
 
 
-def _featured(buses: pd.DataFrame, seats: pd.DataFrame, loads: BusSeries) -> str:
-    """The page opens on the largest load, if possible shared and with a voltage free to move."""
-    size = np.zeros(len(buses))
-    size[buses["has_load"]] = loads.errors.size[0]
-    best = np.lexsort([size, buses["bus"].isin(seats["bus"]), ~buses["has_generator"], buses["has_load"]])[-1]
+def _featured_bus(buses: pd.DataFrame, experts: pd.DataFrame, loads: BusSeries) -> str:
+    """Choose the bus with which the page opens.
+
+    It is the largest load, preferably at a bus that is shared and whose voltage no generator holds.
+    """
+    load = np.zeros(len(buses))
+    load[buses["has_load"]] = loads.errors.actual[0]
+    is_shared = buses["bus"].isin(experts["bus"])
+    best = np.lexsort([load, is_shared, ~buses["has_generator"], buses["has_load"]])[-1]
     return str(buses["bus"].iloc[best])
 
 
-def _facts(timeline: Timeline) -> list[str]:
+def _facts(timeline: ReportTimeline) -> list[str]:
     summary, settings = timeline.summary, timeline.summary["settings"]
-    first, last = timeline.times(np.array([0, max(timeline.done - 1, 0)]))
+    first, last = timeline.times(np.array([0, max(timeline.steps_done - 1, 0)]))
     return [
         counted(len(summary["areas"]), "area"),
         f"{date(first)} to {date(last)}",
-        f"{counted(timeline.done, 'step')} of {duration(summary['step_minutes'])}",
+        f"{counted(timeline.steps_done, 'step')} of {duration(summary['step_minutes'])}",
         f"{settings['model'].upper()} model, {settings['method']}",
         "Simulated meters" if summary["scored_against"] == "truth" else "Recorded measurements",
     ]
 
 
 def _cautions(summary: Mapping[str, Any]) -> list[str]:
-    """Flags have a section of their own."""
-    unfinished = f"This run is incomplete: {summary['steps_done']:,} of {summary['steps']:,} steps are done."
-    return [unfinished] * (not summary["complete"]) + cautions({**summary, "flags": {}})
+    """Return the run's cautions, except those about flags, which have a section of their own."""
+    found = cautions({**summary, "flags": {}})
+    if summary["complete"]:
+        return found
+    progress = f"{summary['steps_done']:,} of {summary['steps']:,} steps are done"
+    return [f"This run is incomplete: {progress}.", *found]
 
 
-def _overview(folder: Path, timeline: Timeline) -> Section:
+def _overview_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
     summary = timeline.summary
     truth = "simulated truth" if summary["scored_against"] == "truth" else "estimated state"
     since = date(timeline.times(np.array([timeline.scored_from]))[0])
-    lead = (
+    introduction = (
         f"Forecast errors against the {truth}, from {since}. "
         "The baseline repeats the last reading. "
         "WAPE is the sum of absolute errors over the sum of actual values; MAE is the mean absolute error."
     )
-    if len(timeline.horizons) < len(horizons(summary)):
-        lead += f" The page has room for {len(timeline.horizons)} of the {len(horizons(summary))} horizons."
+    shown, available = len(timeline.horizons), len(horizons(summary))
+    if shown < available:
+        introduction += f" The page has room for {shown} of the {available} horizons."
     tiles = [errors.headlines(timeline, horizon) for horizon in timeline.horizons]
-    return Section("Overview", lead, [*tiles, *totals.total_load(folder, timeline)])
+    return ReportSection("Overview", introduction, [*tiles, *totals.total_load(folder, timeline)])
 
 
-def _grid(
+def _grid_section(
     buses: pd.DataFrame, branches: pd.DataFrame, loads: BusSeries, states: BusSeries, featured: str
-) -> Section:
-    shown, keys = range(len(loads.timeline.horizons)), states.keys
-    layers = [layer for which in shown for layer in errors.layers(buses, loads, states, which)]
+) -> ReportSection:
+    horizon_indices, keys = range(len(loads.timeline.horizons)), states.keys
+    layers = [layer for index in horizon_indices for layer in errors.map_layers(buses, loads, states, index)]
     limits = voltage_limits(buses, keys) if states.quantity is VOLTAGE else []
-    blocks: list[Block] = [grid_map(buses, branches, keys, layers)]
-    for which in shown:
-        blocks += [loads.recent_chart(which, []), states.recent_chart(which, limits)]
+    blocks: list[ReportBlock] = [grid_map(buses, branches, keys, layers)]
+    for index in horizon_indices:
+        blocks += [loads.recent_chart(index, []), states.recent_chart(index, limits)]
         if loads.extremes:
-            blocks += [loads.whole_run_chart(which, []), states.whole_run_chart(which, limits)]
-    lead = "Choose a bus, on the map or from the list, to see its forecasts. The map is not geographical."
-    return Section("Grid", lead, blocks, Chooser("bus", "Bus", keys, [featured]))
+            blocks += [loads.whole_run_chart(index, []), states.whole_run_chart(index, limits)]
+    introduction = (
+        "Choose a bus, on the map or from the list, to see its forecasts. The map is not geographical."
+    )
+    return ReportSection("Grid", introduction, blocks, Chooser("bus", "Bus", keys, [featured]))
 
 
-def _errors(
-    folder: Path, timeline: Timeline, buses: pd.DataFrame, loads: BusSeries, states: BusSeries
-) -> Section:
+def _errors_section(
+    folder: Path, timeline: ReportTimeline, buses: pd.DataFrame, loads: BusSeries, states: BusSeries
+) -> ReportSection:
     summary = timeline.summary
     tables = [errors.scores_table(summary, horizon) for horizon in timeline.horizons]
-    blocks: list[Block] = [*tables, replace(errors.by_horizon(timeline), wide=tables[0].wide)]
+    blocks: list[ReportBlock] = [*tables, replace(errors.by_horizon(timeline), wide=tables[0].wide)]
     blocks += totals.error_over_time(folder, timeline)
     if "repeats" in summary:
         blocks += totals.repeats_curves(folder, timeline)
-    for which, horizon in enumerate(timeline.horizons):
-        blocks += [*errors.by_place(buses, loads, states, which), *errors.rules_tables(summary, horizon)]
-    return Section("Errors", "When and where the forecasts miss. Click a bus's bar to see that bus.", blocks)
+    for horizon_index, horizon in enumerate(timeline.horizons):
+        blocks += errors.by_area_and_bus(buses, loads, states, horizon_index)
+        blocks += errors.rules_tables(summary, horizon)
+    introduction = "When and where the forecasts miss. Click a bus's bar to see that bus."
+    return ReportSection("Errors", introduction, blocks)

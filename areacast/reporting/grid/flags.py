@@ -1,106 +1,142 @@
-"""The steps in which something was wrong with the readings or the estimates."""
+"""The report's section on the steps in which a reading or an estimate was not trusted."""
 
 from collections import Counter, deque
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from areacast.gridrun.output.measurement_tables import FLAGS
-from areacast.reporting.content import PALETTE, Block, Chart, Section, Table, Trace
-from areacast.reporting.grid.digest import parts, read_part
-from areacast.reporting.grid.timeline import Timeline
-from areacast.reporting.wording import moments, numbers
+from areacast.reporting.content import PALETTE, Chart, ReportSection, ReportTable, Trace
+from areacast.reporting.formatting import numbers, timestamps
+from areacast.reporting.grid.table_parts import parts, read_part
+from areacast.reporting.grid.timeline import ReportTimeline
 
 MEANINGS = {
     "missing": "A meter sent no reading.",
     "dropped": "The estimator rejected a reading as bad data.",
     "doubted": "A reading lay far from what was expected, and was set aside.",
-    "filled": "A forecast stood in for a load's or a generator's reading.",
+    "filled": "A forecast was used in place of a load's or a generator's reading.",
     "silent": "An area had no readings at all.",
     "gated": "An area's residual was too large, so its weights were frozen.",
     "unsolved": "An area's estimator found no state.",
     "unreconciled": "The areas' forecasts could not be reconciled into one state.",
     "diverged": "The simulated power flow had no solution.",
 }
-OF_METERS = [FLAGS.index(flag) for flag in ("missing", "dropped", "doubted", "filled")]
-OF_AREAS = [index for index in range(len(FLAGS)) if index not in OF_METERS]
+METER_FLAGS = ("missing", "dropped", "doubted", "filled")
 MOST_ROWS = 200
 
 
-def flags_section(folder: Path, timeline: Timeline) -> Section:
-    counts, steps = np.zeros((len(FLAGS), timeline.periods)), np.zeros(len(FLAGS), int)
-    last = np.zeros(len(FLAGS), int)
-    places: list[Counter[str]] = [Counter() for _ in FLAGS]
-    latest: deque[tuple[int, int, int]] = deque(maxlen=MOST_ROWS)  # step, flag and area
-    for part in parts(folder / "flags"):
-        rows = read_part(part)
-        flag, step = pc.index_in(rows["flag"], pa.array(FLAGS)).to_numpy(), timeline.steps(rows["time"])
-        grave = np.flatnonzero(np.isin(flag, OF_AREAS) & (step < timeline.done))[-MOST_ROWS:]
-        latest.extend(zip(step[grave], flag[grave], rows["area"].to_numpy()[grave], strict=True))
-        for index in np.unique(flag[step < timeline.done]):
-            own = (flag == index) & (step < timeline.done)
-            counts[index] += np.bincount(step[own] // timeline.span, minlength=timeline.periods)
-            steps[index] += len(np.unique(step[own]))
-            last[index] = step[own].max()
-            place = pc.value_counts(rows["element" if index in OF_METERS else "area"].filter(own))
-            places[index].update(dict(zip(*(column.to_pylist() for column in place.flatten()), strict=True)))
-    title, raised = "Flags", np.flatnonzero(steps).tolist()
-    if not raised:
-        return Section(title, "No step was gated or flagged: all readings arrived, and all estimates held.")
-    table = Table(
-        "What was flagged",
-        {
-            "Flag": [FLAGS[index] for index in raised],
-            "Meaning": [MEANINGS[FLAGS[index]] for index in raised],
-            "Count": numbers(counts[raised].sum(axis=1), ",.0f"),
-            "Steps with any": numbers(steps[raised], ","),
-            "Most often at": [_most_often(places[index]) for index in raised],
-            "Last seen": moments(timeline.times(last[raised])),
-        },
-        wide=True,
-    )
-    groups = {
-        ("flagged_readings", "Flagged readings"): [index for index in raised if index in OF_METERS],
-        ("flagged_areas", "Gated and failed steps"): [index for index in raised if index in OF_AREAS],
-    }
-    charts: list[Block] = [
-        Chart(
-            *names,
-            f"Flags per {timeline.period}",
-            timeline.period_times,
-            [Trace(FLAGS[index], counts[index], PALETTE[index], "bar") for index in members],
-            stacked=True,
-            wide=not all(groups.values()),
+class AreaFlag(NamedTuple):
+    """One flag that concerns a whole area. Area 0 means the whole grid."""
+
+    step: int
+    flag: str
+    area: int
+
+
+class FlagCounts:
+    """How often, when and where one flag was raised."""
+
+    def __init__(self, timeline: ReportTimeline) -> None:
+        self.per_period = np.zeros(timeline.periods)
+        self.steps = 0
+        self.last_step = 0
+        self.places: Counter[str] = Counter()
+
+
+def flags_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
+    counts, latest = _read_flags(folder / "flags", timeline)
+    if not counts:
+        return ReportSection(
+            "Flags", "No step was gated or flagged: all readings arrived, and all estimates held."
         )
-        for names, members in groups.items()
-        if members
+    introduction = "Steps in which a reading or an estimate was not trusted. The flags table lists every one."
+    if "gated" not in counts:
+        introduction += " No step was gated."
+    blocks = [*_charts(counts, timeline), _counts_table(counts, timeline)]
+    if latest:
+        blocks.append(_latest_table(latest, timeline))
+    return ReportSection("Flags", introduction, blocks)
+
+
+def _read_flags(table: Path, timeline: ReportTimeline) -> tuple[dict[str, FlagCounts], deque[AreaFlag]]:
+    """Return the counts of each flag that was raised, and the latest flags that concern whole areas."""
+    counts = {flag: FlagCounts(timeline) for flag in FLAGS}
+    latest: deque[AreaFlag] = deque(maxlen=MOST_ROWS)
+    area_flag_indices = [index for index, flag in enumerate(FLAGS) if flag not in METER_FLAGS]
+    for part in parts(table):
+        rows = read_part(part)
+        rows = rows.filter(pa.array(timeline.steps(rows["time"]) < timeline.steps_done))
+        flag_index = pc.index_in(rows["flag"], pa.array(FLAGS)).to_numpy()
+        step, area = timeline.steps(rows["time"]), rows["area"].to_numpy()
+        for row in np.flatnonzero(np.isin(flag_index, area_flag_indices))[-MOST_ROWS:]:
+            latest.append(AreaFlag(step[row], FLAGS[flag_index[row]], area[row]))
+        for index in np.unique(flag_index):
+            flag, has_flag = FLAGS[index], flag_index == index
+            count = counts[flag]
+            count.per_period += np.bincount(
+                step[has_flag] // timeline.period_steps, minlength=timeline.periods
+            )
+            count.steps += len(np.unique(step[has_flag]))
+            count.last_step = step[has_flag].max()
+            places = rows["element" if flag in METER_FLAGS else "area"].filter(has_flag)
+            for entry in pc.value_counts(places).to_pylist():
+                place = entry["values"] if flag in METER_FLAGS else _area_name(entry["values"])
+                count.places[place] += entry["counts"]
+    return {flag: count for flag, count in counts.items() if count.steps}, latest
+
+
+def _charts(counts: dict[str, FlagCounts], timeline: ReportTimeline) -> list[Chart | ReportTable]:
+    of_meters = [flag for flag in counts if flag in METER_FLAGS]
+    of_areas = [flag for flag in counts if flag not in METER_FLAGS]
+    return [
+        Chart(
+            name,
+            title,
+            f"Flags per {timeline.period_name}",
+            timeline.period_times,
+            [Trace(flag, counts[flag].per_period, PALETTE[FLAGS.index(flag)], "bar") for flag in flags],
+            stacked=True,
+            wide=not (of_meters and of_areas),
+        )
+        for name, title, flags in (
+            ("flagged_readings", "Flagged readings", of_meters),
+            ("flagged_areas", "Gated and failed steps", of_areas),
+        )
+        if flags
     ]
-    lead = "Steps in which a reading or an estimate was not trusted. The flags table lists every one."
-    return Section(
-        title,
-        lead + " No step was gated." * (not steps[FLAGS.index("gated")]),
-        [*charts, table, *_latest(latest, timeline)],
-    )
 
 
-def _latest(flags: deque[tuple[int, int, int]], timeline: Timeline) -> list[Table]:
-    if not flags:
-        return []
-    step, flag, area = np.array(flags)[::-1].T
-    columns = {"Time": moments(timeline.times(step)), "Flag": [FLAGS[index] for index in flag]}
-    columns["Where"] = list(map(_area, area))
+def _counts_table(counts: dict[str, FlagCounts], timeline: ReportTimeline) -> ReportTable:
+    columns = {
+        "Flag": list(counts),
+        "Meaning": [MEANINGS[flag] for flag in counts],
+        "Count": numbers([count.per_period.sum() for count in counts.values()], ",.0f"),
+        "Steps with any": numbers([count.steps for count in counts.values()], ","),
+        "Most often at": [_most_frequent(count.places) for count in counts.values()],
+        "Last seen": timestamps(timeline.times(np.array([count.last_step for count in counts.values()]))),
+    }
+    return ReportTable("What was flagged", columns, wide=True)
+
+
+def _latest_table(flags: deque[AreaFlag], timeline: ReportTimeline) -> ReportTable:
+    newest_first = list(reversed(flags))
+    columns = {
+        "Time": timestamps(timeline.times(np.array([each.step for each in newest_first]))),
+        "Flag": [each.flag for each in newest_first],
+        "Where": [_area_name(each.area) for each in newest_first],
+    }
     note = f"The latest {MOST_ROWS}." if len(flags) == MOST_ROWS else "The latest first."
-    return [Table("When steps were gated or failed", columns, note, wide=True)]
+    return ReportTable("When steps were gated or failed", columns, note, wide=True)
 
 
-def _area(number: int) -> str:
-    return f"area {number}" if number else "the whole grid"
+def _area_name(area: int) -> str:
+    return f"area {area}" if area else "the whole grid"
 
 
-def _most_often(places: Counter[str]) -> str:
-    """A place is an element's name or an area's number."""
+def _most_frequent(places: Counter[str]) -> str:
     place, count = places.most_common(1)[0]
-    name = place if isinstance(place, str) else _area(place)
-    return f"{name} ({count:,})"
+    return f"{place} ({count:,})"

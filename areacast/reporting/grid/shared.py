@@ -1,66 +1,79 @@
-"""The states that several areas predict: each area's prediction, and the weight that it gets."""
+"""The report's section on shared states: each area's prediction of them, and the weight that it gets."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from areacast.reporting.content import ACTUAL, Chart, Chooser, Section, Trace
-from areacast.reporting.grid.buses import OPENING_DAYS, actual_words
-from areacast.reporting.grid.digest import PeriodRatio, Recent, slabs
-from areacast.reporting.grid.timeline import Timeline
+from areacast.reporting.content import ACTUAL, Chart, Chooser, ReportSection, Trace
+from areacast.reporting.grid.accumulators import PeriodRatio, RecentSteps
+from areacast.reporting.grid.buses import ANGLE, INITIAL_DAYS, VOLTAGE, scoring_reference
+from areacast.reporting.grid.table_parts import read_by_horizon
+from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats
 
-STATES = {"va_deg": ("angle", "degrees"), "vm_pu": ("voltage", "pu")}
+TITLE = "Shared states"
+STATES = {"va_deg": ANGLE, "vm_pu": VOLTAGE}
 
 
 def shared_section(
-    folder: Path, buses: pd.DataFrame, seats: pd.DataFrame, timeline: Timeline, featured: str
-) -> Section:
-    """`seats` are the elements of the weights table."""
-    title, shown = "Shared states", seats["bus"].isin(buses["bus"]).to_numpy()
-    if not shown.any():
-        return Section(title, "No tie line joins two areas, so each state has one prediction and no weights.")
-    weights, recent = PeriodRatio(timeline, len(seats)), Recent(timeline, len(seats), ["prediction"])
-    for slab in slabs(folder / "weights", len(seats), timeline, ["weight"], ["prediction"]):
-        weights.add(slab, slab.columns["weight"])
-        recent.add(slab)
-    is_shared = buses["bus"].isin(seats["bus"]).to_numpy()
+    folder: Path, buses: pd.DataFrame, experts: pd.DataFrame, timeline: ReportTimeline, featured: str
+) -> ReportSection:
+    """Chart the predictions and weights of every shared bus.
+
+    Args:
+        experts: the bus, state and area of each row that the weights table has at one time.
+    """
+    is_at_bus = experts["bus"].isin(buses["bus"]).to_numpy()
+    if not is_at_bus.any():
+        return ReportSection(
+            TITLE, "No tie line joins two areas, so each state has one prediction and no weights."
+        )
+    weights, recent = PeriodRatio(timeline, len(experts)), RecentSteps(timeline, len(experts), ["prediction"])
+    for rows in read_by_horizon(
+        folder / "weights", len(experts), timeline, ["weight"], recent=["prediction"]
+    ):
+        weights.add(rows, rows.columns["weight"])
+        recent.add(rows)
+    is_shared = buses["bus"].isin(experts["bus"]).to_numpy()
     keys = buses["bus"][is_shared].astype(str).tolist()
-    actual, mean_weights = _actual(folder, len(buses), timeline), weights.values
-    owner = seats["bus"].map(buses.set_index("bus")["area"])
-    labels = "Area " + seats["area"].astype(str) + np.where(seats["area"] == owner, " (owner)", "")
+    actual, mean_weights = _actual_states(folder, len(buses), timeline), weights.values
+    actual_label = scoring_reference(timeline).label
+    owner = experts["bus"].map(buses.set_index("bus")["area"])
+    labels = "Area " + experts["area"].astype(str) + np.where(experts["area"] == owner, " (owner)", "")
     charts = []
-    for state, (word, unit) in STATES.items():
-        rows = shown & (seats["state"] == state).to_numpy()
-        row_keys, row_labels = seats["bus"][rows].astype(str).tolist(), labels[rows].tolist()
-        for which, horizon in enumerate(timeline.horizons if rows.any() else []):
+    for state, quantity in STATES.items():
+        shown = is_at_bus & (experts["state"] == state).to_numpy()
+        if not shown.any():
+            continue
+        expert_keys, expert_labels = experts["bus"][shown].astype(str).tolist(), labels[shown].tolist()
+        for horizon_index, horizon in enumerate(timeline.horizons):
             predictions = Chart(
-                f"shared_{word}",
-                f"Each area's prediction of the {word} at bus {{}}",
-                f"{word.capitalize()} ({unit})",
-                timeline.recent_times[which],
+                f"shared_{quantity.name}",
+                f"Each area's prediction of the {quantity.name} at bus {{}}",
+                f"{quantity.name.capitalize()} ({quantity.unit})",
+                timeline.recent_times[horizon_index],
                 [
-                    Trace(row_labels, recent["prediction"][which, rows], keys=row_keys),
-                    Trace(actual_words(timeline)[1], actual[state][which, is_shared], ACTUAL, "dashed", keys),
+                    Trace(expert_labels, recent["prediction"][horizon_index, shown], keys=expert_keys),
+                    Trace(actual_label, actual[state][horizon_index, is_shared], ACTUAL, "dashed", keys),
                 ],
                 chooser="shared",
-                opening=OPENING_DAYS * timeline.day,
+                initial_points=INITIAL_DAYS * timeline.steps_per_day,
                 horizon=horizon,
             )
             weighting = Chart(
-                f"shared_{word}_weights",
-                f"Weights of the {word} at bus {{}}",
-                f"Weight, mean per {timeline.period}",
+                f"shared_{quantity.name}_weights",
+                f"Weights of the {quantity.name} at bus {{}}",
+                f"Weight, mean per {timeline.period_name}",
                 timeline.period_times,
-                [Trace(row_labels, mean_weights[which, rows], keys=row_keys)],
+                [Trace(expert_labels, mean_weights[horizon_index, shown], keys=expert_keys)],
                 chooser="shared",
                 y_range=(0, 1),
                 horizon=horizon,
             )
             charts += [predictions, weighting]
-    return Section(
-        title,
+    return ReportSection(
+        TITLE,
         "A bus at the end of a tie line is predicted by its own area and by its neighbours. The predictions "
         "are combined, with weights that move towards the area that has erred least.",
         charts,
@@ -68,10 +81,11 @@ def shared_section(
     )
 
 
-def _actual(folder: Path, buses: int, timeline: Timeline) -> dict[str, Floats]:
-    """(horizons, buses, recent steps) of each state."""
-    columns = {state: state.replace("_", f"_{actual_words(timeline)[0]}") for state in STATES}
-    recent = Recent(timeline, buses, list(columns.values()))
-    for slab in slabs(folder / "states", buses, timeline, [], list(recent)):
-        recent.add(slab)
+def _actual_states(folder: Path, buses: int, timeline: ReportTimeline) -> dict[str, Floats]:
+    """Return the actual values of each kind of state, as (horizons, buses, recent steps)."""
+    word = scoring_reference(timeline).column_word
+    columns = {state: quantity.column.format(word) for state, quantity in STATES.items()}
+    recent = RecentSteps(timeline, buses, list(columns.values()))
+    for rows in read_by_horizon(folder / "states", buses, timeline, recent=list(recent)):
+        recent.add(rows)
     return {state: recent[column] for state, column in columns.items()}

@@ -1,47 +1,44 @@
-"""Where a run's time went."""
+"""The report's section on how a run used its time."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from areacast.reporting.content import BLUE, GREY, ORANGE, Chart, Section, Table, Trace, floats
-from areacast.reporting.wording import number, numbers
+from areacast.reporting.content import BLUE, TIME_SHARES, Chart, ReportSection, ReportTable, Trace, floats
+from areacast.reporting.formatting import number, numbers
 from cases.tabular.names import counted
 
-SHARES = {
-    "compute_s": ("Computing", BLUE),
-    "communication_s": ("Messages", ORANGE),
-    "waiting_s": ("Waiting", GREY),
-}
 
-
-def timing_section(timings: Mapping[str, Any]) -> Section:
+def timing_section(timings: Mapping[str, Any]) -> ReportSection:
     ranks, areas_s = timings["ranks"], timings["areas_s"]
     names = [str(rank["rank"]) for rank in ranks]
     shares = [
-        Trace(label, floats([rank[key] for rank in ranks]), colour, "bar")
-        for key, (label, colour) in SHARES.items()
+        Trace(style.label, floats([rank[f"{share}_s"] for rank in ranks]), style.colour, "bar")
+        for share, style in TIME_SHARES.items()
     ]
     parts = ["Simulator", "Coordinator", *(f"Area {area + 1}" for area in range(len(areas_s)))]
     seconds = floats([timings["simulator_s"], timings["coordinator_s"], *areas_s])
-    columns = {"Rank": names, "Work": [_work(rank) for rank in ranks]}
-    columns |= {
-        f"{label} (s)": numbers([rank[key] for rank in ranks], ",.2f") for key, (label, _) in SHARES.items()
-    }
-    columns["Sent (MB)"] = numbers([rank["sent_bytes"] / 1e6 for rank in ranks], ",.1f")
-    columns["Peak memory (MB)"] = numbers([rank["peak_memory_mb"] for rank in ranks], ",.0f")
     computing = [Trace("Computing", seconds, BLUE, "bar")]
-    return Section(
+    columns = {
+        "Rank": names,
+        "Work": [_work(rank) for rank in ranks],
+        **{f"{share.label} (s)": numbers(share.values, ",.2f") for share in shares},
+        "Sent (MB)": numbers([rank["sent_bytes"] / 1e6 for rank in ranks], ",.1f"),
+        "Peak memory (MB)": numbers([rank["peak_memory_mb"] for rank in ranks], ",.0f"),
+    }
+    return ReportSection(
         "Time",
         f"The run took {number(timings['wall_s'])} s, and its steps ran on {counted(len(ranks), 'rank')}.",
         [
             Chart("time_per_rank", "Time per rank", "Time (s)", names, shares, "Rank", stacked=True),
             Chart("time_per_part", "Computing time by part", "Time (s)", parts, computing),
-            Table("Ranks", columns, wide=True),
+            ReportTable("Ranks", columns, wide=True),
         ],
     )
 
 
 def _work(rank: Mapping[str, Any]) -> str:
-    areas = rank["areas"]
-    hosted = [f"area{'s' * (len(areas) > 1)} {', '.join(map(str, areas))}"] if areas else []
-    return ", ".join(["coordinator"] * (rank["rank"] == 0) + hosted).capitalize() or "Idle"
+    """Describe what a rank did, as in "Coordinator, areas 1, 2"."""
+    tasks = ["coordinator"] if rank["rank"] == 0 else []
+    if areas := rank["areas"]:
+        tasks.append(f"{'areas' if len(areas) > 1 else 'area'} {', '.join(map(str, areas))}")
+    return ", ".join(tasks).capitalize() or "Idle"

@@ -11,8 +11,8 @@ import pytest
 
 import areacast
 from areacast.gridrun.storage.folder import ResultFolder
-from areacast.reporting.content import Table
-from areacast.reporting.grid.layout import area_colours
+from areacast.reporting.content import ReportTable
+from areacast.reporting.grid.map import area_colours
 from areacast.reporting.kinds import kind_of
 
 
@@ -30,7 +30,9 @@ def chart(document, name, horizon=None, key=None):
 
 
 def table(document, title, horizon=None):
-    blocks = [block for section in document.sections for block in section.blocks if isinstance(block, Table)]
+    blocks = [
+        block for section in document.sections for block in section.blocks if isinstance(block, ReportTable)
+    ]
     (found,) = [block for block in blocks if (block.title, block.horizon) == (title, horizon)]
     return pd.DataFrame(found.columns)
 

@@ -1,4 +1,4 @@
-"""Numbers, times and settings as a report writes them."""
+"""Formats numbers, times and settings for a report."""
 
 import json
 import math
@@ -7,22 +7,24 @@ from typing import Any
 
 import pandas as pd
 
-from areacast.reporting.content import Section, Table
+from areacast.reporting.content import ReportSection, ReportTable
 from cases.tabular.names import counted
 
 BLANK = "-"
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """At least this many significant digits, and never an exponent above a millionth."""
+    """Format a number with at least this many significant digits. Below a millionth it gets an exponent."""
     if value is None or not math.isfinite(value):
         return BLANK
     if 0 < abs(value) < 1e-6:
         return f"{value:.1e}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0}f}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    return f"{value:,.{decimals}f}"
 
 
 def numbers(values: Iterable[float | None], style: str = "") -> list[str]:
+    """Format each value with a format specification such as ".2f", or by default as `number` does."""
     return [
         number(value) if not style or value is None or math.isnan(value) else format(value, style)
         for value in values
@@ -39,11 +41,12 @@ def date(time: pd.Timestamp) -> str:
     return f"{time.day} {time:%b %Y}"
 
 
-def moments(times: Iterable[pd.Timestamp]) -> list[str]:
+def timestamps(times: Iterable[pd.Timestamp]) -> list[str]:
     return [f"{time:%Y-%m-%d %H:%M}" for time in times]
 
 
-def against(ours: float, baseline: float | None, name: str) -> str:
+def compared_with(ours: float, baseline: float | None, name: str) -> str:
+    """Compare two errors, as in "12% less error than the last reading"."""
     if not baseline or math.isnan(baseline):
         return ""
     change = round(100 * (ours / baseline - 1))
@@ -53,7 +56,7 @@ def against(ours: float, baseline: float | None, name: str) -> str:
 
 
 def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """By the dotted keys that `--set` takes. A setting that was left open has no entry."""
+    """Return the settings as text, by the dotted keys that `--set` takes. Empty ones are left out."""
     flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
@@ -63,11 +66,11 @@ def flat_settings(settings: Mapping[str, Any], prefix: str = "") -> dict[str, st
     return flat
 
 
-def settings_table(title: str, settings: Mapping[str, Any]) -> Table:
+def settings_table(title: str, settings: Mapping[str, Any]) -> ReportTable:
     flat = flat_settings(settings)
-    return Table(title, {"Name": list(flat), "Value": list(flat.values())})
+    return ReportTable(title, {"Name": list(flat), "Value": list(flat.values())})
 
 
-def settings_section(settings: Mapping[str, Any], notes: Sequence[str], beside: Table) -> Section:
-    noted = [Table("How the input was read", {"Note": notes}, wide=True)] if notes else []
-    return Section("Settings", "", [*noted, settings_table("Settings in force", settings), beside])
+def settings_section(settings: Mapping[str, Any], notes: Sequence[str], beside: ReportTable) -> ReportSection:
+    noted = [ReportTable("How the input was read", {"Note": notes}, wide=True)] if notes else []
+    return ReportSection("Settings", "", [*noted, settings_table("Settings in force", settings), beside])

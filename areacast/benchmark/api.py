@@ -1,4 +1,4 @@
-"""`areacast.bench`: speedup and efficiency against the number of areas and ranks."""
+"""`areacast.bench` measures speedup and efficiency against the number of areas and ranks."""
 
 import json
 import os
@@ -14,10 +14,10 @@ import pandas as pd
 
 import areacast
 from areacast.benchmark.figure import draw
-from areacast.benchmark.flow_timing import Series, time_flows
+from areacast.benchmark.flow_timing import SolvedHours, time_flows
 from areacast.benchmark.run_timing import time_run
 from areacast.files.spreadsheet import write_csv
-from areacast.parallel.launcher import current_launch, find_launcher
+from areacast.parallel.launcher import current_launch, find_launcher, usable_cores
 from cases.errors import InputError, RunError
 from cases.grid import Grid
 from cases.grids.catalogue import load_case
@@ -27,13 +27,16 @@ DEFAULT_PARTITIONER = "fewest-pmus"
 PARTITIONERS = ("spectral", "multilevel", DEFAULT_PARTITIONER)
 PARTS = ("powerflow", "run")
 FILES = ("summary.json", "powerflow.csv", "partitions.csv", "run.csv", "speedup.png", "report.html")
-FLOW_BUS_HOURS = 250_000  # the most that one timed batch of power flows holds
+MOST_BUS_HOURS = 250_000  # This limits the size of one timed batch of power flows.
 SPLIT_COLUMNS = ["largest_area", "edge_cut", "pmus"]
 
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:
-    """The tables of `bench`, as in its CSV files. One not asked for is empty. `str` gives the gist."""
+    """The tables of `bench`, as in its CSV files. It prints as their main columns.
+
+    A table that was not asked for is empty.
+    """
 
     powerflow: pd.DataFrame
     partitions: pd.DataFrame
@@ -63,15 +66,25 @@ class Benchmark:
         )
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _counts(option: str, given: int | Iterable[int]) -> list[int]:
+    """Check an option that takes one or more positive whole numbers, and return them sorted."""
     counts = list(given) if isinstance(given, Iterable) else [given]
     if not counts or not all(isinstance(count, Integral) and count >= 1 for count in counts):
         raise InputError(f"{option} takes whole numbers of at least 1, not {given!r}")
     return sorted(set(map(int, counts)))
+
+
+def _default_areas(nodes: int) -> list[int]:
+    """Return the powers of two, up to 64, that leave an area 14 buses. A small grid goes up to 4 areas."""
+    most = min(max(nodes / 14, 4), nodes)
+    return [2**power for power in range(7) if 2**power <= most]
+
+
+def _default_ranks(areas: list[int]) -> set[int]:
+    """Return the numbers of ranks that give each area a core, or use every core, with rank 0 on top."""
+    cores = usable_cores()
+    workers = [*(count for count in areas if 1 < count < cores), cores]
+    return {min(count, max(areas)) + 1 for count in workers}
 
 
 def _check_folder(out: Path) -> None:
@@ -83,7 +96,7 @@ def _check_folder(out: Path) -> None:
 
 
 def _with_speedups(table: pd.DataFrame, wall: pd.Series, projected: pd.Series) -> pd.DataFrame:
-    """Efficiency is the speedup for each rank, or for each area where it is projected."""
+    """Add the speedups, and the efficiencies: measured speedup per rank, and projected speedup per area."""
     return table.assign(
         wall_speedup=wall,
         wall_efficiency=wall / table.ranks,
@@ -93,10 +106,10 @@ def _with_speedups(table: pd.DataFrame, wall: pd.Series, projected: pd.Series) -
 
 
 def _flow_table(
-    case: str, grid: Grid, areas: list[int], ranks: list[int], hours: int, say: Callable[[str], object]
+    case: str, grid: Grid, areas: list[int], ranks: list[int], hours: int, progress: Callable[[str], object]
 ) -> pd.DataFrame:
-    """The layout of tables 1.2 and 1.3 in Li's thesis, for each coupling and number of ranks."""
-    say("Partitioning")
+    """Time the power flow for each coupling and number of ranks, as in tables 1.2 and 1.3 of Li's thesis."""
+    progress("Partitioning")
     plans = {
         (name, count): make_plan(grid, count, partitioner=name) for name in PARTITIONERS for count in areas
     }
@@ -113,11 +126,11 @@ def _flow_table(
         ],
         columns=["partitioner", "areas", *SPLIT_COLUMNS],
     )
-    hours = min(hours, max(FLOW_BUS_HOURS // grid.network.nodes, 32))
-    series, rows = Series(grid, hours), []
+    hours = min(hours, max(MOST_BUS_HOURS // grid.network.nodes, 32))
+    solved, rows = SolvedHours(grid, hours), []
     for count in ranks:
-        say(f"Power flows with --ranks {count}")
-        rows += time_flows(case, series, [plan.node_area for plan in plans.values()], hours, count)
+        progress(f"Power flows with --ranks {count}")
+        rows += time_flows(case, solved, [plan.node_area for plan in plans.values()], hours, count)
     times = pd.DataFrame(rows).sort_values(["coupling", "split", "ranks"], ascending=[False, True, True])
     table = (
         splits.loc[times.split]
@@ -131,7 +144,7 @@ def _flow_table(
 
 
 def _partition_table(flows: pd.DataFrame) -> pd.DataFrame:
-    """The layout of table 1.4: the partitioners side by side."""
+    """Put the partitioners side by side, as in table 1.4 of Li's thesis."""
     splits = flows.drop_duplicates(["partitioner", "areas"]).set_index("areas")
     sides = [
         splits.loc[splits.partitioner == name, SPLIT_COLUMNS].add_prefix(f"{name}_") for name in PARTITIONERS
@@ -140,13 +153,14 @@ def _partition_table(flows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _run_table(
-    case: str, areas: list[int], ranks: list[int], hours: int, say: Callable[[str], object]
+    case: str, areas: list[int], ranks: list[int], hours: int, progress: Callable[[str], object]
 ) -> pd.DataFrame:
-    say("A first run, which compiles and is not counted")
+    """Time a whole run for each number of areas, on each number of ranks that those areas can use."""
+    progress("A first run, which compiles and is not counted")
     time_run(case, areas[-1], 1, hours)
     rows = []
     for count, size in [(count, size) for count in areas for size in ranks if size <= count + 1]:
-        say(f"Run with --areas {count} --ranks {size}")
+        progress(f"Run with --areas {count} --ranks {size}")
         rows.append({"partitioner": DEFAULT_PARTITIONER} | time_run(case, count, size, hours))
     table = pd.DataFrame(rows)
     serial = table[table.ranks == 1]
@@ -158,12 +172,14 @@ def _write(result: Benchmark, settings: dict[str, Any], out: Path) -> None:
     tables = {name: table for name, table in vars(result).items() if len(table)}
     for name, table in tables.items():
         write_csv(table, out / f"{name}.csv")
-    machine = {"cores": _cores(), "platform": platform.platform(), "python": platform.python_version()}
+    machine = {"cores": usable_cores(), "platform": platform.platform(), "python": platform.python_version()}
     summary = {"kind": "bench", "format": 1, "settings": settings, "machine": machine}
     summary["versions"] = {name: version(name) for name in ("areacast", "numba", "numpy")}
     summary |= {name: table.to_dict("records") for name, table in tables.items()}
     try:
-        draw(f"{settings['case']} on {_cores()} cores", result.powerflow, result.run, out / "speedup.png")
+        draw(
+            f"{settings['case']} on {usable_cores()} cores", result.powerflow, result.run, out / "speedup.png"
+        )
         (out / "summary.json").write_text(json.dumps(summary, indent=2))
     except OSError as error:
         raise RunError(f"cannot write to {out}: {error.strerror}") from None
@@ -199,16 +215,10 @@ def bench(
     if out is not None:
         _check_folder(Path(out))
     name, grid, hours = os.fspath(case), load_case(case), _counts("--hours", [hours])[0]
-    usual = [
-        2**power for power in range(7) if 2**power <= min(max(grid.network.nodes / 14, 4), grid.network.nodes)
-    ]
-    areas = sorted({1, *_counts("--areas", usual if areas is None else areas)})
+    areas = sorted({1, *_counts("--areas", _default_areas(grid.network.nodes) if areas is None else areas)})
     if areas[-1] > grid.network.nodes:
         raise InputError(f"--areas {areas[-1]} is more than the {grid.network.nodes} buses of {grid.name}")
-    busy = {
-        min(count, areas[-1]) + 1 for count in (*(count for count in areas if 1 < count < _cores()), _cores())
-    }
-    ranks = sorted({1, *_counts("--ranks", busy if ranks is None else ranks)})
+    ranks = sorted({1, *_counts("--ranks", _default_ranks(areas) if ranks is None else ranks)})
     if ranks[-1] > areas[-1] + 1:
         raise InputError(f"--ranks {ranks[-1]} needs at least {ranks[-1] - 1} areas; add those to --areas")
     if ranks[-1] > 1:

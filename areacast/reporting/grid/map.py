@@ -1,4 +1,4 @@
-"""The map of a run's grid."""
+"""Lays out and colours the map of a run's grid."""
 
 from collections.abc import Sequence
 
@@ -7,17 +7,18 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from areacast.planning.drawing import node_positions
-from areacast.reporting.content import GridMap, Layer
+from areacast.reporting.content import GridMap, MapLayer
 from cases.arrays import Floats, Ints
 from cases.network import Network
 
-# Paul Tol's light scheme, which colour-blind readers can tell apart, and on which a bus's number is legible.
+# This is Paul Tol's light scheme. Colour-blind readers can tell it apart, and bus numbers are legible on it.
 AREA_COLOURS = ("#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb", "#99ddff", "#aaaa00", "#bbbbbb")
-NAME_SIZE, NAME_REACH = np.array([0.052, 0.028]), 0.12  # half its width and height, and how far it may move
+NAME_HALF_SIZE = np.array([0.052, 0.028])  # Half the width and height of an area's name, in the unit square.
+NAME_REACH = 0.12  # An area's name may be moved this far from the area's middle.
 
 
 def grid_map(
-    buses: pd.DataFrame, branches: pd.DataFrame, keys: list[str], layers: Sequence[Layer]
+    buses: pd.DataFrame, branches: pd.DataFrame, keys: list[str], layers: Sequence[MapLayer]
 ) -> GridMap:
     ends, end_areas = (branches[[f"from_{what}", f"to_{what}"]].to_numpy(int) for what in ("node", "area"))
     node, area = buses["node"].to_numpy(), buses["area"].to_numpy()
@@ -42,9 +43,10 @@ def grid_map(
 
 
 def area_colours(areas: int, joined: Ints) -> list[str]:
-    """Each area takes the colour that fewest of its neighbours have, and of those the least used.
+    """Give each area the colour that fewest of its neighbours have, and among those the least used.
 
-    `joined` is (tie lines, 2) areas, counted from 0.
+    Args:
+        joined: (tie lines, 2) the areas at the ends of each tie line, counted from 0.
     """
     touching = np.zeros((areas, areas), bool)
     touching[joined[:, 0], joined[:, 1]] = touching[joined[:, 1], joined[:, 0]] = True
@@ -55,16 +57,16 @@ def area_colours(areas: int, joined: Ints) -> list[str]:
 
 
 def _topology(nodes: int, ends: Ints) -> Network:
-    """A result folder keeps the branches' ends, which is all that a layout needs."""
+    """Build a network without electrical data. The layout needs only the branches' ends."""
     at_nodes, at_branches = np.zeros(nodes, complex), np.zeros(len(ends))
     admittance = np.zeros((len(ends), 2, 2), complex)
     return Network(np.zeros(nodes, int), at_nodes, at_nodes, ends, admittance, at_branches, at_branches)
 
 
 def _name_places(xy: Floats, node_area: Ints) -> Floats:
-    """(areas, 2): for each area's name, a place near its middle and as clear of the nodes as can be."""
+    """Return (areas, 2) positions for the areas' names, near each area's middle and clear of the nodes."""
     nearby = NAME_REACH * np.mgrid[-1:1:15j, -1:1:15j].reshape(2, -1).T
-    room = NAME_SIZE + min(0.3 / len(xy), 0.02)  # a small grid has large dots
+    room = NAME_HALF_SIZE + min(0.3 / len(xy), 0.02)  # A small grid is drawn with larger dots.
     nodes, found = KDTree(xy / room), []
     for area in range(1, node_area.max() + 1):
         own = xy[node_area == area]

@@ -1,0 +1,86 @@
+"""Reads a run's tables one Parquet part at a time, so that memory does not grow with the run's length."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from areacast.reporting.grid.timeline import ReportTimeline
+from cases.arrays import Floats, Ints
+from cases.errors import InputError
+
+
+class HorizonRows(NamedTuple):
+    """The rows of one part that belong to one horizon.
+
+    Attributes:
+        horizon_index: the horizon's position among those that the report shows.
+        step: (steps,) the target steps.
+        columns: each as (steps, elements).
+    """
+
+    horizon_index: int
+    step: Ints
+    columns: dict[str, Floats]
+
+
+def parts(table: Path) -> list[Path]:
+    """Return the table's files in order of time. A table that does not exist has none."""
+    return sorted(table.glob("part-*.parquet"))
+
+
+def read_part(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    try:
+        with pq.ParquetFile(part, memory_map=True) as file:
+            return file.read(columns, use_threads=False, use_pandas_metadata=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"cannot read {part}: {error}") from None
+
+
+def read_static_table(table: Path) -> pd.DataFrame:
+    """Read a table that has no times, and so only one part, such as `buses`."""
+    return read_part(table / "part-000000000.parquet").to_pandas()
+
+
+def read_elements(table: Path, keys: Sequence[str]) -> pd.DataFrame:
+    """Return the key columns of the first time and horizon. Every other has the same, in the same order."""
+    for part in parts(table):
+        if len(rows := read_part(part, ["time", "horizon", *keys])):
+            time, horizon = rows["time"].to_numpy(), rows["horizon"].to_numpy()
+            return rows.slice(0, np.sum((time == time[0]) & (horizon == horizon[0]))).to_pandas()[keys]
+    return pd.DataFrame(columns=keys)
+
+
+def read_by_horizon(
+    table: Path,
+    elements: int,
+    timeline: ReportTimeline,
+    whole_run: Sequence[str] = (),
+    recent: Sequence[str] = (),
+) -> Iterator[HorizonRows]:
+    """Read a table of forecasts from its last part back to its first.
+
+    Args:
+        elements: how many rows each time and horizon has.
+        whole_run: the columns to read from every part.
+        recent: the columns to read only from the parts that hold the timeline's recent steps.
+    """
+    needs_recent = True
+    for part in reversed(parts(table) if elements else []):
+        names = [*whole_run, *(recent if needs_recent else [])]
+        if not names:
+            return
+        rows = read_part(part, ["time", "horizon", *names])
+        step, horizon = timeline.steps(rows["time"], elements), rows["horizon"].to_numpy()[::elements]
+        columns = {name: rows[name].to_numpy().reshape(-1, elements) for name in names}
+        needs_recent = needs_recent and bool((step >= min(timeline.recent_from)).all())
+        for horizon_index, shown in enumerate(timeline.horizons):
+            # While a run is under way, its tables may hold more steps than its summary counts.
+            wanted = (horizon == shown) & (step < timeline.end(shown))
+            if wanted.any():
+                selected = {name: column[wanted] for name, column in columns.items()}
+                yield HorizonRows(horizon_index, step[wanted], selected)
