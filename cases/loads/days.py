@@ -14,7 +14,12 @@ from cases.tabular.numbers import parse_numbers
 from cases.tabular.time_columns import SUMMARY, TimeColumns
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
-_NUMBERED = re.compile(r"([^\d]*?)(\d{1,4})(?:\.0|h)?( ?[*xab]| dst| \(2\))?(?: ?[(\[]?[km]wh?[)\]]?)?")
+# A heading is a number between two texts, perhaps with a mark for the repeated hour and with a unit.
+_NUMBERED = re.compile(
+    r"(?P<before>\D*?)(?P<number>\d{1,4})(?:\.0|st|nd|rd|th)?(?P<after>\D*?)"
+    r"(?: ?[*xab]| dst| \(2\))?(?: ?[(\[]?[km]wh?[)\]]?)?"
+)
+_SERIES_WORDS = "bus|node|zone|area|meter|feeder"
 
 
 def _clock_labels(names: list[str]) -> dict[str, str]:
@@ -24,7 +29,7 @@ def _clock_labels(names: list[str]) -> dict[str, str]:
         label = re.sub(r"^[^\d]*| \(2\)$", "", name)
         label = re.sub(r"^(?:1899-12-3.|1900-01-01) 00:00.*", "24:00", label)
         if (
-            re.search(r"(?i)\d[:-]\d|\d ?[ap]m|\d - \d", label)
+            re.search(r"(?i)\d[:-]\d|\d ?[ap]m|\d - \d|\d[时時点시] ?[~\d]", label)
             and (stamp := parse_stamp(label))
             and stamp.days is None
         ):
@@ -33,21 +38,21 @@ def _clock_labels(names: list[str]) -> dict[str, str]:
 
 
 def _number_labels(names: list[str]) -> dict[str, str]:
-    """Return the period number for each heading such as "1", "H01" or "Hour 2*". Only the largest group of
-    headings with one prefix counts, and only if it covers a day.
+    """Return the period number for each heading such as "1", "H01", "Hour 2*" or "3 Uhr".
+
+    Only the largest group of headings with the same text around the number counts, and only if it covers a
+    day.
     """
-    families: dict[str, dict[str, str]] = {}
+    families: dict[tuple[str, str], dict[str, str]] = {}
     for name in names:
         if match := _NUMBERED.fullmatch(fold(name)):
-            families.setdefault(match[1], {})[name] = match[2]
-    prefix = max(families, key=lambda prefix: len(families[prefix]), default="")
-    labels = families.get(prefix, {})
+            families.setdefault((match["before"], match["after"]), {})[name] = match["number"]
+    (before, after), labels = max(families.items(), key=lambda family: len(family[1]), default=(("", ""), {}))
     numbers = sorted(set(map(int, labels.values())))
-    if prefix == "column " and len(labels) in _PERIODS_A_DAY:  # The file has no header.
+    if before == "column " and len(labels) in _PERIODS_A_DAY:  # The file has no header.
         return {name: str(period) for period, name in enumerate(labels, 1)}
-    if has_words(prefix, "bus|node|zone|area|meter|feeder") or not any(
-        count <= len(numbers) <= count * 25 / 24 for count in _PERIODS_A_DAY
-    ):
+    names_series = has_words(before, _SERIES_WORDS) or has_words(after, f"{_SERIES_WORDS}|[pq]d?|[km]var")
+    if names_series or not any(count <= len(numbers) <= count * 25 / 24 for count in _PERIODS_A_DAY):
         return {}
     are_counts = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
     return labels if are_counts or numbers[-1] - numbers[0] in (2300, 2330, 2345) else {}

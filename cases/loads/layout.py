@@ -18,6 +18,8 @@ from cases.tabular.row_times import RowTimes
 _ID = (
     r"\w*id|bus|node|zone|area|region|meter|name|series|station|feeder|site|customer|code|mpan|nmi|number|no"
 )
+# Such a column groups or describes the series. It names them only if no other column can.
+_GROUP = r"(?<!sub )region|state|country|market|interconnect\w*|group|type|class|category|units?|quality"
 
 
 class SeriesLayout(NamedTuple):
@@ -52,12 +54,16 @@ def _name_columns(row_times: RowTimes, texts: list[str], numeric: list[str]) -> 
             codes = distinct(cells.columns[name])[0]
             if has_words(name, _ID) or (len(numeric) > 1 and codes.max() < most_rows):
                 coded[name] = codes
+
+    def suitability(name: str) -> tuple[bool, bool, bool]:
+        return name in texts, not has_words(name, _GROUP), has_words(name, _ID)
+
     chosen: list[str] = []
     while coded and groups.max() + 1 < 0.8 * len(cells):
         split = {name: _pair_codes(groups, codes) for name, codes in coded.items()}
         best = max(
             split,
-            key=lambda name: (split[name].max(), -coded[name].max(), name in texts, has_words(name, _ID)),
+            key=lambda name: (split[name].max(), -coded[name].max(), suitability(name)),
         )
         if split[best].max() + 1 < 1.2 * (groups.max() + 1) or coded[best].max() + 1 > len(cells) / 2:
             break

@@ -1,7 +1,7 @@
 """Decide which series drives each load bus, and scale the series to factors on the case's loads."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -34,10 +34,12 @@ class Profiles:
     """Factors on the case's loads.
 
     Attributes:
-        values: (steps, series) each series divided by its largest magnitude, without gaps.
+        values: (steps, series) each series divided by its scale, without gaps.
         p_series, q_series: (load buses,) the column that scales each bus's P and Q.
         names: (series,)
         notes: what was left out or filled in, in sentences for the user.
+        scales: the divisor of each series, by name, ready to be stored as JSON. It is the series' largest
+            magnitude, unless `bus_profiles` was given another.
     """
 
     values: Floats
@@ -46,6 +48,7 @@ class Profiles:
     names: tuple[str, ...]
     times: pd.DatetimeIndex
     notes: tuple[str, ...] = ()
+    scales: dict[str, float] = field(default_factory=dict)
 
 
 def _bus_in_name(name: str) -> tuple[int, bool] | None:
@@ -152,7 +155,7 @@ def _loads_among(table: SeriesTable, names: list[str], notes: list[str]) -> list
     return loads
 
 
-def _reactive_partners(loads: list[str], names: list[str]) -> dict[str, str]:
+def _reactive_partners(names: list[str]) -> dict[str, str]:
     """Pair "north_p" with "north_q", and a lone "p_mw" with "q_mvar"."""
 
     def stem(name: str) -> tuple[str, ...]:
@@ -161,22 +164,20 @@ def _reactive_partners(loads: list[str], names: list[str]) -> dict[str, str]:
     reactive = {stem(name): name for name in names if _REACTIVE & set(words(name))}
     return {
         name: reactive[stem(name)]
-        for name in loads
+        for name in names
         if stem(name) in reactive and not _REACTIVE & set(words(name))
     }
 
 
 def _assign_remaining(
-    table: SeriesTable, buses: list[int], free: list[str], drivers: BusDrivers, notes: list[str]
+    buses: list[int], loads: list[str], partners: dict[str, str], drivers: BusDrivers, notes: list[str]
 ) -> None:
-    """Divide the buses that have no series among the free series, in equal runs.
+    """Divide the buses that have no series among the free loads, in equal runs.
 
-    If no series is free, they share the series that are already in use.
+    If no load is free, they share the series that are already in use. `partners` gives a load's reactive
+    series.
     """
     active, reactive = drivers.active, drivers.reactive
-    partners = _reactive_partners(free, free)
-    paired = set(partners.values())
-    loads = _loads_among(table, [name for name in free if name not in paired], notes)
     rest = [bus for bus in buses if bus not in active]
     if rest and not loads and not active:
         raise InputError(
@@ -253,34 +254,23 @@ def _fill_from_the_past(values: pd.DataFrame) -> pd.DataFrame:
     return held.groupby(time_of_day).ffill().ffill()
 
 
-def bus_profiles(
-    grid: Grid, table: SeriesTable, mapping: Path | None = None, exclude: Sequence[str] = ()
-) -> Profiles:
-    """Give every load bus a series. A mapping file decides first, then the series that are named after buses,
-    and the remaining buses are divided among the remaining series.
+def _used_before(
+    names: list[str], everything: list[str], scales: Mapping[str, float], notes: list[str]
+) -> list[str]:
+    """Return those of the names that have a stored scale."""
+    if lost := [name for name in scales if name not in everything]:
+        raise InputError(f"the loads no longer have the series {listing(lost)}, which the run began with")
+    if unused := [name for name in names if name not in scales]:
+        notes.append(f"No bus follows {listing(unused)}, as at the start of the run.")
+    return [name for name in names if name in scales]
 
-    Args:
-        mapping: a table of bus, series and, optionally, reactive series.
-        exclude: series that the caller has another use for.
+
+def _scales_of(values: pd.DataFrame, stored: Mapping[str, float], notes: list[str]) -> dict[str, float]:
+    """Return each series' stored scale, or else its largest magnitude.
+
+    A stored scale of zero is replaced, because any scale leaves a past of zeros as it was.
     """
-    notes: list[str] = []
-    everything = list(table.values.columns)
-    excluded = {resolve(name, everything, "series") for name in exclude}
-    names = [name for name in everything if name not in excluded]
-    buses = grid.bus_ids[grid.load_buses].tolist()
-    if not buses:
-        raise InputError(f"{grid.name} has no load for the series to scale")
-    mapped = _by_file(grid, everything, mapping, notes) if mapping else BusDrivers()
-    taken = {*mapped.active.values(), *mapped.reactive.values()}
-    named, free = _by_name(grid, [name for name in names if name not in taken], notes)
-    drivers = BusDrivers(named.active | mapped.active, named.reactive | mapped.reactive)
-    _assign_remaining(table, buses, free, drivers, notes)
-    p_names = [drivers.active[bus] for bus in buses]
-    q_names = [drivers.reactive.get(bus, drivers.active[bus]) for bus in buses]
-    in_use = {*p_names, *q_names}
-    values = table.values[[name for name in everything if name in in_use]]
-    values = _without_gaps(_halve_doubled_hours(values, table.timezone, notes), notes)
-    peaks = values.abs().max().to_numpy()
+    peaks = values.abs().max()
     if not peaks.any():
         raise InputError(f"the series {listing(values.columns)} hold nothing but zeros")
     if not peaks.all():
@@ -288,6 +278,55 @@ def bus_profiles(
             f"The series {listing(values.columns[peaks == 0])} are all zero, and so are the loads that "
             "they drive."
         )
-    factors = np.ascontiguousarray(values.to_numpy(float) / np.where(peaks > 0, peaks, 1))
+    scales = {name: float(stored.get(name) or peak) for name, peak in peaks.items()}
+    if higher := [name for name, scale in scales.items() if peaks[name] > scale]:
+        notes.append(
+            f"The series {listing(higher)} keep the scales that the run began with, so their new peaks "
+            "exceed the case's loads."
+        )
+    return scales
+
+
+def bus_profiles(
+    grid: Grid,
+    table: SeriesTable,
+    mapping: Path | None = None,
+    exclude: Sequence[str] = (),
+    scales: Mapping[str, float] | None = None,
+) -> Profiles:
+    """Give every load bus a series. A mapping file decides first, then the series that are named after buses,
+    and the remaining buses are divided among the remaining series.
+
+    Args:
+        mapping: a table of bus, series and, optionally, reactive series.
+        exclude: series that the caller has another use for.
+        scales: the `Profiles.scales` from a shorter version of the table. The same series then drive the same
+            buses with the same scales, so the past loads stay as they were, whatever the new rows hold.
+    """
+    notes: list[str] = []
+    everything = list(table.values.columns)
+    excluded = {resolve(name, everything, "series") for name in exclude}
+    names = [name for name in everything if name not in excluded]
+    if scales:
+        names = _used_before(names, everything, scales, notes)
+    buses = grid.bus_ids[grid.load_buses].tolist()
+    if not buses:
+        raise InputError(f"{grid.name} has no load for the series to scale")
+    mapped = _by_file(grid, everything, mapping, notes) if mapping else BusDrivers()
+    taken = {*mapped.active.values(), *mapped.reactive.values()}
+    named, free = _by_name(grid, [name for name in names if name not in taken], notes)
+    drivers = BusDrivers(named.active | mapped.active, named.reactive | mapped.reactive)
+    partners = _reactive_partners(free)
+    paired = set(partners.values())
+    unpaired = [name for name in free if name not in paired]
+    loads = unpaired if scales else _loads_among(table, unpaired, notes)
+    _assign_remaining(buses, loads, partners, drivers, notes)
+    p_names = [drivers.active[bus] for bus in buses]
+    q_names = [drivers.reactive.get(bus, drivers.active[bus]) for bus in buses]
+    in_use = {*p_names, *q_names}
+    values = table.values[[name for name in everything if name in in_use]]
+    values = _without_gaps(_halve_doubled_hours(values, table.timezone, notes), notes)
+    scales = _scales_of(values, scales or {}, notes)
+    factors = np.ascontiguousarray(values.to_numpy(float) / [scale or 1.0 for scale in scales.values()])
     p_series, q_series = values.columns.get_indexer(p_names), values.columns.get_indexer(q_names)
-    return Profiles(factors, p_series, q_series, tuple(values.columns), values.index, tuple(notes))
+    return Profiles(factors, p_series, q_series, tuple(values.columns), values.index, tuple(notes), scales)

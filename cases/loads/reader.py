@@ -8,6 +8,7 @@ import pandas as pd
 from cases.errors import InputError
 from cases.loads.days import unfold_days
 from cases.loads.layout import find_layout
+from cases.loads.own_times import split_by_own_times
 from cases.loads.roles import find_totals
 from cases.loads.series import SeriesTable
 from cases.tabular.cells import Cells
@@ -68,6 +69,8 @@ def read_loads(
     wanted = [series] if isinstance(series, str) else [str(name) for name in series or ()]
     notes: list[str] = []
     tables = read_cells(source, options, notes)
+    if options.time_column is None:
+        tables = [part for cells in tables for part in split_by_own_times(cells, notes)]
     grid, names = _read_all(tables, wanted, value, options, notes)
     values = pd.DataFrame(grid.values[:, :, 0], grid.times, names)
     if wanted:
@@ -78,4 +81,4 @@ def read_loads(
         notes.append(
             f"Noticed that {listing(totals)} {'adds' if len(totals) == 1 else 'add'} up other columns."
         )
-    return SeriesTable(values, grid.timezone, totals, tuple(dict.fromkeys(notes)))
+    return SeriesTable(values, grid.timezone, totals, tuple(dict.fromkeys(notes)), grid.timezone_is_guessed)

@@ -15,12 +15,15 @@ class SeriesTable:
         timezone: the local time zone of the loads, if known.
         totals: columns that are the sum of the others.
         notes: how the file was read, in sentences for the user.
+        timezone_is_guessed: whether the zone was worked out from offsets or from an abbreviation such as CET.
+            Its clock is then right, but the loads may be in another country.
     """
 
     values: pd.DataFrame
     timezone: str | None = None
     totals: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    timezone_is_guessed: bool = False
 
     @property
     def step(self) -> pd.Timedelta:

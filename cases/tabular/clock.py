@@ -10,7 +10,15 @@ from cases.errors import InputError
 from cases.tabular.dates.stamps import DAY_S
 from cases.tabular.names import counted
 from cases.tabular.row_times import RowTimes, day_lengths_s
-from cases.tabular.zones import USUAL_ZONES, ZONE_OF_LABEL, changing_zone, fixed_zone, offset_s
+from cases.tabular.zones import (
+    USUAL_ZONES,
+    ZONE_OF_LABEL,
+    changing_zone,
+    fixed_zone,
+    offset_name,
+    offset_s,
+    own_offsets,
+)
 
 # Files put these labels after a time to tell the two passes of the repeated hour apart.
 _MARKS = ("", "dst", "*", "a", "b", "x", "r")
@@ -30,7 +38,7 @@ class Instants(NamedTuple):
     timezone: str | None
 
 
-def _first_and_last_instants(wall_s: Floats, zone: str) -> tuple[Floats, Floats]:
+def first_and_last_instants(wall_s: Floats, zone: str) -> tuple[Floats, Floats]:
     """Return the first and the last UTC second at which clocks showed each time.
 
     They differ only in the repeated hour, and are NaN in the skipped hour.
@@ -62,7 +70,7 @@ def _localise(wall_s: Floats, zone: str, marks: Floats, keys: Ints, values: Floa
     `marks` (rows,) is 1 in the second pass of a repeated hour and 0 in the first. Where it is NaN, the order
     of the rows decides.
     """
-    first, last = _first_and_last_instants(wall_s, zone)
+    first, last = first_and_last_instants(wall_s, zone)
     rows = np.flatnonzero(first < last)
     moves = np.diff(wall_s)
     if np.sum(moves < 0) > 4 * np.sum(moves > 0):  # The file lists the newest row first.
@@ -131,7 +139,7 @@ def _from_local(
 
     `shift_s` is the step if the times mark ends, and otherwise 0.
     """
-    wall_s, marks = row_times.days * DAY_S + row_times.clock_s, _second_pass_marks(row_times)
+    wall_s, marks = row_times.wall_s, _second_pass_marks(row_times)
     seconds = _localise(wall_s - shift_s, zone, marks, keys, values)
     if shift_s:
         # At a clock change, some files write an end as the start's clock time plus a step, and others as
@@ -161,7 +169,7 @@ def _heading_zone(row_times: RowTimes, start_s: Floats, values: Floats, timezone
         return changing_zone(label)
     if label not in ZONE_OF_LABEL or label == "gmt":
         return fixed_zone(offset)
-    first, _ = _first_and_last_instants(start_s, ZONE_OF_LABEL[label])
+    first, _ = first_and_last_instants(start_s, ZONE_OF_LABEL[label])
     if (np.isnan(first) & ~np.isnan(values).all(axis=1)).any():
         return fixed_zone(offset)
     days = np.unique(row_times.days)
@@ -179,7 +187,7 @@ def _zone_of_offsets(wall_s: Floats, offsets: Floats, labels: list[str]) -> str 
         return fixed_zone(offsets[0])
     rows = slice(None, None, len(wall_s) // 5000 + 1)
     for zone in named or USUAL_ZONES:
-        first, last = _first_and_last_instants(wall_s[rows], zone)
+        first, last = first_and_last_instants(wall_s[rows], zone)
         if np.mean((first == (exact := (wall_s - offsets)[rows])) | (last == exact)) > 0.99:
             return zone
     return fixed_zone(offsets[0]) if np.ptp(offsets) == 0 else None
@@ -190,21 +198,22 @@ def _note_clock_changes(
 ) -> None:
     """Tell the user about rows in the skipped hour, and how the repeated hour was read."""
     if (lost := np.isnan(seconds) & ~np.isnan(values).all(axis=1)).any():
+        # Clocks skip an hour as they leave standard time, so the day before has the standard offset.
+        day_before_s = start_s[lost][:1] - DAY_S
+        standard_s = np.nan_to_num(day_before_s - first_and_last_instants(day_before_s, zone)[0])[0]
         notes.append(
             f"Left out {counted(lost.sum(), 'row')} in the hour that clocks in {zone} skip, first at "
             f"{row_times.cells.where(lost.argmax())}. If the file keeps standard time all year, give its "
-            "offset, "
-            "as in --timezone UTC-05:00."
+            f"offset, as in --timezone {offset_name(standard_s)}."
         )
-    first, last = _first_and_last_instants(start_s, zone)
+    first, last = first_and_last_instants(start_s, zone)
     twice = first < last
     if (once := twice & ~np.isin(last, seconds[seconds >= np.min(last[twice], initial=np.inf)])).any():
         notes.append(
             "The hour that clocks repeat is given only once on "
             f"{counted(len(np.unique(row_times.days[once])), 'day')}, "
             f"first at {row_times.cells.where(once.argmax())}. It is read as the first of the two, and the "
-            "second "
-            "is a gap. Some files put both hours' load there."
+            "second is a gap. Some files put both hours' load there."
         )
     elif twice.any() and not row_times.is_counted and np.isnan(_second_pass_marks(row_times)).all():
         notes.append("The two passes of the hour that clocks repeat are told apart by the order of the rows.")
@@ -229,6 +238,14 @@ def _check_as_written(row_times: RowTimes, lacks_offset: Bools, step_s: float, n
         notes.append("A day ends an hour early. If clocks went forward then, its periods need --timezone.")
 
 
+def _unknown_zone_error(where: str, label: str, timezone: str | None) -> InputError:
+    if timezone and (own := own_offsets(timezone)):
+        cause = f"is unknown in {timezone}, which has {' and '.join(own).upper()}; correct --timezone"
+    else:
+        cause = "is unknown or one of several; give the zone that uses it with --timezone"
+    return InputError(f"{where}: the zone {label.upper()!r} {cause}, or write offsets like +01:00")
+
+
 def to_instants(
     row_times: RowTimes, step_s: float, keys: Ints, values: Floats, timezone: str | None, notes: list[str]
 ) -> Instants:
@@ -238,8 +255,8 @@ def to_instants(
         keys: (rows,) the number of each row's series.
         values: (rows, columns), which tell a repeated hour from a copied row.
     """
-    shift_s = step_s * row_times.is_end
-    wall_s = row_times.days * DAY_S + row_times.clock_s
+    shift_s = step_s if row_times.is_end else 0
+    wall_s = row_times.wall_s
     present = np.unique(row_times.label_codes)
     labels = [row_times.labels[code] for code in present]
     known = [offset_s(label, timezone) for label in row_times.labels]
@@ -247,12 +264,8 @@ def to_instants(
     for code, label in zip(present, labels, strict=True):
         is_zone = label in _MARKS or (len(zones) == 1 and changing_zone(label))
         if (known[code] is None and not is_zone) or abs(known[code] or 0) > 14 * 3600:
-            raise InputError(
-                f"{row_times.cells.where((row_times.label_codes == code).argmax())}: the zone "
-                f"{label.upper()!r} is "
-                "unknown or one of several; give the zone that uses it with --timezone, or write offsets "
-                "like +01:00"
-            )
+            where = row_times.cells.where((row_times.label_codes == code).argmax())
+            raise _unknown_zone_error(where, label, timezone)
     offsets = np.array(known, float)[row_times.label_codes]
     lacks_offset = np.isnan(offsets)
     if not lacks_offset.any():

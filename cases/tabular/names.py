@@ -16,7 +16,12 @@ def tidy(text: str) -> str:
 def fold(text: str) -> str:
     """Remove letter case, accents and doubled spaces, for a tolerant comparison."""
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join("".join(letters).casefold().split())
+    return tidy("".join(letters).casefold())
+
+
+def split_camel_case(name: str) -> str:
+    """Put spaces between the words of a name such as "GMTIntervalEnd". Units such as MVArh stay whole."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", name)
 
 
 def words(name: str) -> list[str]:
@@ -25,7 +30,7 @@ def words(name: str) -> list[str]:
     >>> words("HourEnding_2 (Période)")
     ['hour', 'ending', '2', 'periode']
     """
-    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)))
+    return re.findall(r"[^\W\d_]+|\d+", fold(split_camel_case(name)))
 
 
 def has_words(name: str, pattern: str) -> bool:

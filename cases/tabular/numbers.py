@@ -12,11 +12,17 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, Column, distinct, filled, is_text, sample
 from cases.tabular.names import counted, has_words, listing
+from cases.tabular.options import OptionNeededError
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "si", "sí"), 1.0)
 FLAGS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0)
 MISSING = re.compile(
     r"(?i)[-–—?.*]*|n/?[ade]|n\.[ade]\.?|nan|null|none|nil|missing|\\n|#.*|<na>|[+-]?inf(inity)?"
+)
+# A historian writes such a status, often with a code, in place of a reading that it does not have.
+_STATUS = re.compile(
+    r"(?i)\[-?\d+\] ?[a-z].*|(?=[a-z]).*(?<![a-z])(?:bad|err|error|fail(?:ed|ure)?|fault|invalid|offline"
+    r"|time ?out|not (?:found|connect(?:ed)?|available)|no (?:good )?(?:data|value|sample|result))(?![a-z]).*"
 )
 
 _UNIT = r"(?i:[kmg]?(?:wh?|varh?|va)|k?v|pu|°[cf]?|%)"
@@ -50,6 +56,8 @@ def holds_numbers(column: Column) -> bool:
         return True
     texts = [text for text in sample(column) if not MISSING.fullmatch(text)]
     numbers = sum(map(is_number, texts))
+    if numbers:
+        texts = [text for text in texts if not _STATUS.fullmatch(text)]
     wordy = sum(not is_number(text) and any(map(str.isdigit, text)) for text in texts)
     return numbers > max(wordy, len(texts) // 5) or all(text.lower() in FLAGS for text in texts)
 
@@ -129,10 +137,11 @@ def _customary_mark(cells: Cells, name: str, column: Column, notes: list[str]) -
     crosses_1000 = all(pc.any(_has(column, pattern)).as_py() for pattern in (r"^-?[5-9]\d\d$", r"^-?1[.,]"))
     is_english = any(_ENGLISH_TIME.search(cells.text(other, row)) for other in list(cells.columns)[:5])
     if mark is None or (mark == seen and crosses_1000) or (mark == "," and is_english):
-        raise InputError(
+        raise OptionNeededError(
             f"{cells.where(row)}: {text!r} in column {name!r} may be {text.replace(seen, '')} or "
-            f"{text.replace(seen, '.')}, and no other number settles it; give the decimal mark with "
-            "--decimal . or --decimal ,"
+            f"{text.replace(seen, '.')}, and no other number settles it",
+            option="give the decimal mark with --decimal . or --decimal ,",
+            edit=f"write it as {text.replace(seen, '')} or as {text}0",
         )
     if seen == "," or cells.separator not in (",", ""):
         meaning = text.replace(seen, "." if mark == seen else "")
@@ -157,11 +166,15 @@ def _convert(cells: Cells, name: str, column: Column, mark: str, notes: list[str
         code for code, text in enumerate(texts) if text.lower() not in FLAGS and not MISSING.fullmatch(text)
     ]
     for code in words:
-        if notes is None or any(map(str.isdigit, texts[code])):
+        if notes is None or (any(map(str.isdigit, texts[code])) and not _STATUS.fullmatch(texts[code])):
             row = rows[np.argmax(codes == code)]
-            cause = f" with {mark!r} as the decimal mark (see --decimal)" if is_number(texts[code]) else ""
-            raise InputError(
-                f"{cells.where(row)}: {cells.text(name, row)!r} in column {name!r} is not a number{cause}"
+            cause = f"{cells.where(row)}: {cells.text(name, row)!r} in column {name!r} is not a number"
+            if not is_number(texts[code]):
+                raise InputError(cause)
+            raise OptionNeededError(
+                f"{cause} with {mark!r} as the decimal mark",
+                option="correct it, or give the mark with --decimal",
+                edit="write all numbers alike",
             )
     if len(rows) == len(column) - column.null_count or np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
         numbers[rows] = np.array([FLAGS.get(text.lower(), np.nan) for text in texts])[codes]

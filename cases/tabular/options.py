@@ -4,7 +4,19 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from cases.errors import InputError
-from cases.tabular.zones import find_zone
+from cases.tabular.zones import find_zone, zone_label
+
+
+class OptionNeededError(InputError):
+    """A file cannot be read without one of the options.
+
+    Attributes:
+        for_side_files: the message for a file that takes no options, which says how to change the file.
+    """
+
+    def __init__(self, cause: str, *, option: str = "", edit: str = "") -> None:
+        super().__init__(f"{cause}; {option}" if option else cause)
+        self.for_side_files = f"{cause}; {edit}"
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,11 @@ def _option(text: str, placeholder: str | None = None, choices: tuple[str, ...] 
 
 @dataclass
 class ReadingOptions:
-    """How to read a table. An option that is None is worked out from the file."""
+    """How to read a table. An option that is None is worked out from the file.
+
+    Attributes:
+        timezone_label: the zone as the user gave it, such as "cet/cest"; `timezone` is its proper name.
+    """
 
     timezone: str | None = _option("The local time zone, such as America/Chicago.", "ZONE")
     time_column: str | None = _option("The column of times, if the file has several.", "COLUMN")
@@ -40,6 +56,7 @@ class ReadingOptions:
     )
 
     def __post_init__(self) -> None:
+        self.timezone_label = zone_label(str(self.timezone or ""))
         self.timezone = find_zone(str(self.timezone)) if self.timezone else None
         for name, option in READING_OPTIONS.items():
             given = getattr(self, name)

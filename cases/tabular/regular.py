@@ -1,6 +1,7 @@
 """Put rows on a regular time grid."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.clock import Instants, to_instants
 from cases.tabular.dates.stamps import DAY_S
+from cases.tabular.interval_ends import marks_interval_ends
 from cases.tabular.names import counted
 from cases.tabular.options import ReadingOptions
 from cases.tabular.row_times import RowTimes
@@ -22,11 +24,15 @@ Where = Callable[[int], str]  # It describes a row's file and line, for messages
 
 
 class GriddedValues(NamedTuple):
-    """Values at evenly spaced times. `values` is (steps, keys, columns), with NaN in gaps."""
+    """Values at evenly spaced times. `values` is (steps, keys, columns), with NaN in gaps.
+
+    `timezone_is_guessed` says that the zone was worked out from offsets or from an abbreviation such as CET.
+    """
 
     times: pd.DatetimeIndex
     values: Floats
     timezone: str | None
+    timezone_is_guessed: bool = False
 
 
 def describe_step(step_s: float) -> str:
@@ -186,8 +192,17 @@ def put_on_grid(
         # Daily values keep their local dates, because local days are not evenly spaced in UTC.
         instants = Instants(row_times.approximate_s, False, options.timezone)
     else:
-        instants = to_instants(row_times, step_s, keys, values, options.timezone, notes)
-    return _fill_grid(instants, step_s, keys, values, row_times.cells.where, options.duplicates, notes)
+        is_end = row_times.is_end
+        if is_end is None:
+            is_end = marks_interval_ends(row_times, step_s, keys, values, options.timezone, notes)
+        meaning = "ends of intervals, and are moved to the starts" if is_end else "starts of intervals"
+        notes.append(f"The times mark the {meaning}.")
+        instants = to_instants(
+            replace(row_times, is_end=is_end), step_s, keys, values, options.timezone, notes
+        )
+    grid = _fill_grid(instants, step_s, keys, values, row_times.cells.where, options.duplicates, notes)
+    given = (options.timezone_label, row_times.local_label, row_times.heading_zone, *row_times.labels)
+    return grid._replace(timezone_is_guessed=grid.timezone is not None and grid.timezone.lower() not in given)
 
 
 def join_grids(
@@ -215,6 +230,7 @@ def join_grids(
             f"{parts[np.searchsorted(ends, row, side='right')][0]} at {pd.Timestamp(seconds[row], unit='s')}"
         )
 
-    timezone = next((grid.timezone for _, grid, _ in parts if grid.timezone), None)
-    instants = Instants(seconds.astype(float), parts[0][1].times.tz is not None, timezone)
-    return _fill_grid(instants, next(iter(steps)), keys, values, where, duplicates, notes)
+    local = next((grid for _, grid, _ in parts if grid.timezone), parts[0][1])
+    instants = Instants(seconds.astype(float), local.times.tz is not None, local.timezone)
+    joined = _fill_grid(instants, next(iter(steps)), keys, values, where, duplicates, notes)
+    return joined._replace(timezone_is_guessed=local.timezone_is_guessed)

@@ -16,8 +16,15 @@ from cases.tabular.dates.stamps import DAY_S, Stamps, only_order, parse_stamps, 
 from cases.tabular.names import counted, has_words, listing
 from cases.tabular.numbers import FLAGS, is_number
 from cases.tabular.options import ReadingOptions
-from cases.tabular.time_columns import SUMMARY, TimeColumns, marks_end
-from cases.tabular.zones import USUAL_ZONES, ZONE_OF_LABEL, changing_zone, offset_s, zone_in_heading
+from cases.tabular.time_columns import SUMMARY, TimeColumns
+from cases.tabular.zones import (
+    USUAL_ZONES,
+    ZONE_OF_LABEL,
+    changing_zone,
+    full_label,
+    offset_s,
+    zone_in_heading,
+)
 
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _FOOTER_ROWS = 50
@@ -29,25 +36,37 @@ class RowTimes:
 
     Attributes:
         cells: the rows that have a time.
+        columns: the columns that the times come from.
         days: (rows,) days since 1970.
         clock_s: (rows,) seconds since that day's midnight.
         label_codes: (rows,) the index of each row's label in `labels`.
         labels: the offsets, zones or marks that follow the times; "" for none.
         heading_zone: the zone label in the name of the time column, or "".
-        local_zone: a zone that another column or the column's type reveals.
-        is_end: whether the times are the ends of their intervals.
+        local_label: the label of a zone that another column or the column's type reveals, or "".
+        is_end: whether the times are the ends of their intervals. It is None if neither the options nor the
+            form of the times say; see `interval_ends`.
         is_counted: whether the times are numbered periods, which may count the time since midnight.
     """
 
     cells: Cells
+    columns: TimeColumns
     days: Floats
     clock_s: Floats
     label_codes: Ints
     labels: list[str]
     heading_zone: str
-    local_zone: str | None
-    is_end: bool
+    local_label: str
+    is_end: bool | None
     is_counted: bool
+
+    @property
+    def local_zone(self) -> str | None:
+        return changing_zone(self.local_label)
+
+    @cached_property
+    def wall_s(self) -> Floats:
+        """(rows,) seconds since 1970 on the clock as written."""
+        return np.asarray(self.days * DAY_S + self.clock_s)
 
     @cached_property
     def approximate_s(self) -> Floats:
@@ -56,7 +75,7 @@ class RowTimes:
         These ignore clock changes, but are good enough to find the step and the rows that share a time.
         """
         offsets = np.array([offset_s(label) or 0.0 for label in self.labels])
-        return np.asarray(self.days * DAY_S + self.clock_s - offsets[self.label_codes])
+        return np.asarray(self.wall_s - offsets[self.label_codes])
 
 
 def day_lengths_s(days: Floats, zone: str) -> tuple[Floats, Floats]:
@@ -182,37 +201,20 @@ def _midnight_as_24(days: Floats, clock_s: Floats) -> Floats:
     return clock_s
 
 
-def _ends_intervals(heading: str, days: Floats, clock_s: Floats, notes: list[str]) -> bool:
-    """Return whether the heading or the range of the times shows that they are the ends of intervals."""
-    if marks_end(heading) or (clock_s.max() >= DAY_S and clock_s.min() > 0):
-        return True
-    seconds = days * DAY_S + clock_s
-    if 0 < seconds.min() % DAY_S <= 3600 and seconds.max() % DAY_S == 0:
-        if has_words(heading, r"settlement\w*"):
-            return True
-        notes.append(
-            "The times run from just after a midnight to a midnight, as the ends of intervals would. "
-            "They are read as starts; if they are ends, give --stamps end."
-        )
-    return False
-
-
-def _local_zone(cells: Cells, columns: TimeColumns) -> str | None:
-    """Return the zone that the time column's type, a zone column or another time column's heading names."""
-    own = getattr(cells.columns[columns.date[0]].type, "tz", None)
-    if own and own.lower() not in ("utc", "etc/utc") and changing_zone(own.lower()):
-        return str(own)
-    named = set(distinct(cells.columns[columns.zone])[1]) - {""} if columns.zone else set()
-    if len(named) == 1 and (zone := changing_zone(named.pop().lower())):
-        return zone
-    return next(filter(None, (changing_zone(zone_in_heading(name)) for name in columns.spare)), None)
+def _local_label(cells: Cells, columns: TimeColumns) -> str:
+    """Return the zone label in the time column's type, a zone column or another time column's heading."""
+    own = str(getattr(cells.columns[columns.date[0]].type, "tz", "")).lower()
+    named = list(set(distinct(cells.columns[columns.zone])[1]) - {""}) if columns.zone else []
+    labels = [own, named[0].lower() if len(named) == 1 else "", *map(zone_in_heading, columns.spare)]
+    return next((label for label in labels if label != "etc/utc" and changing_zone(label)), "")
 
 
 def read_row_times(cells: Cells, columns: TimeColumns, options: ReadingOptions, notes: list[str]) -> RowTimes:
-    """Read each row's date, time of day and zone label, and decide whether the times are starts or ends."""
+    """Read each row's date, time of day and zone label."""
     dates = parse_stamps(cells.columns[columns.date[0]]) if len(columns.date) == 1 else None
     clocks = parse_stamps(cells.columns[columns.clock]) if columns.clock else None if columns.count else dates
     codes, labels = _labels(cells, columns, clocks)
+    labels = [full_label(label, options.timezone) for label in labels]
     days = (
         _days(cells, columns.date[0], dates, labels, options, notes)
         if dates
@@ -235,23 +237,17 @@ def read_row_times(cells: Cells, columns: TimeColumns, options: ReadingOptions, 
     days, clock_s = days[keep], _midnight_as_24(days[keep], np.round(clock_s[keep]))
     if options.stamps and not (clocks and clocks.is_range):
         is_end = options.stamps == "end"
-    elif is_end is None:
-        is_end = _ends_intervals(columns.heading, days, clock_s, notes)
-    meaning = (
-        "They mark the ends of intervals, and are moved to the starts."
-        if is_end
-        else "They mark the starts of intervals."
-    )
-    notes.append(f"Times come from {listing(columns.used)}. {meaning}")
+    notes.append(f"Times come from {listing(columns.used)}.")
     heading_zone = next(filter(None, map(zone_in_heading, (columns.heading, columns.date[0]))), "")
     return RowTimes(
         cells.keep(keep),
+        columns,
         days,
         clock_s,
         codes[keep],
         labels,
         heading_zone,
-        _local_zone(cells, columns),
+        _local_label(cells, columns),
         is_end,
         is_counted=columns.count is not None or clock_s.max() > DAY_S,
     )

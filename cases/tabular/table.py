@@ -1,5 +1,7 @@
 """Read small side files, such as a list of holidays or a mapping from buses to areas."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 import numpy as np
@@ -11,8 +13,17 @@ from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.dates.stamps import only_order, parse_stamps, possible_orders
 from cases.tabular.formats.workbook import column_of
 from cases.tabular.numbers import parse_numbers
-from cases.tabular.options import ReadingOptions
+from cases.tabular.options import OptionNeededError, ReadingOptions
 from cases.tabular.sources import read_cells
+
+
+@contextmanager
+def _advising_no_options() -> Iterator[None]:
+    """Options such as --encoding apply to the load file alone, so advise a change to the side file."""
+    try:
+        yield
+    except OptionNeededError as error:
+        raise InputError(error.for_side_files) from None
 
 
 def read_table(path: str | PathLike[str]) -> pd.DataFrame:
@@ -20,7 +31,8 @@ def read_table(path: str | PathLike[str]) -> pd.DataFrame:
 
     A file without a header gets the columns "column 1", "column 2" and so on.
     """
-    cells, *others = read_cells(path, ReadingOptions(), [])
+    with _advising_no_options():
+        cells, *others = read_cells(path, ReadingOptions(), [])
     if others or len(cells.sources) > 1:
         raise InputError(f"{path} holds several tables; give a file with one")
     coded = {name: distinct(column) for name, column in cells.columns.items()}
@@ -41,7 +53,8 @@ def number_column(table: pd.DataFrame, name: str) -> Floats:
 
     Any other cell is refused with its line.
     """
-    return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
+    with _advising_no_options():
+        return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
 
 
 def date_column(table: pd.DataFrame, name: str, *, date_order: str | None = None) -> pd.DatetimeIndex:

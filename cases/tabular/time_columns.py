@@ -19,11 +19,11 @@ MONTH = "month|mon|mo|mm|monat|mois|mes|mese"
 DAY = "day|dd|dy|tag|jour|dia|giorno"
 HOUR = (
     r"hours?|hr|he|hb|hh|h|hour(?:ending|beginning|end)|heures?|stunde|or[ae]|hora|uur|godz\w*|time|tid"
-    r"|uhrzeit|zeit"
+    r"|uhrzeit|zeit|saat|час|시|시간|時|時間|時刻|时间|小时"
 )
 MINUTE = "minutes?|min|minuto"
 PERIOD = r"\w*period[eo]?|intervall?o?|sp|tp|slot|block|quarter|half hour|halfhour|qh|viertelstunde"
-_TIME = (
+TIME_WORDS = (
     rf"{DAY}|{HOUR}|{PERIOD}|\w*(?:date|time|stamp)\w*|t|ts|ds|dt|datum|fecha|data|utc|epoch|unix|start|end"
 )
 _MEASURE = "load|demand|power|energy|value|[kmg]wh?|[km]var|price|temp|temperature|ahead|avg|average"
@@ -68,9 +68,14 @@ class TimeColumns:
         return self.clock or self.count or self.date[-1]
 
 
+def marks_start(name: str) -> bool:
+    """Return whether a heading says that its times are the starts of intervals."""
+    return has_words(name, _START)
+
+
 def marks_end(name: str) -> bool:
     """Return whether a heading says that its times are the ends of intervals."""
-    return has_words(name, _END) and not has_words(name, _START)
+    return has_words(name, _END) and not marks_start(name)
 
 
 def _time_kind(column: Column) -> str:
@@ -147,11 +152,17 @@ def _time_kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[st
         named = [
             name
             for name in numeric
-            if name == chosen or (has_words(name, _TIME) and not has_words(name, _MEASURE))
+            if name == chosen or (has_words(name, TIME_WORDS) and not has_words(name, _MEASURE))
         ]
         for name in named or numeric[:2]:
             kinds[name] = _numbers_as_dates(name, cells.columns[name], must_rise=not named)
     return {name: kind for name, kind in kinds.items() if kind}
+
+
+def dated_columns(cells: Cells) -> list[str]:
+    """Return the columns that hold dates or times of day."""
+    numeric = [name for name, column in cells.columns.items() if holds_numbers(column)]
+    return list(_time_kinds(cells, numeric, None))
 
 
 def _with_time_of_day(
@@ -160,7 +171,7 @@ def _with_time_of_day(
     """Find the columns that add a time of day to these date columns."""
     # Text such as "5A" or "H1" may be a name, so a clock without a colon needs a heading that says so.
     clocks = [
-        name for name in clocks if has_words(name, _TIME) or ":" in "".join(sample(cells.columns[name]))
+        name for name in clocks if has_words(name, TIME_WORDS) or ":" in "".join(sample(cells.columns[name]))
     ]
     if clocks:
         return TimeColumns(date, clock=_preferred(cells, clocks))
@@ -209,6 +220,6 @@ def find_time_columns(cells: Cells, time_column: str | None) -> TimeColumns:
     spare = [
         name
         for name, kind in kinds.items()
-        if name not in found.used and (kind != "clock" or has_words(name, f"{_TIME}|{_START}|{_END}"))
+        if name not in found.used and (kind != "clock" or has_words(name, f"{TIME_WORDS}|{_START}|{_END}"))
     ]
     return replace(found, zone=next(iter(zones), None), spare=(*spare, *zones[1:]))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from cases.errors import InputError
+from cases.tabular.names import split_camel_case
 
 
 class ZoneLabels(NamedTuple):
@@ -50,6 +51,10 @@ _FIXED_HOURS = {
 }  # fmt: skip
 _CHANGING = {name: labels.zone for labels in _ZONE_LABELS for name in labels.prevailing.split()}
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?(?::00)?")
+# This finds the zone in headings without word breaks, such as GMTINTERVALEND and datetimeutc.
+_JOINED_UTC = re.compile(
+    r"(?:utc|gmt)(?=time|date|hour|interval|start|begin|end)|(?:(?<=time|date|tamp)|(?<=end|ing|art))(?:utc|gmt)\b"
+)
 
 ZONE_OF_LABEL = {
     name: labels.zone for labels in _ZONE_LABELS for name in (labels.standard, labels.summer)
@@ -63,7 +68,7 @@ def _zone_names() -> dict[str, str]:
 
 
 @cache
-def _own_offsets(zone: str) -> dict[str, float]:
+def own_offsets(zone: str) -> dict[str, float]:
     """Return the offsets of a zone's own abbreviations.
 
     CST, for example, differs between Chicago and Shanghai.
@@ -80,9 +85,20 @@ def offset_s(label: str, timezone: str | None = None) -> float | None:
     """
     if match := _OFFSET.fullmatch(label):
         return (int(match[2]) * 3600 + int(match[3] or 0) * 60) * (1 if match[1] == "+" else -1)
-    if timezone and label in _own_offsets(timezone):
-        return _own_offsets(timezone)[label]
+    if timezone and label in own_offsets(timezone):
+        return own_offsets(timezone)[label]
     return _FIXED_HOURS[label] * 3600 if label in _FIXED_HOURS else None
+
+
+def full_label(label: str, timezone: str | None) -> str:
+    """Spell out a short label for the zone's standard or summer time: "ad" or "d" is "adt" in Halifax."""
+    offsets = own_offsets(timezone) if timezone else {}
+    if f"{label}t" in offsets:
+        return f"{label}t"
+    if len(offsets) == 2 and label in ("s", "st", "std", "standard", "d", "dt", "daylight"):
+        standard, summer = sorted(offsets, key=offsets.__getitem__)
+        return summer if label.startswith("d") else standard
+    return label
 
 
 def changing_zone(label: str) -> str | None:
@@ -97,17 +113,28 @@ def changing_zone(label: str) -> str | None:
     )
 
 
+def offset_name(seconds: float) -> str:
+    """Write an offset east of UTC as users do, such as UTC-05:00."""
+    hours, minutes = divmod(round(abs(seconds) / 60), 60)
+    return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+
+
 def fixed_zone(seconds: float) -> str:
     """Return the name of the zone that is always this many seconds east of UTC."""
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
     if minutes or not -12 * 3600 <= seconds <= 14 * 3600:
-        return f"UTC{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}"
+        return offset_name(seconds)
     return f"Etc/GMT{'+' if seconds < 0 else '-'}{hours}" if hours else "UTC"
+
+
+def zone_label(name: str) -> str:
+    """Return a zone's name as a label: in lower case, and without spaces."""
+    return name.strip().lower().replace(" ", "_")
 
 
 def find_zone(name: str) -> str:
     """Return the proper name of a zone given in any letter case, or as an offset like UTC-05:00."""
-    label = name.strip().lower().replace(" ", "_")
+    label = zone_label(name)
     if zone := changing_zone(label) or _zone_names().get(label):
         return zone
     if (seconds := offset_s(label)) is not None and abs(seconds) <= 14 * 3600:
@@ -120,7 +147,8 @@ def find_zone(name: str) -> str:
 
 def zone_in_heading(name: str) -> str:
     """Return the zone label in a column's name, as in "Time (CET/CEST)" or "datetime_utc", or else ""."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    text = split_camel_case(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower()
+    text = _JOINED_UTC.sub(r" \g<0> ", text)
     if match := re.search(r"(?:utc|gmt) ?[+-]\d\d?(?::?\d\d)?", text):
         return match[0]
     for pair in re.findall(r"[a-z]+/[a-z_]+", text):

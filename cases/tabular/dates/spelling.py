@@ -45,10 +45,12 @@ _UNAMBIGUOUS = tuple(
 _YEAR_LAST = re.compile(r"([a-z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # "Mon Jan 11 06:00:00 2021"
 _WEEKDAY = re.compile(r"^(?:[^\W\d]{2,10}[.,]*)?$")
 _CLOCK = re.compile(
-    r"(?P<h>\d\d?)(?P<mark>[ab](?=:))?(?:[:.h时時]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?!\d)"
-    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|(?:h|hrs?|uhr)\b|[分时時])?(?P<rest>.*)"
+    r"(?P<h>\d\d?)(?P<mark>[ab](?=:))?"
+    r"(?:(?:[:.h]|[时時点시] ?)?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?(?!\d)"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|(?:h|hrs?|uhr)\b|[分时時点분시])?(?P<rest>.*)"
 )
 _RANGE = re.compile(r"(?:-|\bto|\bbis|\ba) \d|[~/] ?\d|-(?=\d+[-/.]\d+[-/.]\d)|-(?=\d[\d:]* ?[ap]m)")
+_BETWEEN_DATES = re.compile(r"(?i)\.\.+|[-–—~/]| (?:to|until|through|bis|au|al|a) ")
 _ZONE = re.compile(r"(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?(?::00)?|[a-z]{1,8}(?:/[a-z_/]+)?|\*")
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -155,3 +157,16 @@ def parse_stamp(text: str) -> Stamp | None:
 def is_date(text: str) -> bool:
     stamp = parse_stamp(text)
     return stamp is not None and stamp.days is not None
+
+
+def split_date_range(text: str) -> tuple[str, str]:
+    """Return the first and last day of a range. Any other text comes back whole, with "" as its last day.
+
+    >>> split_date_range("2024-12-24 to 2024-12-26")
+    ('2024-12-24', '2024-12-26')
+    """
+    for mark in _BETWEEN_DATES.finditer(text[:100]):
+        first, last = text[: mark.start()].strip(), text[mark.end() :].strip()
+        if is_date(first) and is_date(last):
+            return first, last
+    return text, ""

@@ -27,6 +27,7 @@ from cases.tabular.formats.header import (
     unique_names,
 )
 from cases.tabular.names import counted
+from cases.tabular.options import OptionNeededError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _BYTE_ORDER_MARKS = (
@@ -61,14 +62,19 @@ def _to_utf8(data: bytes, source: str, encoding: str | None, notes: list[str]) -
         raise InputError(f"--encoding {encoding!r} is not a text encoding; try cp1252 or shift_jis") from None
     except UnicodeError:
         if encoding:
-            raise InputError(f"{source} is not in {encoding}; give its encoding with --encoding") from None
+            raise OptionNeededError(
+                f"{source} is not in {encoding}",
+                option="give its encoding with --encoding",
+                edit="save it as UTF-8",
+            ) from None
     text = data.decode("utf-8", "surrogateescape")
     invalid, valid = (len(re.findall(pattern, text)) for pattern in ("[\udc80-\udcff]", "[\x80-\ud7ff]"))
     # Western text has its accented letters one or two at a time, so a longer run means another code page.
     if invalid > valid / 4 and re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
-        raise InputError(
-            f"{source} is not in UTF-8 or Windows-1252; save it as UTF-8, or give its encoding with "
-            "--encoding, such as cp1250, cp1251, gbk or shift_jis"
+        raise OptionNeededError(
+            f"{source} is not in UTF-8 or Windows-1252",
+            option="save it as UTF-8, or give its encoding with --encoding, such as cp1251, cp949 or gbk",
+            edit="save it as UTF-8",
         )
     notes.append("Text that is not UTF-8 is read as Windows-1252; if names look wrong, give --encoding.")
     western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cases.tabular.dates.spelling import is_date
+from cases.tabular.dates.spelling import is_date, split_date_range
 from cases.tabular.names import counted, tidy
 from cases.tabular.numbers import MISSING, is_number
 
@@ -37,7 +37,9 @@ def cell_kind(cell: str) -> str:
     """Classify a cell as DATE, NUMBER, TEXT or EMPTY."""
     if MISSING.fullmatch(cell):
         return EMPTY
-    return NUMBER if is_number(cell) else DATE if is_date(cell) else TEXT
+    if is_number(cell):
+        return NUMBER
+    return DATE if is_date(cell) or split_date_range(cell)[1] else TEXT
 
 
 def _first_data_row(kinds: list[list[str]]) -> tuple[int, bool]:

@@ -15,6 +15,7 @@ from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
 from cases.tabular.formats.header import ROWS_SEARCHED, find_header, unique_names
 from cases.tabular.names import listing, resolve
+from cases.tabular.options import OptionNeededError
 
 Rows = Iterable[Sequence[object]]
 
@@ -135,8 +136,10 @@ def read_workbook(data: bytes, source: str, sheet: str | None, notes: list[str])
     tables = [name for name, table in found.items() if len(table.cells) >= min(longest, 12)]
     chosen = [name for name in tables if found[name].has_dates] or tables
     if len({tuple(found[name].cells.columns) for name in chosen}) > 1:
-        raise InputError(
-            f"{source} has different tables on the sheets {listing(chosen)}; choose one with --sheet"
+        raise OptionNeededError(
+            f"{source} has different tables on the sheets {listing(chosen)}",
+            option="choose one with --sheet",
+            edit="save the one to use as a file of its own",
         )
     others = [name for name in found if name not in chosen]
     notes.append(

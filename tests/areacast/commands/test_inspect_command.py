@@ -5,7 +5,7 @@ import pytest
 import areacast
 from areacast.commands.inspect import command
 from cases.loads.reader import read_loads
-from cases.tabular.options import ReadingOptions
+from cases.tabular.options import READING_OPTIONS
 
 TEXT = "Hour Ending;=cmd();Süd\n13.01.2021 23:00;1,5;2\n13.01.2021 24:00;;3\n14.01.2021 02:00;4;5\n"
 
@@ -38,5 +38,5 @@ def test_the_input_is_never_overwritten(tmp_path):
 
 
 def test_every_reading_keyword_is_an_option():
-    keywords = {*inspect.signature(read_loads).parameters, *vars(ReadingOptions())} - {"source", "reading"}
+    keywords = {*inspect.signature(read_loads).parameters, *READING_OPTIONS} - {"source", "reading"}
     assert {parameter.name for parameter in command.params} == keywords | {"files", "out"}

@@ -1,3 +1,4 @@
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -113,3 +114,18 @@ def test_a_doubled_autumn_hour_is_halved():
     load["2021-11-07 01:00"] = 100
     profiles = bus_profiles(GRID, read_loads(load, timezone="America/New_York"))
     assert profiles.values.ravel().tolist() == [1] * 73
+
+
+def test_stored_scales_give_a_longer_file_the_same_past():
+    longer = loads("a_p", "a_q", "b", "idle", "7")
+    longer.iloc[:48, 3:] = 0
+    longer.iloc[48:] *= 1.5
+    first = bus_profiles(GRID, read_loads(longer[:48]))
+    scales = json.loads(json.dumps(first.scales))
+    assert scales == longer[:48].drop(columns="idle").max().to_dict()
+    second = bus_profiles(GRID, read_loads(longer), scales=scales)
+    np.testing.assert_array_equal(second.values[:48, second.p_series], first.values[:, first.p_series])
+    np.testing.assert_array_equal(second.values[:48, second.q_series], first.values[:, first.q_series])
+    assert second.scales == scales | {"7": longer["7"].max()} and second.values.max() > 1.4
+    with pytest.raises(InputError, match="no longer have the series 'b'"):
+        bus_profiles(GRID, read_loads(longer.drop(columns="b")), scales=scales)

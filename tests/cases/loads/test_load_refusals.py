@@ -166,3 +166,18 @@ def test_side_tables(save):
     with pytest.raises(InputError, match="--date-order"):
         date_column(holidays, "column 1")
     assert date_column(holidays, "column 1", date_order="dmy").month.tolist() == [5, 10]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "bus;share\n1;0.125\n2;0,25\n3;0.5\n",
+        "bus;share\n1;1.125\n2;2.250\n",
+        "bus,share\n1,доля\n".encode("cp1251"),
+        b"\xff\xfeb\0u\0s",
+    ],
+)
+def test_a_side_table_is_never_advised_an_option_that_it_does_not_take(save, content):
+    with pytest.raises(InputError, match=r"; (save it as UTF-8|write )") as refusal:
+        number_column(read_table(save(content)), "share")
+    assert "--" not in str(refusal.value)
