@@ -41,7 +41,10 @@ HEADINGS = {
 @click.option("--humidity", metavar="NAME", help="The humidity column. [default: found by name]")
 @click.option("--weather/--no-weather", default=True, help="Use the weather columns.")
 @click.option(
-    "--holidays", metavar="COUNTRY", help="A code such as US or GB-ENG, a column, or a file of dates."
+    "--holidays",
+    metavar="COUNTRY",
+    multiple=True,
+    help="A code such as US or GB-ENG, a column, or a file of dates. Repeat to add more.",
 )
 @click.option("--clean/--no-clean", default=True, help="Replace faulty readings before learning.")
 @click.option(
@@ -54,8 +57,9 @@ HEADINGS = {
 @click.option(
     "--ranks", metavar="N", type=click.IntRange(1), default=1, help="Spread the series over N ranks."
 )
+@click.option("--quiet", is_flag=True, help="Show no progress or notes. summary.json keeps the notes.")
 @load_file_options
-def command(files: tuple[str, ...], ranks: int, **options: Any) -> None:
+def command(files: tuple[str, ...], ranks: int, quiet: bool, **options: Any) -> None:
     """Forecast the loads of a file a day to a week ahead, or back-test such forecasts.
 
     Rows after the last load that hold temperatures are the weather forecast.
@@ -64,10 +68,11 @@ def command(files: tuple[str, ...], ranks: int, **options: Any) -> None:
         sys.exit(launch(ranks, sys.argv[1:]))
     from areacast.dayahead.api import forecast
 
-    result = forecast(files[0] if len(files) == 1 else files, progress=True, **options)
+    result = forecast(files[0] if len(files) == 1 else files, progress=not quiet, **options)
     if result is not None:
-        click.echo("\n".join(result.summary["notes"]))
-        click.echo(f"\n{_scores(result) if len(result.scores) else _peaks(result)}\n")
+        if not quiet:
+            click.echo("\n".join(result.summary["notes"]) + "\n")
+        click.echo(f"{_scores(result) if len(result.scores) else _peaks(result)}\n")
         click.echo(f"Wrote {len(result.forecast):,} forecasts to {options['out']}")
         click.echo(f"Report:  {Path(options['out']) / 'report.html'}")
 

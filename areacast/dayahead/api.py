@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from rich.console import Console
@@ -27,6 +27,8 @@ from cases.errors import InputError
 from cases.loads.reader import TableSource, read_loads
 from cases.loads.series import SeriesTable
 
+HolidaySource: TypeAlias = str | os.PathLike[str]
+
 
 def forecast(
     source: TableSource,
@@ -37,7 +39,7 @@ def forecast(
     temperature: str | None = None,
     humidity: str | None = None,
     weather: bool = True,
-    holidays: str | os.PathLike[str] | None = None,
+    holidays: HolidaySource | Sequence[HolidaySource] | None = None,
     model: str = "auto",
     days: int = 1,
     test_from: str | dt.date | None = None,
@@ -58,7 +60,8 @@ def forecast(
         series: the loads. By default, every column that is neither weather nor holidays.
         reactive: the reactive load of each series, in the same order.
         temperature, humidity: their columns, if the names do not tell. `weather=False` uses neither.
-        holidays: a country ("US"), a region ("GB-ENG"), a column of flags, or a file of dates.
+        holidays: a country ("US"), a region ("GB-ENG"), a column of flags, or a file of dates or
+            date ranges. The holidays of several add up.
         test_from, test_to: the first and last day of a back-test. By default it ends with the loads.
             Without `test_from`, the days after the last load are forecast.
         clean: replace faulty readings before learning. Gaps are filled in any case.
@@ -79,7 +82,7 @@ def forecast(
                 temperature=temperature,
                 humidity=humidity,
                 weather=weather,
-                holidays=None if holidays is None else os.fspath(holidays),
+                holidays=_holiday_sources(holidays),
                 model=model,
                 days=days,
                 test_from=as_date(test_from, "--test-from"),
@@ -151,6 +154,12 @@ def _compile(experts: tuple[str, ...]) -> None:
 
 def _names(names: str | Sequence[str]) -> tuple[str, ...]:
     return (names,) if isinstance(names, str) else tuple(names or ())
+
+
+def _holiday_sources(given: HolidaySource | Sequence[HolidaySource] | None) -> str | tuple[str, ...] | None:
+    listed = [given] if isinstance(given, str | os.PathLike) else given or ()
+    sources = tuple(dict.fromkeys(os.fspath(source) for source in listed if source))
+    return sources[0] if len(sources) == 1 else sources or None
 
 
 def _name(source: TableSource) -> str:

@@ -49,12 +49,12 @@ def is_flag(values: pd.Series) -> bool:
     return bool((filled % 1 == 0).all() and (filled == 0).mean() > 0.5)
 
 
-def holiday_column(table: SeriesTable, name: str | None) -> str | None:
+def holiday_column(table: SeriesTable, name: str) -> str | None:
     """Return the column of flags that --holidays names, if any.
 
     A load called DE is not such a column, so DE still means the country.
     """
-    found = matches(name, list(table.values.columns)) if name else []
+    found = matches(name, list(table.values.columns))
     return next((column for column in found if is_flag(table.values[column])), None)
 
 
@@ -66,9 +66,10 @@ def assign_roles(table: SeriesTable, settings: ForecastSettings) -> ColumnRoles:
     ]
     given = {"temperature": settings.temperature, "humidity": settings.humidity}
     named = {kind: pick(table, name) for kind, name in given.items() if name}
-    if flags := holiday_column(table, settings.holidays):
-        named["holiday"] = flags
-    taken = [*series, *reactive, *named.values()]
+    flags = list(
+        dict.fromkeys(filter(None, (holiday_column(table, each) for each in settings.holiday_sources)))
+    )
+    taken = [*series, *reactive, *named.values(), *flags]
     if twice := [name for name in taken if taken.count(name) > 1]:
         raise InputError(f"the column {twice[0]!r} is named for two purposes")
     kinds = {name: kind_of(name, table.values[name]) for name in table.values if name not in taken}
@@ -93,7 +94,7 @@ def assign_roles(table: SeriesTable, settings: ForecastSettings) -> ColumnRoles:
         name for name in kinds if kinds[name] not in ("load", "reactive", "holiday") and name not in used
     ]:
         notes.append(f"Not taken for loads, and not used: {listing(unused)}. --series forecasts any column.")
-    return ColumnRoles(loads, find("holiday"), notes)
+    return ColumnRoles(loads, flags or find("holiday"), notes)
 
 
 def _pair(loads: list[str], named: list[str], found: list[str]) -> dict[str, str | None]:

@@ -1,43 +1,47 @@
-"""Find the holidays of a forecast, from a country, a file of dates, or columns of the load file."""
+"""Find the holidays of a forecast, from countries, files of dates, and columns of the load file."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from areacast.dayahead.columns import HOLIDAY_WORDS, holiday_column
+from areacast.dayahead.columns import holiday_column
 from areacast.dayahead.day_grid import DayGrid
+from areacast.dayahead.holiday_files import read_holidays
 from cases.arrays import Bools
 from cases.errors import InputError
-from cases.loads.holidays import is_holiday
+from cases.loads.holidays import describe_calendar, is_holiday
 from cases.loads.series import SeriesTable
-from cases.tabular.names import has_words
-from cases.tabular.table import date_column, read_table
+from cases.tabular.names import counted
 
-_COUNTRY = re.compile(r"[A-Za-z]{2,3}(-\w+)?")
+_COUNTRY = re.compile(r"[A-Za-z]{2,3}(-[\w -]+)?")
 
 
 def find_holidays(
-    table: SeriesTable, grid: DayGrid, columns: list[str], source: str | None, date_order: str | None
+    table: SeriesTable, grid: DayGrid, columns: list[str], given: Sequence[str], date_order: str | None
 ) -> tuple[Bools, str]:
-    """Return whether any source calls each day a holiday (days,), and a note that names the sources."""
+    """Return whether any source calls each day a holiday (days,), and a note that names the sources.
+
+    Args:
+        columns: the load file's columns of holiday flags.
+        given: the values of --holidays.
+    """
     found, sources = np.zeros(len(grid.dates), bool), []
     for name in columns:
-        flags = grid.by_day(grid.by_step(table.values[name]))
-        # Flags that follow UTC days spill into the next local day, so most of a day must be flagged,
-        # unless the file flags only one row of each holiday.
-        marked = np.nan_to_num(flags) != 0
-        found |= marked.sum(axis=1) > grid.slots / 2 if marked.sum(axis=1).max() > 1 else marked.any(axis=1)
+        found |= _flagged_days(table, grid, name)
         sources.append(f"the column {name}, as far as it goes")
-    if source and not holiday_column(table, source):
-        if Path(source).is_file():
-            found |= grid.dates.isin(_read_dates(source, date_order))
-            sources.append(f"the file {Path(source).name}")
+    for source in given:
+        if holiday_column(table, source):
+            continue
+        if (path := Path(source).expanduser()).is_file():
+            days = read_holidays(str(path), date_order)
+            found |= grid.dates.isin(days)
+            sources.append(f"the file {path.name} ({counted(len(days), 'day')})")
         elif _COUNTRY.fullmatch(source):
             found |= is_holiday(grid.dates, source)
-            sources.append(f"the calendar of {source.upper()}")
-        else:
+            sources.append(f"the calendar of {describe_calendar(source)}")
+        elif source.lower() != "none":
             raise InputError(
                 f"--holidays {source!r} is no file, column of flags, or code such as US or GB-ENG"
             )
@@ -46,18 +50,12 @@ def find_holidays(
     return found, f"Holidays come from {' and '.join(sources)}."
 
 
-def _read_dates(path: str, date_order: str | None) -> pd.DatetimeIndex:
-    """The first column of dates. In a full calendar, a column of holidays or flags selects among them."""
-    table = read_table(path)
-    dated = [name for name in table if table[name].str.contains(r"\d{8}|\d.*[-./ ].*\d").mean() > 0.5]
-    if not dated:
-        raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
-    others = [name for name in table if name not in dated]
-    if len(others) > 1:
-        others = [name for name in others if has_words(name, HOLIDAY_WORDS)]
-    if others:
-        cells = table[others[0]].str.lower()
-        ordinary = cells.isin(["0", "0.0", "false", "no", "n"])
-        # An unnamed day in a list of holidays is one. Where most days are unnamed, the names mark them.
-        table = table[~(ordinary | ((cells == "") & ((cells == "").mean() > 0.5 and (cells != "").any())))]
-    return date_column(table, dated[0], date_order=date_order).dropna().normalize()
+def _flagged_days(table: SeriesTable, grid: DayGrid, column: str) -> Bools:
+    """Return the days (days,) that a column of flags marks.
+
+    Flags that follow UTC days spill into the next local day, so most of a day must be flagged, unless the
+    file flags only one row of each holiday.
+    """
+    flags = np.nan_to_num(grid.by_day(grid.by_step(table.values[column])))
+    marked = np.count_nonzero(flags, axis=1)
+    return np.asarray(marked > (grid.slots / 2 if marked.max() > 1 else 0))

@@ -76,7 +76,7 @@ def prepare(
     if not measured.any():
         raise InputError(f"there is no load in {listing(load.active for load in columns.loads)}")
     setup = ForecastSetup(settings, grid, *_period(grid, settings, int(np.flatnonzero(measured)[-1]), notes))
-    holiday, note = find_holidays(table, grid, columns.holidays, settings.holidays, date_order)
+    holiday, note = find_holidays(table, grid, columns.holidays, settings.holiday_sources, date_order)
     notes.append(note)
     calendar = Days(
         date=grid.dates.to_numpy().astype("datetime64[D]").astype(np.int64),

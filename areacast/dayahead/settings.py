@@ -18,7 +18,7 @@ class ForecastSettings:
     temperature: str | None
     humidity: str | None
     weather: bool
-    holidays: str | None
+    holidays: str | tuple[str, ...] | None  # A single source is a string, as in stored summaries.
     model: str
     days: int
     test_from: dt.date | None
@@ -26,6 +26,10 @@ class ForecastSettings:
     clean: bool
     threshold: float | None
     seed: int
+
+    @property
+    def holiday_sources(self) -> tuple[str, ...]:
+        return (self.holidays,) if isinstance(self.holidays, str) else self.holidays or ()
 
     def __post_init__(self) -> None:
         experts = experts_of(self.model, temperature=True)

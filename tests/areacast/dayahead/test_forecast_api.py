@@ -3,9 +3,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from pandas.testing import assert_frame_equal
 
 import areacast
+from areacast.commands.forecast import command
 from areacast.dayahead.columns import kind_of
 
 
@@ -113,20 +115,18 @@ def test_holidays_by_country_column_and_file_agree(loads, tmp_path):
         np.testing.assert_array_equal(result.forecast["forecast"], results[0].forecast["forecast"])
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "2021-01-18\n2021-01-25\n",
-        "18.01.2021;Eins\n25.01.2021;Zwei\n",
-        "date,name,fixed\n2021-01-18,King,true\n2021-01-25,,false\n",
-        "date,flag\n2021-01-18,1\n2021-01-19,0\n2021-01-25,1\n",
-        "date,sun,holiday\n2021-01-16,0,\n2021-01-17,1,\n2021-01-18,0,A\n2021-01-19,0,\n2021-01-25,0,B\n",
-    ],
-)
-def test_holiday_files_are_lists_or_calendars(loads, tmp_path, text):
-    (tmp_path / "dates.csv").write_text(text)
-    changes = msl(loads(23), holidays=tmp_path / "dates.csv").cleaning
-    assert set(changes.query("rule == 'holiday'")["time"].dt.day) == {18, 25}
+def test_several_calendars_add_up_and_quiet_prints_no_notes(loads, tmp_path):
+    frame = loads(25)
+    frame.assign(off=(frame.index.day == 7).astype(int)).to_csv(tmp_path / "loads.csv")
+    (tmp_path / "breaks.csv").write_text("start,end\n2021-01-12,2021-01-14\n")
+    words = [tmp_path / "loads.csv", "--model", "msl", "--out", tmp_path / "out", "--quiet"]
+    words += ["--holidays", "US", "--holidays", tmp_path / "breaks.csv", "--holidays", "off"]
+    done = CliRunner().invoke(command, list(map(str, words)), catch_exceptions=False)
+    assert "Wrote 24 forecasts" in done.output and "Holidays" not in done.output
+    changes = pd.read_csv(tmp_path / "out" / "cleaning.csv", parse_dates=["time"])
+    assert set(changes.query("rule == 'holiday'")["time"].dt.day) == {7, 12, 13, 14, 18}
+    summary = (tmp_path / "out" / "summary.json").read_text()
+    assert "the calendar of the United States (US) and the file breaks.csv (3 days)" in summary
 
 
 def test_changes_are_listed_and_actuals_stay_as_measured(loads):
