@@ -1,4 +1,4 @@
-"""Names for array types. Docstrings give the shapes."""
+"""Names for the types of arrays. The docstrings of the functions that use them give the shapes."""
 
 from typing import Any
 

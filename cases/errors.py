@@ -6,7 +6,7 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """Sound input could not be carried through, as on a full disk. Commands exit with 1."""
+    """The input is valid, but the work failed, for example on a full disk. Commands exit with 1."""
 
 
 class Stopped(RunError):

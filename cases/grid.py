@@ -12,10 +12,10 @@ from cases.open_branches import OpenBranches, OpenSwitches
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Arrays over buses follow the order of the user's file.
+    """A grid as it was read. Arrays over buses follow the order of the user's file.
 
     Buses and nodes differ: closed switches fuse several buses into one node, open switches and
-    three-winding transformers add nodes that are no bus, and a bus without supply has no node.
+    three-winding transformers add hidden nodes, which are no bus, and a bus without supply has no node.
 
     Attributes:
         bus_ids: (buses,) the file's integer ids.
@@ -72,22 +72,22 @@ class Grid:
 
     @property
     def supplied_buses(self) -> Ints:
-        """Positions of the buses that have a node."""
+        """The positions of the buses that have a node."""
         return np.flatnonzero(self.node >= 0)
 
     @property
     def load_buses(self) -> Ints:
-        """Positions of the supplied buses with load."""
+        """The positions of the supplied buses with load."""
         return np.flatnonzero(((self.load_p_mw != 0) | (self.load_q_mvar != 0)) & (self.node >= 0))
 
     @property
     def generator_buses(self) -> Ints:
-        """Positions of the supplied buses with a generator."""
+        """The positions of the supplied buses with a generator."""
         return np.flatnonzero(self.has_generator & (self.node >= 0))
 
     @property
     def node_bus(self) -> Ints:
-        """(nodes,) the position of the first bus on each node, or −1 for a node that is no bus."""
+        """The position of the first bus on each node (nodes,), or −1 for a hidden node."""
         first = np.full(self.network.nodes, -1)
         buses = self.supplied_buses[::-1]
         first[self.node[buses]] = buses
@@ -95,11 +95,11 @@ class Grid:
 
     @property
     def hidden_injection_nodes(self) -> Ints:
-        """The nodes that are no bus and yet inject power, such as the internal source of an extended ward."""
+        """The hidden nodes that inject power, such as the internal source of an extended ward."""
         return np.flatnonzero((self.node_bus < 0) & (self.network.kind != PQ))
 
     def to_nodes(self, power: Complexes) -> Complexes:
-        """Sum (snapshots, buses) in MW or MVA into (snapshots, nodes) in per unit."""
+        """Sum powers (snapshots, buses) in MW or MVA into powers (snapshots, nodes) in per unit."""
         buses = self.supplied_buses
         entries = (np.full(len(buses), 1 / self.base_mva), (self.node[buses], buses))
         summing = sparse.csr_array(entries, shape=(self.network.nodes, len(self.node)))

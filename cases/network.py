@@ -12,7 +12,7 @@ PQ, PV, SLACK = 1, 2, 3
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Nodes are numbered from 0. All is in service, and each island of a whole grid has a slack.
+    """Nodes are numbered from 0. In the network of a whole grid, each island has a slack.
 
     Attributes:
         kind: (nodes,) PQ, PV or SLACK.
@@ -41,21 +41,30 @@ class Network:
         return len(self.ends)
 
     def branch_matrix(self, end: int) -> sparse.csr_array:
-        """(branches, nodes): maps node voltages to the currents into end 0 (from) or 1 (to)."""
+        """Return the matrix (branches, nodes) from voltages to the currents into end 0 (from) or 1 (to)."""
         rows = np.repeat(np.arange(self.branches), 2)
         entries = (self.admittance[:, end].ravel(), (rows, self.ends.ravel()))
         return sparse.csr_array(entries, shape=(self.branches, self.nodes))
 
     def bus_matrix(self) -> sparse.csr_array:
-        """(nodes, nodes): the admittance matrix. Its pattern is symmetric and holds the whole diagonal."""
+        """Return the admittance matrix (nodes, nodes).
+
+        Its pattern is symmetric, holds the whole diagonal, and keeps the zeros of open branches.
+        """
         diagonal = np.arange(self.nodes)
         rows = np.concatenate([np.repeat(self.ends, 2, axis=1).ravel(), diagonal])
         columns = np.concatenate([np.tile(self.ends, 2).ravel(), diagonal])
         values = np.concatenate([self.admittance.ravel(), self.shunt])
         return sparse.csr_array((values, (rows, columns)), shape=(self.nodes, self.nodes))
 
+    def incidence(self) -> sparse.csr_array:
+        """Return the matrix (branches, nodes) with 1 at each branch's from node and −1 at its to node."""
+        rows = np.repeat(np.arange(self.branches), 2)
+        entries = (np.tile([1.0, -1.0], self.branches), (rows, self.ends.ravel()))
+        return sparse.csr_array(entries, shape=(self.branches, self.nodes))
+
     def part(self, nodes: Ints, branches: Ints) -> "Network":
-        """The given nodes, renumbered in that order, with the given branches, which must lie among them."""
+        """Return the network of these nodes, renumbered in their order, and of these branches among them."""
         position = np.full(self.nodes, -1)
         position[nodes] = np.arange(len(nodes))
         return Network(

@@ -11,7 +11,7 @@ import numpy as np
 from areacast.planning.drawing import check_picture_path, draw_plan
 from cases.arrays import Ints
 from cases.grid import Grid
-from cases.grids.bus_values import BusValues
+from cases.grids.bus_tables import BusValues
 from cases.grids.catalogue import Case, load_case
 from coordinator.planning.plan import Plan, make_plan
 from coordinator.planning.pmu import PmuRules

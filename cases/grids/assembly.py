@@ -1,6 +1,6 @@
-"""The steps that all grid readers share."""
+"""The last steps of reading a grid, which all readers share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
 
@@ -21,7 +21,7 @@ JUMPER_ADMITTANCE_PU = 2e7
 
 
 def listing(items: Iterable[object], shown: int = 8) -> str:
-    """The first few, for a message."""
+    """Join the first few ids for a message, without quotes, and count the rest."""
     words = [str(item) for item in items]
     return ", ".join(words[:shown]) + (f" and {len(words) - shown:,} more" if len(words) > shown else "")
 
@@ -31,51 +31,42 @@ def selected(ids: tuple[str, ...], mask: Bools) -> tuple[str, ...]:
 
 
 def tap_ratios(branch: Floats) -> Floats:
-    """(branches,) from a MATPOWER table, where 0 marks a line."""
+    """Return the ratios (branches,) of a MATPOWER table, in which 0 means a ratio of 1."""
     return np.where(branch[:, Branch.TAP] == 0, 1.0, branch[:, Branch.TAP])
 
 
 def dc_susceptances(branch: Floats) -> Floats:
-    """(branches,) from a MATPOWER table. A branch without reactance couples its ends by its resistance."""
+    """Return the DC model's susceptances (branches,). A branch without reactance uses its resistance."""
     reactance = np.where(branch[:, Branch.BR_X] == 0, branch[:, Branch.BR_R], branch[:, Branch.BR_X])
     susceptance: Floats = 1 / (reactance * tap_ratios(branch))
     return susceptance
 
 
 def islands(nodes: int, ends: Ints) -> Ints:
-    """(nodes,) each node's island, from 0."""
+    """Return the island of each node (nodes,), numbered from 0."""
     links = sparse.coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(nodes, nodes))
     island: Ints = connected_components(links, directed=False)[1]
     return island
 
 
 def finish(draft: Grid) -> Grid:
-    """Fuse jumpers, drop what no slack supplies, turn loops into shunts, and choose Newton's start."""
+    """Fuse jumpers, drop what no slack supplies, turn loops into shunts, and choose Newton's start.
+
+    A jumper is a line of almost no impedance, and a loop is a branch with both ends on one node.
+    """
     draft = _fuse_jumpers(draft)
-    whole, notes = draft.network, list(draft.notes)
+    whole = draft.network
     island = islands(whole.nodes, whole.ends)
     supplied = np.isin(island, island[whole.kind == SLACK])
     if not supplied.any():
         raise InputError("no slack bus with a generator or an external grid is in service")
-    loop = whole.ends[:, 0] == whole.ends[:, 1]
+    is_loop = whole.ends[:, 0] == whole.ends[:, 1]
     energised = supplied[whole.ends[:, 0]]
-    kept = energised & ~loop
-    network = replace(whole, shunt=_shunts_with_loops(whole)).part(
-        np.flatnonzero(supplied), np.flatnonzero(kept)
-    )
+    kept = energised & ~is_loop
+    whole = replace(whole, shunt=_shunts_with_loops(whole))
+    network = whole.part(np.flatnonzero(supplied), np.flatnonzero(kept))
     draft = _renumbered(draft, np.where(supplied, np.cumsum(supplied) - 1, -1))
-    node = draft.node
-    if loop.any():
-        notes.append(
-            f"Branches between fused buses count as shunts: {listing(np.array(draft.branch_ids)[loop])}."
-        )
-    if (node < 0).any():
-        notes.append(
-            f"Buses without supply are left out, with {draft.load_p_mw[node < 0].sum():g} MW of load: "
-            f"{listing(draft.bus_ids[node < 0])}."
-        )
-    if (count := len(np.unique(island[supplied]))) > 1:
-        notes.append(f"The grid has {count} islands, each with its own slack.")
+    notes = _topology_notes(draft, selected(draft.branch_ids, is_loop), len(np.unique(island[supplied])))
     grid = replace(
         draft,
         network=network,
@@ -84,21 +75,33 @@ def finish(draft: Grid) -> Grid:
         open_branches=_closable_branches(draft.open_branches, selected(draft.branch_ids, ~energised)),
         open_switches=_closable_switches(draft, kept),
         rating_mva=draft.rating_mva[kept],
-        notes=tuple(notes),
+        notes=(*draft.notes, *notes),
     )
     start = best_start(network, case_injection(grid), island[supplied])
     return replace(grid, network=replace(network, voltage=start))
 
 
+def _topology_notes(grid: Grid, loop_ids: tuple[str, ...], island_count: int) -> Iterator[str]:
+    if loop_ids:
+        yield f"Branches between fused buses count as shunts: {listing(loop_ids)}."
+    if (unsupplied := grid.node < 0).any():
+        yield (
+            f"Buses without supply are left out, with {grid.load_p_mw[unsupplied].sum():g} MW of load: "
+            f"{listing(grid.bus_ids[unsupplied])}."
+        )
+    if island_count > 1:
+        yield f"The grid has {island_count} islands, each with its own slack."
+
+
 def case_injection(grid: Grid) -> Complexes:
-    """(nodes,) the case's generation less its load, per unit."""
+    """Return the case's generation less its load (nodes,), in per unit."""
     power = grid.gen_p_mw - grid.load_p_mw + 1j * (grid.gen_q_mvar - grid.load_q_mvar)
     injection: Complexes = grid.to_nodes(power[None])[0]
     return injection
 
 
 def _fuse_jumpers(draft: Grid) -> Grid:
-    """Treat a line of next to no impedance as a closed switch, unless it joins two set points."""
+    """Treat each jumper as a closed switch, unless that would join two voltage set points."""
     network, y = draft.network, draft.network.admittance
     is_line = (y[:, 0, 0] == y[:, 1, 1]) & (network.shift == 0)
     jumper = is_line & (abs(y[:, 0, 1]) > JUMPER_ADMITTANCE_PU)
@@ -107,14 +110,15 @@ def _fuse_jumpers(draft: Grid) -> Grid:
     group = islands(network.nodes, network.ends[jumper])
     jumper &= np.bincount(group, network.kind != PQ)[group[network.ends[:, 0]]] <= 1
     group = islands(network.nodes, network.ends[jumper])
-    by_rank = np.argsort(-network.kind, kind="stable")
-    leader = by_rank[np.unique(group[by_rank], return_index=True)[1]]
-    shunt = np.zeros(len(leader), complex)
+    # A fused node takes its kind and voltage from its slack or PV node, if it has one.
+    slacks_first = np.argsort(-network.kind, kind="stable")
+    representative = slacks_first[np.unique(group[slacks_first], return_index=True)[1]]
+    shunt = np.zeros(len(representative), complex)
     np.add.at(shunt, group, network.shunt)
     fused = replace(
         network,
-        kind=network.kind[leader],
-        voltage=network.voltage[leader],
+        kind=network.kind[representative],
+        voltage=network.voltage[representative],
         shunt=shunt,
         ends=group[network.ends],
     )

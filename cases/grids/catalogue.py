@@ -1,4 +1,4 @@
-"""From whatever names a case to its grid."""
+"""Find the right reader for whatever names a case."""
 
 import codecs
 import difflib
@@ -12,14 +12,14 @@ from typing import Any
 from cases import bundled
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.grids.limits import MAX_BYTES, check_limit
-from cases.grids.matpower_files import tables_from_mat, tables_from_script
-from cases.grids.matpower_tables import grid_from_tables
+from cases.grids.matpower.files import tables_from_mat, tables_from_script
+from cases.grids.matpower.tables import grid_from_tables
+from cases.grids.size_limits import MAX_BYTES, check_limit
 
 Case = str | os.PathLike[str] | Grid | Mapping[str, Any]
 
 FORMATS = "MATPOWER .m and .mat, and pandapower .json and .xlsx"
-ADVICE = {
+REFUSED_SUFFIXES = {
     ".py": "Areacast runs no code from files; in Python, pass the case's dict to areacast.load_case",
     ".xls": "save the workbook as .xlsx",
     ".raw": "convert a PSS/E case with MATPOWER's psse2mpc",
@@ -48,12 +48,13 @@ def load_case(case: Case) -> Grid:
         return grid_from_tables(bundled.case_tables(name), name)
     if re.fullmatch(r"[\w -]*", name) and not os.path.isfile(name):  # noqa: PTH113, as Path raises on long names
         return _from_name(name)
-    with _blaming(name):
+    with _naming_source(name):
         return _from_file(Path(name))
 
 
 @contextmanager
-def _blaming(source: str) -> Iterator[None]:
+def _naming_source(source: str) -> Iterator[None]:
+    """Put the name of the source before the message of any InputError."""
     try:
         yield
     except InputError as error:
@@ -62,40 +63,45 @@ def _blaming(source: str) -> Iterator[None]:
 
 def _from_memory(case: Mapping[str, Any]) -> Grid:
     if "ext_grid" not in case:
-        with _blaming("the PYPOWER case"):
+        with _naming_source("the PYPOWER case"):
             return grid_from_tables(case, "case")
-    from cases.grids.pandapower_net import grid_from_net
+    from cases.grids.pandapower.net import grid_from_net
 
-    with _blaming("the pandapower network"):
+    with _naming_source("the pandapower network"):
         return grid_from_net(case, str(case.get("name") or "network"))
 
 
 def _from_name(name: str) -> Grid:
-    from cases.grids.pandapower_net import grid_from_net, named_net, network_makers
+    from cases.grids.pandapower.net import grid_from_net, named_net, network_makers
 
     known = list(dict.fromkeys([*bundled.CASES, *network_makers()]))
     if name not in known:
-        wanted = re.sub(r"^(ieee|case)?[_ -]?(?=\d)", "case", name.lower())
-        close = [
-            other for other in known if wanted and wanted in other.replace("create_cigre_network", "cigre")
-        ]
-        close = (
-            [wanted] if wanted in known else close[:3] or difflib.get_close_matches(wanted, known, cutoff=0.7)
-        )
+        close = _similar_names(name, known)
         suggestion = f"Did you mean {' or '.join(close)}? " if close else ""
         raise InputError(
             f"there is no case or file called {name!r}. {suggestion}"
             f"Give {', '.join(bundled.CASES)}, a network name from pandapower, or a file ({FORMATS})"
         )
-    with _blaming(name):
+    with _naming_source(name):
         return grid_from_net(named_net(name), name)
+
+
+def _similar_names(name: str, known: list[str]) -> list[str]:
+    """Return the known names that the user may have meant, such as case118 for IEEE118."""
+    wanted = re.sub(r"^(ieee|case)?[_ -]?(?=\d)", "case", name.lower())
+    if wanted in known:
+        return [wanted]
+    containing = [
+        other for other in known if wanted and wanted in other.replace("create_cigre_network", "cigre")
+    ]
+    return containing[:3] or difflib.get_close_matches(wanted, known, cutoff=0.7)
 
 
 def _from_file(path: Path) -> Grid:
     content = _content(path)
     suffix = path.suffix.lower()
-    if suffix in ADVICE:
-        raise InputError(f"{suffix} files are not read: {ADVICE[suffix]}")
+    if suffix in REFUSED_SUFFIXES:
+        raise InputError(f"{suffix} files are not read: {REFUSED_SUFFIXES[suffix]}")
     if suffix == ".mat" or content.startswith(b"MATLAB 5.0 MAT"):
         return grid_from_tables(tables_from_mat(content), path.stem)
     is_workbook = suffix in (".xlsx", ".xlsm")
@@ -105,11 +111,11 @@ def _from_file(path: Path) -> Grid:
             raise InputError(f"this is no grid file that Areacast knows; it reads {FORMATS}")
         return grid_from_tables(tables_from_script(text), path.stem)
 
-    from cases.grids.pandapower_files import tables_from_excel, tables_from_json
+    from cases.grids.pandapower.files import tables_from_excel, tables_from_json
 
     tables = tables_from_excel(content) if is_workbook else tables_from_json(text)
 
-    from cases.grids.pandapower_net import grid_from_net, net_from_tables
+    from cases.grids.pandapower.net import grid_from_net, net_from_tables
 
     return grid_from_net(net_from_tables(tables), path.stem)
 
@@ -129,7 +135,7 @@ def _content(path: Path) -> bytes:
 
 
 def _decoded(content: bytes) -> str:
-    """Numbers and keywords are ASCII, so the code page of the names and comments does not matter."""
+    """Decode a text file. Numbers and keywords are ASCII, so the code page of the rest does not matter."""
     if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -8,7 +8,7 @@ import numpy as np
 from cases.arrays import Ints
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.grids.bus_values import BusValues
+from cases.grids.bus_tables import BusValues
 from cases.network import Network
 from coordinator.planning.partition import given
 from coordinator.planning.partition.split import METHODS, split

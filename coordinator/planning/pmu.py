@@ -10,7 +10,7 @@ from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError, RunError
 from cases.grid import Grid
 from cases.grids.assembly import listing
-from cases.grids.bus_values import BusValues, bus_costs, bus_positions
+from cases.grids.bus_tables import BusValues, bus_costs, bus_positions
 from coordinator.planning.partition.graph import adjacency
 
 

@@ -20,7 +20,7 @@ import numpy as np
 
 import areacast
 from areacast.benchmark.snapshots import texas_snapshots
-from cases.grids.matpower_files import tables_from_script
+from cases.grids.matpower.files import tables_from_script
 from scripts.benchmarks import rival_solvers as rivals
 
 CASES = ("case14", "case118", "case300", "case1354pegase", "case9241pegase")

@@ -91,7 +91,7 @@ def matpower_outcomes() -> Iterator[Outcome]:
 
 
 def pandapower_outcomes() -> Iterator[Outcome]:
-    from cases.grids.pandapower_net import named_net, network_makers, pandapower  # type: ignore[attr-defined]
+    from cases.grids.pandapower.net import named_net, network_makers, pandapower  # type: ignore[attr-defined]
 
     for name in network_makers():
         net = named_net(name)

@@ -1,4 +1,4 @@
-"""Evaluates arithmetic on matrices. As in MATLAB, every value has two dimensions."""
+"""Evaluate arithmetic on matrices. As in MATLAB, every value has two dimensions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,8 +7,8 @@ import numpy as np
 
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
-from cases.grids.limits import MAX_CELLS
 from cases.grids.matlab.tokens import Token, refusal
+from cases.grids.size_limits import MAX_CELLS
 
 CONSTANTS = {
     "pi": np.pi,
@@ -27,46 +27,46 @@ FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
     **{"a" + name: getattr(np, "arc" + name) for name in ("sin", "cos", "tan")},
     "find": lambda mask: np.flatnonzero(mask.T)[:, None] + 1.0,
 }
-# From the loosest binding to the tightest. Signs and powers bind tighter still.
-LEVELS: tuple[dict[str, np.ufunc], ...] = (
+# The operators go from the loosest binding to the tightest. Signs and powers bind tighter still.
+PRECEDENCE: tuple[dict[str, np.ufunc], ...] = (
     {"||": np.logical_or},
     {"&&": np.logical_and},
     {"|": np.logical_or},
     {"&": np.logical_and},
     {"==": np.equal, "~=": np.not_equal, "!=": np.not_equal}
     | {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal},
-    {},
+    {},  # The colon of a range binds at this level.
     {"+": np.add, "-": np.subtract},
     {"*": np.multiply, ".*": np.multiply, "/": np.divide, "./": np.divide},
 )
-RANGE_LEVEL = 5
+RANGE_LEVEL = PRECEDENCE.index({})
 END = Token("symbol", "the end of the statement", 0)
 
 
 @dataclass
-class Workspace:
-    """The variables, a struct's fields under their dotted names, and the cells computed so far."""
+class MatlabWorkspace:
+    """The variables, with a struct's fields under their dotted names, and a count of the cells computed."""
 
     variables: dict[str, Floats] = field(default_factory=dict)
     cells: float = 0
 
 
 class Expression:
-    """A recursive descent over one statement's tokens."""
+    """A recursive-descent parser that evaluates the tokens of one statement."""
 
-    def __init__(self, tokens: list[Token], workspace: Workspace) -> None:
+    def __init__(self, tokens: list[Token], workspace: MatlabWorkspace) -> None:
         self._tokens = [*tokens, END._replace(line=tokens[-1].line), END]
         self._at = 0
         self._workspace = workspace
         self._in_matrix = False
-        self._end: int | None = None
+        self._end: int | None = None  # This is the value of `end` in the subscript that is being read.
 
     @property
     def _next(self) -> Token:
         return self._tokens[self._at]
 
     def take(self, *symbols: str) -> str | None:
-        """Pass the next token if it is one of these symbols."""
+        """Consume the next token and return its text, if it is one of these symbols."""
         if self._next.text not in symbols:
             return None
         self._at += 1
@@ -76,14 +76,14 @@ class Expression:
         if not self.take(symbol):
             raise self._unexpected()
 
-    def last_value(self) -> Floats:
-        """The value of all the tokens that remain."""
+    def remaining_value(self) -> Floats:
+        """Evaluate all the tokens that remain as one expression."""
         value = self._binary(0)
         self.expect(END.text)
         return value
 
     def subscripts(self, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
-        """The rows and columns, from 0, that `(rows, columns)` picks, or `(elements)` of a vector."""
+        """Return the rows and columns, from 0, that `(rows, columns)` or a vector's `(elements)` picks."""
         self.expect("(")
         if self._has_two_subscripts():
             rows = self._subscript(shape[0])
@@ -95,10 +95,10 @@ class Expression:
         else:
             raise self._refusal("a table needs two subscripts, a row and a column")
         self.expect(")")
-        self.spend(len(rows) * len(columns))
+        self.count_cells(len(rows) * len(columns))
         return rows, columns
 
-    def spend(self, cells: float) -> None:
+    def count_cells(self, cells: float) -> None:
         """Count cells before they are made, so that a short file cannot fill the memory."""
         self._workspace.cells += cells
         if not self._workspace.cells <= 4 * MAX_CELLS:
@@ -137,18 +137,18 @@ class Expression:
         return value
 
     def _starts_cell(self) -> bool:
-        """`[1 -2]` has two cells, while `[1 - 2]` and `[1-2]` have one."""
+        """Tell a sign from an operator: `[1 -2]` has two cells, while `[1 - 2]` and `[1-2]` have one."""
         token, after = self._tokens[self._at : self._at + 2]
         return self._in_matrix and token.text in ("+", "-") and token.spaced and not after.spaced
 
     def _binary(self, level: int) -> Floats:
-        if level == len(LEVELS):
+        if level == len(PRECEDENCE):
             return self._signed(self._power)
         value = self._binary(level + 1)
         if level == RANGE_LEVEL and self._next.text == ":":
             return self._range(value)
-        while not self._starts_cell() and (symbol := self.take(*LEVELS[level])):
-            value = self._apply(symbol, LEVELS[level][symbol], value, self._binary(level + 1))
+        while not self._starts_cell() and (symbol := self.take(*PRECEDENCE[level])):
+            value = self._apply(symbol, PRECEDENCE[level][symbol], value, self._binary(level + 1))
         return value
 
     def _range(self, start: Floats) -> Floats:
@@ -160,7 +160,7 @@ class Expression:
         first, *middle, last = (float(part.item()) for part in parts)
         step = middle[0] if middle else 1.0
         count = max((last - first) // step + 1, 0) if step else 0
-        self.spend(count)
+        self.count_cells(count)
         return first + step * np.arange(count)[None]
 
     def _apply(self, symbol: str, operation: np.ufunc, left: Floats, right: Floats) -> Floats:
@@ -173,7 +173,7 @@ class Expression:
             raise self._refusal(f"{symbol} between matrices is not supported; .{symbol} works cell by cell")
         if any(a != b and 1 not in (a, b) for a, b in zip(left.shape, right.shape, strict=True)):
             raise self._refusal(f"the two sides of {symbol} differ in size")
-        self.spend(np.broadcast(left, right).size)
+        self.count_cells(np.broadcast(left, right).size)
         value: Floats = operation(left.astype(float), right.astype(float))
         return value
 
@@ -182,7 +182,7 @@ class Expression:
         if sign is None:
             return operand()
         value = self._signed(operand).astype(float)
-        self.spend(value.size)
+        self.count_cells(value.size)
         return value if sign == "+" else -value if sign == "-" else value == 0
 
     def _power(self) -> Floats:
@@ -223,7 +223,7 @@ class Expression:
             return np.array([[CONSTANTS[token.text]]])
         if token.text in FUNCTIONS and called:
             argument = self._primary()
-            self.spend(argument.size)
+            self.count_cells(argument.size)
             return FUNCTIONS[token.text](argument.astype(float))
         raise refusal(
             token.line, f"{token.text[:60]} is neither a variable nor a function that Areacast evaluates"
@@ -245,7 +245,7 @@ class Expression:
         cells = []
         while self._next.text not in (";", "]"):
             cell = self._enclosed(in_matrix=True)
-            self.spend(cell.size)
+            self.count_cells(cell.size)
             if cell.size:
                 cells.append(cell)
             if not (self.take(",") or self._next.spaced or self._next.text in (";", "]")):

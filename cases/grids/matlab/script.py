@@ -1,4 +1,4 @@
-"""Follows the assignments of a MATPOWER case file and returns its tables."""
+"""Follow the assignments of a MATPOWER case file, and return its tables."""
 
 from collections.abc import Collection, Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grids.columns import INDEX_FUNCTIONS
-from cases.grids.matlab.expressions import Expression, Workspace
+from cases.grids.matlab.expressions import Expression, MatlabWorkspace
 from cases.grids.matlab.tokens import Token, refusal, statements
 
 BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
@@ -16,25 +16,29 @@ WITHOUT_EFFECT = ("clc", "close", "disp", "format", "fprintf", "warning")
 
 
 def read_fields(text: str, wanted: Collection[str]) -> dict[str, Floats]:
-    """Those of the case's `wanted` fields that the text sets. A statement that may change them, and that
-    lies outside the subset, is refused with its line."""
-    script = _Script(wanted)
+    """Return those of the case's `wanted` fields that the text sets.
+
+    A statement that Areacast cannot evaluate, and that may change them, is refused with its line.
+    """
+    script = _ScriptReader(wanted)
     with np.errstate(all="ignore"):
-        script.follow(statements(text))
+        script.read(statements(text))
     variables = script.workspace.variables
     if not any(script.prefix + name in variables for name in wanted):
-        script.prefix = ""  # version 1 keeps each table in a variable of its own
+        script.prefix = ""  # Version 1 of the format keeps each table in a variable of its own.
     return {name: variables[script.prefix + name] for name in wanted if script.prefix + name in variables}
 
 
-class _Script:
+class _ScriptReader:
+    """Evaluates statements in order. `prefix` is the name of the case's struct, with its dot."""
+
     def __init__(self, wanted: Collection[str]) -> None:
-        self.workspace = Workspace()
+        self.workspace = MatlabWorkspace()
         self.prefix = "mpc."
         self._wanted = wanted
         self._open_ifs = 0
 
-    def follow(self, remaining: Iterator[list[Token]]) -> None:
+    def read(self, remaining: Iterator[list[Token]]) -> None:
         for count, tokens in enumerate(remaining):
             word = tokens[0].text
             if word == "function" and count == 0:
@@ -84,7 +88,7 @@ class _Script:
         while tokens[0].text in ("if", "elseif"):
             condition = Expression(tokens, self.workspace)
             condition.expect(tokens[0].text)
-            value = condition.last_value()
+            value = condition.remaining_value()
             if value.size and value.all():
                 self._open_ifs += 1
                 return
@@ -127,14 +131,14 @@ class _Script:
             raise refusal(line, f"{name[:60]} is no table of the case, which is called {self.prefix[:-1]}")
         expression = Expression(tokens[1:], self.workspace)
         if expression.take("="):
-            return expression.last_value()
+            return expression.remaining_value()
         if name not in self.workspace.variables:
             raise refusal(line, f"{name[:60]} is changed before it is set")
         table = self.workspace.variables[name]
         rows, columns = expression.subscripts(table.shape)
         expression.expect("=")
-        value = expression.last_value()
-        expression.spend(table.size)
+        value = expression.remaining_value()
+        expression.count_cells(table.size)
         if tokens[-1].kind == "matrix" and value.shape == (0, 0) and len(columns) == table.shape[1]:
             return np.delete(table, rows, axis=0)
         shape = (len(rows), len(columns))
@@ -146,7 +150,7 @@ class _Script:
 
 
 def _equals_sign(tokens: list[Token]) -> int:
-    """The position of the statement's `=`, or 0."""
+    """Return the position of the statement's `=`, or 0 if it has none."""
     return next((at for at, token in enumerate(tokens) if token.text == "="), 0)
 
 

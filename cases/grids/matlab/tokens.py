@@ -1,4 +1,4 @@
-"""Splits MATLAB text into statements of tokens."""
+"""Split MATLAB text into statements of tokens."""
 
 import re
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 
 from cases.arrays import Floats
 from cases.errors import InputError
-from cases.grids.limits import MAX_TOKENS
+from cases.grids.size_limits import MAX_TOKENS
 
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\.\.\.[^\n]*\n?)
@@ -39,7 +39,7 @@ def refusal(line: int, cause: str) -> InputError:
 
 
 def statements(text: str) -> Iterator[list[Token]]:
-    """The statements in order. Inside brackets, a line's end becomes the `;` that it stands for."""
+    """Yield the statements in order. Inside brackets, the end of a line becomes a `;`."""
     text = _without_block_comments(text)
     tokens: list[Token] = []
     opened: list[Token] = []
@@ -79,7 +79,7 @@ def _without_block_comments(text: str) -> str:
 
 
 def _may_transpose(tokens: list[Token], spaced: bool) -> bool:
-    """Whether an apostrophe here would transpose a value, and not open a text."""
+    """Return whether an apostrophe here would transpose a value, rather than open a text."""
     return bool(tokens) and not spaced and (tokens[-1].kind != "symbol" or tokens[-1].text in ")]}'")
 
 
@@ -94,12 +94,12 @@ def _token_at(text: str, position: int, line: int, spaced: bool, may_transpose: 
         if matrix is not None:
             return Token("matrix", plain[0], line, spaced, matrix)
     found = _TOKEN.match(text, position)
-    assert found is not None and found.lastgroup is not None  # the last pattern takes any character
+    assert found is not None and found.lastgroup is not None  # The last pattern takes any character.
     return Token(found.lastgroup, found[0], line, spaced)
 
 
 def _plain_matrix(body: str) -> Floats | None:
-    """A quick way through the large tables of bare numbers. None leaves the matrix to the full parser."""
+    """Read a large table of bare numbers quickly. Return None to leave the matrix to the full parser."""
     body = _COMMENT.sub("", body)
     if re.search(r",\s*,", body):
         return None

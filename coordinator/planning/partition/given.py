@@ -6,7 +6,7 @@ from cases import bundled
 from cases.arrays import Ints
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.grids.bus_values import BusValues, bus_area_numbers
+from cases.grids.bus_tables import BusValues, bus_area_numbers
 from coordinator.planning.partition.graph import bus_graph
 
 PAPER_AREAS = {

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from cases.errors import InputError
 from cases.grids.matlab.script import read_fields
-from cases.grids.matpower_files import tables_from_script
-from cases.grids.matpower_tables import grid_from_tables
+from cases.grids.matpower.files import tables_from_script
+from cases.grids.matpower.tables import grid_from_tables
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -1,4 +1,4 @@
-"""What a pandapower network's element tables say, bus by bus. This needs no pandapower."""
+"""Read what a pandapower network's element tables give for each bus."""
 
 from numbers import Real
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from cases.arrays import Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grids.assembly import listing
-from cases.grids.limits import MAX_BRANCHES, MAX_BUSES, check_limit
+from cases.grids.size_limits import MAX_BRANCHES, MAX_BUSES, check_limit
 
 Net = Any
 LOADS = ("load", "motor", "ward", "xward", "asymmetric_load")
@@ -22,13 +22,13 @@ BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
 def in_service(net: Net, name: str) -> pd.DataFrame:
-    """The rows of a table that are in service, if the network has it."""
+    """Return the rows of a table that are in service, and none if the network lacks the table."""
     table = net.get(name)
     return table[table["in_service"].astype(bool)] if table is not None and len(table) else pd.DataFrame()
 
 
 def check_elements(net: Net) -> None:
-    """Refuse by name what is not modelled."""
+    """Refuse the elements and options that Areacast does not model, and name them."""
     check_limit(len(net.bus), MAX_BUSES, "buses")
     check_limit(sum(len(net[name]) for name in BRANCHES), MAX_BRANCHES, "branches")
     for name in ("f_hz", "sn_mva"):
@@ -57,7 +57,10 @@ def check_elements(net: Net) -> None:
 
 
 def number_buses_by_position(net: Net) -> Ints:
-    """Renumber the buses from 0, in place, and return their ids. pandapower's arrays grow with an id."""
+    """Renumber the buses from 0, in place, and return their ids.
+
+    pandapower makes arrays as long as the largest id, which could fill the memory.
+    """
     ids = net.bus.index
     if not len(ids) or not pd.api.types.is_integer_dtype(ids) or not ids.is_unique:
         raise InputError("the bus table needs rows, each with a whole number of its own as its index")
@@ -84,7 +87,7 @@ def _positions(ids: pd.Index, name: str, buses: pd.Series) -> Ints:
 
 
 def bus_power(net: Net, names: tuple[str, ...]) -> Complexes:
-    """(buses,) the summed MVA of these kinds of element: drawn by loads, or fed in by generators."""
+    """Sum the MVA of these kinds of element at each bus (buses,): drawn by loads, or fed in by generators."""
     total = np.zeros(len(net.bus), complex)
     for name in names:
         if len(table := in_service(net, name)):
@@ -111,13 +114,13 @@ def _element_power(name: str, table: pd.DataFrame) -> Any:
 
 
 def bus_count(net: Net, names: tuple[str, ...]) -> Ints:
-    """(buses,) how many of these kinds of element are in service."""
+    """Count the elements of these kinds that are in service at each bus (buses,)."""
     buses = [column(in_service(net, name), "bus") for name in names]
     return np.bincount(np.concatenate(buses).astype(int), minlength=len(net.bus))
 
 
 def reactive_limit(net: Net, name: str, missing: float) -> Floats:
-    """(buses,) the summed column `name` of the generators that hold a voltage."""
+    """Sum the column `name` over the generators that hold a voltage at each bus (buses,)."""
     total = np.zeros(len(net.bus))
     for table in (in_service(net, kind) for kind in REGULATORS):
         np.add.at(total, column(table, "bus").astype(int), column(table, name, missing))
@@ -125,13 +128,13 @@ def reactive_limit(net: Net, name: str, missing: float) -> Floats:
 
 
 def column(table: pd.DataFrame, name: str, missing: float = np.nan) -> Floats:
-    """(rows,) an optional column of numbers."""
+    """Return a column of numbers (rows,), with `missing` for an empty cell or an absent column."""
     values: Floats = table.reindex(columns=[name])[name].astype(float).fillna(missing).to_numpy()
     return values
 
 
 def zone_ids(net: Net) -> Ints:
-    """(buses,) the zones, if all are whole numbers. Otherwise they are numbered from 1 as they appear."""
+    """Return the zones (buses,) if all are whole numbers, and otherwise number them from 1 as they appear."""
     zones = net.bus.reindex(columns=["zone"])["zone"]
     numbers = pd.to_numeric(zones, errors="coerce")
     ids: Ints = numbers.to_numpy(np.int64) if (numbers % 1 == 0).all() else pd.factorize(zones)[0] + 1
@@ -139,7 +142,7 @@ def zone_ids(net: Net) -> Ints:
 
 
 def shunt_mvar(net: Net) -> Floats:
-    """(buses,) what the shunts in service inject at 1 pu, at their present steps."""
+    """Return the Mvar (buses,) that the shunts in service inject at 1 pu, at their present steps."""
     shunts = in_service(net, "shunt")
     drawn = column(shunts, "q_mvar") * column(shunts, "step")
     for row in np.flatnonzero(column(shunts, "step_dependency_table", 0)):

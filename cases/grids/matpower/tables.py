@@ -1,4 +1,4 @@
-"""Builds a grid straight from MATPOWER's tables, in per unit, by the rules of its `runpf`."""
+"""Build a grid straight from MATPOWER's tables, in per unit, by the rules of its `runpf`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,22 +9,22 @@ from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.grid import Grid
 from cases.grids.assembly import dc_susceptances, finish, islands, listing, tap_ratios
 from cases.grids.columns import ISOLATED, Branch, Bus, Gen
-from cases.grids.matpower_checks import checked_tables
+from cases.grids.matpower.checks import checked_tables
 from cases.network import PQ, PV, SLACK, Network
 from cases.open_branches import OpenBranches
 
 
 def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
-    """`case` holds `baseMVA`, `bus`, `gen` and `branch`, as a PYPOWER dict does."""
+    """Build the grid of a case that holds `baseMVA`, `bus`, `gen` and `branch`, as a PYPOWER dict does."""
     base_mva, bus, gen, branch, extras, notes = checked_tables(case)
     ids = bus[:, Bus.BUS_I].astype(np.int64)
     order = np.argsort(ids)
     gen_bus = order[np.searchsorted(ids, gen[:, Gen.GEN_BUS], sorter=order)]
     ends = order[np.searchsorted(ids, branch[:, [Branch.F_BUS, Branch.T_BUS]], sorter=order)]
 
-    live = bus[:, Bus.BUS_TYPE] != ISOLATED
-    running = (gen[:, Gen.GEN_STATUS] > 0) & live[gen_bus]
-    closed = (branch[:, Branch.BR_STATUS] == 1) & live[ends].all(axis=1)
+    bus_in_service = bus[:, Bus.BUS_TYPE] != ISOLATED
+    running = (gen[:, Gen.GEN_STATUS] > 0) & bus_in_service[gen_bus]
+    closed = (branch[:, Branch.BR_STATUS] == 1) & bus_in_service[ends].all(axis=1)
     for what, used in (("generator", running), ("branch", closed)):
         if not used.all():
             notes.append(
@@ -80,7 +80,7 @@ def _branch_ids(rows: Bools) -> tuple[str, ...]:
 
 
 def _transformer_ratios(branch: Floats) -> Floats:
-    """(branches,) NaN for a line, which is a branch with neither a ratio nor a phase shift."""
+    """Return the ratios (branches,), with NaN for a line, which has neither a ratio nor a phase shift."""
     is_line = (branch[:, Branch.TAP] == 0) & (branch[:, Branch.SHIFT] == 0)
     return np.where(is_line, np.nan, tap_ratios(branch))
 
@@ -100,6 +100,7 @@ def _open_branches(branch: Floats, extras: dict[str, Floats], ends: Ints, is_ope
 
 
 def _limits(column: Floats) -> Floats:
+    """Replace the zeros and infinities, which mean that there is no limit, by NaN."""
     return np.where((column > 0) & np.isfinite(column), column, np.nan)
 
 
@@ -117,6 +118,7 @@ def _node_kinds(bus: Floats, has_generator: Bools, ends: Ints, notes: list[str])
 
 
 def _voltages(bus: Floats, kind: Ints, set_point: Floats, gen_bus: Ints, notes: list[str]) -> Complexes:
+    """Return the file's voltages (buses,), with the generators' set points as their magnitudes."""
     vm = np.where((bus[:, Bus.VM] > 0) & (bus[:, Bus.VM] < 3), bus[:, Bus.VM], 1.0)
     regulating = kind[gen_bus] != PQ
     gen_bus, set_point = gen_bus[regulating], set_point[regulating]
@@ -131,7 +133,7 @@ def _voltages(bus: Floats, kind: Ints, set_point: Floats, gen_bus: Ints, notes: 
 
 
 def _admittances(branch: Floats, extras: dict[str, Floats]) -> Complexes:
-    """(branches, 2, 2) of a π section behind an ideal transformer at the from end."""
+    """Return the blocks (branches, 2, 2) of a π section behind an ideal transformer at the from end."""
     impedance = branch[:, Branch.BR_R] + 1j * branch[:, Branch.BR_X]
     charging = extras["branch_g"] + 1j * branch[:, Branch.BR_B]
     forward, backward = (

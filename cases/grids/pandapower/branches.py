@@ -10,7 +10,7 @@ from cases.arrays import Bools, Complexes, Floats
 from cases.errors import InputError
 from cases.grids.assembly import dc_susceptances, listing, selected, tap_ratios
 from cases.grids.columns import Branch
-from cases.grids.pandapower_elements import Net, column
+from cases.grids.pandapower.elements import Net, column
 from cases.open_branches import OpenBranches, OpenSwitches
 
 ENDS = [Branch.F_BUS, Branch.T_BUS]
@@ -79,13 +79,13 @@ class PandapowerBranches:
 
 
 def admittances(table: Floats) -> Complexes:
-    """(branches, 2, 2) from a branch table of pandapower's, which has more columns than MATPOWER's."""
+    """Return the blocks (branches, 2, 2) of pandapower's branch table, which extends MATPOWER's."""
     to_to, from_from, from_to, to_from = branch_vectors(table, len(table))
     return np.stack([from_from, from_to, to_from, to_to], axis=1).reshape(-1, 2, 2)
 
 
 def _has_branch(net: Net) -> Bools:
-    """(switches,) whether pandapower makes a branch of a switch: it is closed and has an impedance."""
+    """Return which switches pandapower turns into branches: the closed ones with an impedance."""
     return np.asarray(net["_impedance_bb_switches"], bool)
 
 

@@ -1,4 +1,4 @@
-"""Reads the tables of a MATPOWER case from a `.m` or a `.mat` file."""
+"""Read the tables of a MATPOWER case from a `.m` or a `.mat` file."""
 
 import io
 import struct
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from cases.errors import InputError
-from cases.grids.limits import MAX_BYTES, check_limit
 from cases.grids.matlab.script import read_fields
-from cases.grids.matpower_checks import FIELDS
+from cases.grids.matpower.checks import FIELDS
+from cases.grids.size_limits import MAX_BYTES, check_limit
 
 MAT_HEADER_BYTES = 128
 MAT_COMPRESSED = 15
@@ -21,7 +21,7 @@ def tables_from_script(text: str) -> dict[str, Any]:
 
 
 def tables_from_mat(content: bytes) -> dict[str, Any]:
-    """The struct `mpc`, the only struct with a bus table, or tables saved as separate variables."""
+    """Read the struct `mpc`, or else the only struct with a bus table, or else separate variables."""
     from scipy.io import loadmat
 
     if content.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
@@ -31,7 +31,7 @@ def tables_from_mat(content: bytes) -> dict[str, Any]:
         variables = loadmat(io.BytesIO(content))
     except InputError:
         raise
-    except Exception as error:  # scipy reports a damaged file by whatever fails first
+    except Exception as error:  # scipy reports a damaged file by any kind of error.
         raise InputError(f"this is no readable .mat file ({error})") from None
     cases = {
         name: value
@@ -47,6 +47,7 @@ def tables_from_mat(content: bytes) -> dict[str, Any]:
 
 
 def _check_unpacked_size(content: bytes) -> None:
+    """Refuse a small file that would unpack to more than the limit, before scipy unpacks it."""
     order = {b"IM": "<", b"MI": ">"}.get(content[MAT_HEADER_BYTES - 2 : MAT_HEADER_BYTES])
     position, unpacked = MAT_HEADER_BYTES, 0
     while order and position + 8 <= len(content):

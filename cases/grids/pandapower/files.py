@@ -1,6 +1,6 @@
-"""Reads the tables of pandapower's JSON and Excel files as plain data.
+"""Read the tables of pandapower's JSON and Excel files as plain data.
 
-pandapower's own loaders import and call what a file names. These build tables and nothing else.
+pandapower's own loaders import and call whatever a file names. These functions only build tables.
 """
 
 import io
@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from cases.errors import InputError
-from cases.grids.limits import MAX_BYTES, MAX_CELLS, check_limit
+from cases.grids.size_limits import MAX_BYTES, MAX_CELLS, check_limit
 
-# What pandapower's own files name. Not even these are imported on a file's word.
+# pandapower's own files name these packages. A file may mention them, but they are never imported for it.
 KNOWN_PACKAGES = ("pandapower", "pandas", "numpy", "networkx", "geojson", "geopandas", "shapely")
 KNOWN_BUILTINS = ("tuple", "set", "frozenset", "complex")
 SETTINGS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")
 
 
 def tables_from_json(text: str) -> dict[str, Any]:
-    """A network's tables and settings by name."""
+    """Return a network's tables and settings by name."""
     try:
         document = json.loads(text)
         if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
@@ -43,12 +43,12 @@ def tables_from_json(text: str) -> dict[str, Any]:
 
 
 def tables_from_excel(content: bytes) -> dict[str, Any]:
-    """A network's tables and settings by name."""
+    """Return a network's tables and settings by name."""
     try:
         sheets = _sheets(content)
     except InputError:
         raise
-    except Exception as error:  # openpyxl reports a damaged file by whatever fails first
+    except Exception as error:  # openpyxl reports a damaged file by any kind of error.
         raise InputError(f"this is no readable Excel workbook ({error})") from None
     if "bus" not in sheets or "parameters" not in sheets:
         raise InputError("this is no pandapower network: to_excel writes the sheets bus and parameters")
@@ -67,6 +67,7 @@ def _first_row(sheet: pd.DataFrame) -> dict[str, Any]:
 
 
 def _plain(entries: dict[str, Any]) -> dict[str, Any]:
+    """Keep the tables, the known settings and the power flow options, and drop everything else."""
     return {
         name: value
         for name, value in entries.items()
@@ -88,7 +89,7 @@ def _entry(name: str, value: Any) -> Any:
 
 
 def _scalar(value: Any) -> Any:
-    """pandapower wraps numpy's numbers and truth values, some of them as text."""
+    """Unwrap one of numpy's numbers or truth values, some of which pandapower writes as text."""
     if not (isinstance(value, dict) and value.get("_module") == "numpy"):
         return value
     inner = value.get("_object")
@@ -116,7 +117,7 @@ def _frame(name: str, entry: dict[str, Any]) -> pd.DataFrame:
 
 
 def _check_modules(value: Any, place: str) -> None:
-    """Refuse a file that names code which no network needs. Users' own controllers pass, and stay unbuilt."""
+    """Refuse a file that names code which no network needs. Users' own controllers are only skipped."""
     if isinstance(value, dict) and "_module" in value:
         module, kind = str(value["_module"]), str(value.get("_class"))
         package = module.split(".")[0]
@@ -151,7 +152,7 @@ def _sheets(content: bytes) -> dict[str, pd.DataFrame]:
 
 
 def _sheet_frame(header: tuple[Any, ...], *body: tuple[Any, ...]) -> pd.DataFrame:
-    """The first column is the index. People edit these sheets, so headings and ids may be retyped."""
+    """Build a table whose index is the first column. People retype headings and ids, so tidy both."""
     rows = [row[: len(header)] + (None,) * (len(header) - len(row)) for row in body]
     names = ["_".join(str(name or "").lower().split()) for name in header[1:]]
     index = pd.Index([row[0] for row in rows])

@@ -1,4 +1,4 @@
-"""A value for each bus, from a mapping or from a small table of bus ids and values."""
+"""Read a value for each bus from a mapping, or from a small table of bus ids and values."""
 
 import re
 import unicodedata
@@ -17,7 +17,7 @@ BusValues = str | PathLike[str] | Mapping[int, Any]
 
 
 def bus_positions(grid: Grid, ids: Iterable[int], source: str) -> Ints:
-    """Where these bus ids stand in the grid's arrays. `source` names them in a refusal."""
+    """Return the positions of these bus ids in the grid's arrays. An error names their `source`."""
     position = {bus: index for index, bus in enumerate(grid.bus_ids.tolist())}
     wanted = list(ids)
     if unknown := [repr(bus) if isinstance(bus, str) else bus for bus in wanted if bus not in position]:
@@ -26,7 +26,7 @@ def bus_positions(grid: Grid, ids: Iterable[int], source: str) -> Ints:
 
 
 def bus_costs(grid: Grid, source: BusValues) -> Floats:
-    """(buses,) the cost of a PMU, and 1 where none is given."""
+    """Return the cost of a PMU at each bus (buses,), which is 1 where none is given."""
     name, values = _values(source, "--pmu-costs", "cost|price", numeric=True)
     for bus, cost in values.items():
         if not (isinstance(cost, int | float | np.number) and cost >= 0):
@@ -37,7 +37,10 @@ def bus_costs(grid: Grid, source: BusValues) -> Floats:
 
 
 def bus_area_numbers(grid: Grid, source: BusValues) -> Ints:
-    """(buses,) from 0, in the order of the areas' numbers or names. Only unsupplied buses may lack one."""
+    """Return each bus's area (buses,), numbered from 0 in the order of the areas' numbers or names.
+
+    Only a bus without supply may lack an area.
+    """
     name, values = _values(source, "--bus-areas", "area|zone|region|part", numeric=False)
     keys = [_area_key(value) for value in values.values()]
     number = {key: index for index, key in enumerate(sorted(set(keys)))}
@@ -49,13 +52,13 @@ def bus_area_numbers(grid: Grid, source: BusValues) -> Ints:
 
 
 def _area_key(label: object) -> tuple[float, str]:
-    """2 and "2.0" are one area, and so are "North" and "north"."""
+    """Return a sort key under which 2 and "2.0" are one area, and so are "North" and "north"."""
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split()).rstrip(".")
     return (float(text.replace(",", ".")), "") if re.fullmatch(r"-?\d+([.,]0*)?", text) else (np.inf, text)
 
 
 def _values(source: BusValues, option: str, heading: str, *, numeric: bool) -> tuple[str, dict[int, Any]]:
-    """How to name the source, and its values by bus id. Empty cells are left out."""
+    """Return the source's name for messages, and its values by bus id. Empty cells are left out."""
     if not isinstance(source, str | PathLike):
         if not hasattr(source, "keys"):
             raise InputError(f"{option} takes a file, or a mapping from bus ids, not {source!r}")
@@ -79,7 +82,7 @@ def _values(source: BusValues, option: str, heading: str, *, numeric: bool) -> t
 
 
 def _columns(names: list[str], heading: str, source: str) -> tuple[str, str]:
-    """The columns of the buses and of the values: by their headings, or by their order if there are two."""
+    """Find the bus column and the value column by their headings, or by their order if there are two."""
 
     def matching(pattern: str, among: list[str]) -> list[str]:
         exact = [

@@ -1,4 +1,4 @@
-"""Checks MATPOWER's tables, so that a fault is named by its table, row and column."""
+"""Check MATPOWER's tables, and name a fault by its table, row and column."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -8,8 +8,9 @@ import numpy as np
 
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
-from cases.grids.columns import ISOLATED, Branch, Bus, Gen
-from cases.grids.limits import MAX_BRANCHES, MAX_BUSES, check_limit
+from cases.grids.columns import ISOLATED, Branch, Bus, DcLine, Gen
+from cases.grids.size_limits import MAX_BRANCHES, MAX_BUSES, check_limit
+from cases.network import PQ, PV, SLACK
 
 # pandapower's converters keep these terms beside the branch table.
 BRANCH_EXTRAS = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
@@ -20,11 +21,12 @@ NOT_MODELLED = {
     "switch": "switches",
     "storage": "storage units",
 }
-FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline", *BRANCH_EXTRAS, *NOT_MODELLED)
+REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
+FIELDS = (*REQUIRED_FIELDS, "dcline", *BRANCH_EXTRAS, *NOT_MODELLED)
 
 
-class Tables(NamedTuple):
-    """`extras` holds one (branches,) array for each of `BRANCH_EXTRAS`."""
+class MatpowerTables(NamedTuple):
+    """The checked tables of a case. `extras` holds one (branches,) array for each of `BRANCH_EXTRAS`."""
 
     base_mva: float
     bus: Floats
@@ -34,8 +36,8 @@ class Tables(NamedTuple):
     notes: list[str]
 
 
-def checked_tables(case: Mapping[str, Any]) -> Tables:
-    if missing := [name for name in FIELDS[:4] if name not in case]:
+def checked_tables(case: Mapping[str, Any]) -> MatpowerTables:
+    if missing := [name for name in REQUIRED_FIELDS if name not in case]:
         raise InputError(f"this is no MATPOWER case: it does not set {' or '.join(missing)}")
     for name, what in NOT_MODELLED.items():
         if np.size(case.get(name, ())):
@@ -58,7 +60,7 @@ def checked_tables(case: Mapping[str, Any]) -> Tables:
     for name, values in extras.items():
         if len(values) != len(branch) or not np.isfinite(values).all():
             raise InputError(f"{name} needs one number for each branch; pass the pandapower network itself")
-    return Tables(base_mva.item(), bus, gen, branch, extras, _check_dc_lines(case))
+    return MatpowerTables(base_mva.item(), bus, gen, branch, extras, _check_dc_lines(case))
 
 
 def _numbers(case: Mapping[str, Any], name: str) -> Floats:
@@ -81,6 +83,7 @@ def _table(case: Mapping[str, Any], name: str, columns: int) -> Floats:
 
 
 def _require(valid: Bools, table: Floats, column: IntEnum, rule: str) -> None:
+    """Name the first row that is not `valid`, and end the message with `rule`."""
     if not valid.all():
         row = int(np.argmin(valid))
         name = type(column).__name__.lower()
@@ -101,7 +104,12 @@ def _check_buses(bus: Floats) -> None:
     _require((ids == np.round(ids)) & (abs(ids) < 2**53), bus, Bus.BUS_I, "which must be a whole number")
     is_first = np.isin(np.arange(len(ids)), np.unique(ids, return_index=True)[1])
     _require(is_first, bus, Bus.BUS_I, "as an earlier row has")
-    _require(np.isin(bus[:, Bus.BUS_TYPE], (1, 2, 3, 4)), bus, Bus.BUS_TYPE, "which must be 1, 2, 3 or 4")
+    _require(
+        np.isin(bus[:, Bus.BUS_TYPE], (PQ, PV, SLACK, ISOLATED)),
+        bus,
+        Bus.BUS_TYPE,
+        "which must be 1, 2, 3 or 4",
+    )
     _require_finite(bus, bus[:, Bus.BUS_TYPE] != ISOLATED, Bus.PD, Bus.QD, Bus.GS, Bus.BS)
     area = bus[:, Bus.BUS_AREA]
     _require(np.isnan(area) | (abs(area) < 2**53), bus, Bus.BUS_AREA, "which is too large")
@@ -114,7 +122,9 @@ def _check_generators(gen: Floats, bus: Floats) -> None:
     _require_finite(gen, np.ones(len(gen), bool), Gen.GEN_STATUS)
     running = gen[:, Gen.GEN_STATUS] > 0
     _require_finite(gen, running, Gen.PG, Gen.QG)
-    regulating = running & np.isin(gen[:, Gen.GEN_BUS], bus[np.isin(bus[:, Bus.BUS_TYPE], (2, 3)), Bus.BUS_I])
+    regulating = running & np.isin(
+        gen[:, Gen.GEN_BUS], bus[np.isin(bus[:, Bus.BUS_TYPE], (PV, SLACK)), Bus.BUS_I]
+    )
     set_point = gen[:, Gen.VG]
     _require(
         ~regulating | ((set_point > 0) & (set_point < 3)), gen, Gen.VG, "which must be a voltage in per unit"
@@ -133,12 +143,15 @@ def _check_branches(branch: Floats, bus: Floats) -> None:
 
 
 def _check_dc_lines(case: Mapping[str, Any]) -> list[str]:
-    """MATPOWER itself ignores DC lines until `toggle_dcline` is called, so a file's intent is unknown."""
+    """Refuse a DC line that carries power, and return a note on those that carry none.
+
+    MATPOWER itself ignores DC lines until `toggle_dcline` is called, so the intent of a file is unknown.
+    """
     if "dcline" not in case:
         return []
-    lines = _table(case, "dcline", 5)
-    lines = lines[lines[:, 2] > 0]
-    for start, end, _, p_mw, *_ in lines:
+    lines = _table(case, "dcline", len(DcLine))
+    lines = lines[lines[:, DcLine.BR_STATUS] > 0]
+    for start, end, p_mw in lines[:, [DcLine.F_BUS, DcLine.T_BUS, DcLine.PF]]:
         if p_mw != 0:
             raise InputError(
                 f"its dcline from bus {start:.15g} to bus {end:.15g} carries {p_mw:g} MW, and DC lines in a "

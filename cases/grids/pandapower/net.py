@@ -1,4 +1,4 @@
-"""Builds a grid from pandapower's own admittances."""
+"""Build a grid from pandapower's own admittances."""
 
 import copy
 import inspect
@@ -19,14 +19,14 @@ from pandapower.pd2ppc import _pd2ppc
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.grids import pandapower_elements as elements
 from cases.grids.assembly import dc_susceptances, finish
 from cases.grids.columns import Branch, Bus, Gen
-from cases.grids.pandapower_branches import PandapowerBranches, admittances
-from cases.grids.pandapower_elements import Net
+from cases.grids.pandapower import elements
+from cases.grids.pandapower.branches import PandapowerBranches, admittances
+from cases.grids.pandapower.elements import Net
 from cases.network import Network
 
-# The options of `runpp` that shape the model, with its defaults. A network's user_pf_options overrule them.
+# These options of `runpp` shape the model. A network's user_pf_options overrule the defaults given here.
 MODEL_OPTIONS = {
     "calculate_voltage_angles": True,
     "trafo_model": "t",
@@ -35,6 +35,7 @@ MODEL_OPTIONS = {
     "neglect_open_switch_branches": False,
     "consider_line_temperature": False,
 }
+# pandapower asks for these options too, although its solver is never run.
 SOLVER_OPTIONS = {
     "algorithm": "nr",
     "init": "flat",
@@ -51,7 +52,7 @@ SOLVER_OPTIONS = {
 
 
 def network_makers() -> dict[str, Callable[[], Net]]:
-    """pandapower's networks that need no argument, by name."""
+    """Return the functions of `pandapower.networks` that need no argument, by name."""
     import pandapower.networks
 
     return {
@@ -67,19 +68,19 @@ def network_makers() -> dict[str, Callable[[], Net]]:
 
 
 def named_net(name: str) -> Net:
-    """One of `network_makers`. Kerber's networks draw their cables at random, so the draw is fixed."""
+    """Build one of `network_makers`. Kerber's networks draw their cables at random, so the seed is fixed."""
     state = random.getstate()
     random.seed(0)
     try:
-        with _pandapower_at_work():
+        with _calling_pandapower():
             return network_makers()[name]()
     finally:
         random.setstate(state)
 
 
 def net_from_tables(tables: dict[str, Any]) -> Net:
-    """A network of the current format from a file's tables and settings."""
-    with _pandapower_at_work():
+    """Build a network of the current format from a file's tables and settings."""
+    with _calling_pandapower():
         net = pandapower.create_empty_network(add_stdtypes=False)
         net.format_version = tables.get("version", net.format_version)
         for name, value in tables.items():
@@ -99,7 +100,7 @@ def _is_electrical(name: str) -> bool:
 
 
 def _typed(name: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
-    """Give the columns pandapower's types. As it stands, a text such as "False" would count as true."""
+    """Give the columns pandapower's types. Otherwise a text such as "False" would count as true."""
     table = table.drop(columns="geo", errors="ignore").infer_objects()
     for column in table:
         kind = template[column].dtype.kind if column in template else "O"
@@ -125,8 +126,8 @@ def _typed(name: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFra
 
 
 def grid_from_net(original: Net, name: str) -> Grid:
-    """The grid that `runpp` would solve. The network is left as it is."""
-    with _pandapower_at_work():
+    """Build the grid that `runpp` would solve, without changing the network."""
+    with _calling_pandapower():
         net = copy.copy(original)
         net.update({key: original[key].copy() for key in original if isinstance(original[key], pd.DataFrame)})
         elements.check_elements(net)
@@ -231,8 +232,8 @@ def _network(model: dict[str, Any]) -> Network:
 
 
 @contextmanager
-def _pandapower_at_work() -> Iterator[None]:
-    """Keep pandapower's chatter off the terminal, and pass on its complaints as one message."""
+def _calling_pandapower() -> Iterator[None]:
+    """Silence pandapower's log and warnings, and turn its errors into one InputError."""
     logger = logging.getLogger("pandapower")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
@@ -243,7 +244,7 @@ def _pandapower_at_work() -> Iterator[None]:
         raise
     except KeyError as error:
         raise InputError(f"a table lacks the column or the row {error}") from None
-    except Exception as error:  # pandapower reports a faulty network by whatever fails first
+    except Exception as error:  # pandapower reports a faulty network by any kind of error.
         raise InputError(f"pandapower cannot build this network ({type(error).__name__}: {error})") from None
     finally:
         logger.setLevel(level)
