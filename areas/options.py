@@ -6,30 +6,36 @@ from typing import Any
 
 @dataclass(frozen=True)
 class AreaOptions:
-    """`areacast.gridrun.config.settings` holds the defaults, and docs/commands.md the meanings.
+    """`areacast.gridrun.config.settings` holds the defaults, and docs/commands.md explains them.
 
     Attributes:
-        width: 2 for the AC model, 1 for DC.
-        experts, state_experts: for active loads, and for all other series.
+        components: `AC` or `DC`; see `areas.quantities`.
+        load_experts: the predictors of active loads.
+        state_experts: the predictors of states and generation.
         svr: keyword arguments of `areas.prediction.svr_expert.SvrChoice`.
-        gate: ε of Tajer's (28), on the weighted residual or with `plain_residual` on that in per unit.
-        distributed: the owner of a shared state holds its weights, in place of the coordinator.
+        expert_rule: how the area combines its own experts.
+        area_rule, eta: how the areas' predictions of a shared state are combined.
+        gate: ε of Tajer's (28). It applies to the weighted residual, or with `plain_residual` to the
+            residual in per unit.
+        bad_data_threshold: the normalised residual beyond which a meter is dropped.
+        owners_hold_weights: the owner of a shared state holds its weights, in place of the coordinator.
+        use_estimator, use_neighbours: false leaves that part of the method out, for studies.
     """
 
-    width: int
+    components: int
     horizons: tuple[int, ...]
     steps_per_day: int
     seed: int
-    experts: tuple[Any, ...]
+    load_experts: tuple[Any, ...]
     state_experts: tuple[Any, ...]
     svr: dict[str, Any]
     expert_rule: str
-    rule: str
+    area_rule: str
     eta: float | None
     gate: float
     plain_residual: bool
-    bad_data: float
-    distributed: bool
-    estimator: bool
-    neighbours: bool
-    temperature: bool
+    bad_data_threshold: float
+    owners_hold_weights: bool
+    use_estimator: bool
+    use_neighbours: bool
+    has_temperature: bool

@@ -1,103 +1,165 @@
-"""Dealing a grid out to its areas: what each one is told, and where its results belong."""
+"""Splitting a grid's model among its areas: what each is told, and where its results belong."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from areas.area import AreaModel, NeighbourLink
+from areas.model import AreaModel, NeighbourLink
 from areas.options import AreaOptions
 from cases.arrays import Ints
-from cases.measurements.meters import AT_UNIT, PMUS, Injections, Meters
+from cases.measurements.injections import Injections
+from cases.measurements.meters import AT_INJECTION, PMUS, Meters
 from coordinator.planning.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
 class AreaIndexMap:
-    """Where an area's own things stand in the whole grid's arrays.
+    """The positions of an area's own elements in the whole grid's arrays.
 
     Attributes:
         branches: those whose from end it owns.
-        meters, borrowed: its own meters, and those that it gets from its neighbours.
-        shared: its nodes that neighbours predict too.
-        experts: (shared nodes, seats) the area in each seat, or −1.
+        meters, received_meters: its own meters, and those whose readings it gets from its neighbours.
+        shared_nodes: its nodes that neighbours predict too.
+        expert_areas: (shared nodes, experts) the areas that predict each of those, padded with −1.
     """
 
     nodes: Ints
-    units: Ints
+    injections: Ints
     branches: Ints
     meters: Ints
-    borrowed: Ints
-    shared: Ints
-    experts: Ints
+    received_meters: Ints
+    shared_nodes: Ints
+    expert_areas: Ints
 
 
-def deal(
-    plan: Plan, units: Injections, meters: Meters, methods: Sequence[AreaOptions]
-) -> tuple[list[AreaModel], list[AreaIndexMap]]:
-    """A meter belongs to the area in which it stands."""
-    network, node_area = plan.network, plan.node_area
-    meter_node = meters.node(units, network.ends)
-    meter_area, on_branch = node_area[meter_node], meters.on_branch
-    at_unit, boundary_pmu = meters.are(*AT_UNIT), meters.are(*PMUS) & ~on_branch
-    parts = [plan.part(area) for area in range(plan.areas)]
-    far_ends = [nodes[own:] for nodes, own, _ in parts]
-    reached = [
-        np.flatnonzero(
-            np.where(on_branch, np.isin(meters.element, branches), boundary_pmu & np.isin(meter_node, far))
+class Decomposition(NamedTuple):
+    """Each list has one entry for each area."""
+
+    models: list[AreaModel]
+    index_maps: list[AreaIndexMap]
+
+
+class _Subnetwork(NamedTuple):
+    """An area's elements, by their positions in the whole grid.
+
+    Attributes:
+        branches: its inner branches and its tie lines.
+        visible_meters: the meters on those branches, whoever owns them, and the PMUs at the far ends.
+    """
+
+    own_nodes: Ints
+    far_ends: Ints
+    branches: Ints
+    visible_meters: Ints
+
+
+def decompose(
+    plan: Plan, injections: Injections, meters: Meters, options: Sequence[AreaOptions]
+) -> Decomposition:
+    """A meter belongs to the area in which it is installed."""
+    splitter = _Splitter(plan, injections, meters)
+    index_maps = [splitter.index_map(area) for area in range(plan.areas)]
+    models = [splitter.model(area, index_maps[area], options[area]) for area in range(plan.areas)]
+    return Decomposition(models, index_maps)
+
+
+class _Splitter:
+    def __init__(self, plan: Plan, injections: Injections, meters: Meters) -> None:
+        self.network, self.node_area = plan.network, plan.node_area
+        self.injections, self.meters = injections, meters
+        self.meter_node = meters.node(injections, plan.network.ends)
+        self.meter_area = plan.node_area[self.meter_node]
+        self.on_branch, self.at_injection = meters.on_branch, meters.are(*AT_INJECTION)
+        is_pmu_voltage = meters.are(*PMUS) & ~self.on_branch
+        self.subnetworks = []
+        for area in range(plan.areas):
+            nodes, own_count, branches = plan.part(area)
+            at_far_end = is_pmu_voltage & np.isin(self.meter_node, nodes[own_count:])
+            visible = np.where(self.on_branch, np.isin(meters.element, branches), at_far_end)
+            self.subnetworks.append(
+                _Subnetwork(nodes[:own_count], nodes[own_count:], branches, np.flatnonzero(visible))
+            )
+
+    def neighbours(self, area: int) -> list[int]:
+        neighbours: list[int] = np.unique(self.node_area[self.subnetworks[area].far_ends]).tolist()
+        return neighbours
+
+    def nodes_seen(self, by: int, owner: int) -> Ints:
+        """The far ends of one area's tie lines that another area owns."""
+        far_ends = self.subnetworks[by].far_ends
+        seen: Ints = far_ends[self.node_area[far_ends] == owner]
+        return seen
+
+    def meters_seen(self, by: int, owner: int) -> Ints:
+        visible = self.subnetworks[by].visible_meters
+        seen: Ints = visible[self.meter_area[visible] == owner]
+        return seen
+
+    def index_map(self, area: int) -> AreaIndexMap:
+        subnetwork, neighbours, nothing = self.subnetworks[area], self.neighbours(area), np.empty(0, int)
+        shared = np.unique(np.concatenate([nothing, *(self.nodes_seen(other, area) for other in neighbours)]))
+        expert_areas, expert_count = (
+            np.full((len(shared), 1 + len(neighbours)), -1),
+            np.ones(len(shared), int),
         )
-        for (_, _, branches), far in zip(parts, far_ends, strict=True)
-    ]
+        expert_areas[:, 0] = area
+        for other in neighbours:
+            rows = np.searchsorted(shared, self.nodes_seen(other, area))
+            expert_areas[rows, expert_count[rows]] = other
+            expert_count[rows] += 1
+        from_area = self.node_area[self.network.ends[subnetwork.branches, 0]]
+        return AreaIndexMap(
+            nodes=subnetwork.own_nodes,
+            injections=np.flatnonzero(self.node_area[self.injections.node] == area),
+            branches=subnetwork.branches[from_area == area],
+            meters=np.flatnonzero(self.meter_area == area),
+            received_meters=np.concatenate(
+                [nothing, *(self.meters_seen(area, other) for other in neighbours)]
+            ),
+            shared_nodes=shared,
+            expert_areas=expert_areas[:, : expert_count.max(initial=1)],
+        )
 
-    charters, territories = [], []
-    for area, (nodes, own, branches) in enumerate(parts):
-        neighbours = np.unique(node_area[far_ends[area]]).tolist()
-        own_meters = np.flatnonzero(meter_area == area)
-        watched = [far_ends[other][node_area[far_ends[other]] == area] for other in neighbours]
-        shared = np.unique(np.concatenate([np.empty(0, int), *watched]))
-        experts, taken = np.full((len(shared), 1 + len(neighbours)), -1), np.ones(len(shared), int)
-        experts[:, 0] = area
-        borders, borrowed = [], np.empty(0, int)
-        for other, theirs in zip(neighbours, watched, strict=True):
-            which = np.searchsorted(shared, theirs)
-            lent = np.searchsorted(own_meters, reached[other][meter_area[reached[other]] == area])
-            far = own + np.flatnonzero(node_area[far_ends[area]] == other)
-            borders.append(NeighbourLink(other, lent, far, which, taken[which]))
-            experts[which, taken[which]] = other
-            taken[which] += 1
-            borrowed = np.append(borrowed, reached[area][meter_area[reached[area]] == other])
-        seats = int(taken.max(initial=1))
-
-        own_units = np.flatnonzero(node_area[units.node] == area)
-        local_node = np.full(network.nodes, -1)
+    def model(self, area: int, index_map: AreaIndexMap, options: AreaOptions) -> AreaModel:
+        subnetwork, own = self.subnetworks[area], index_map.injections
+        nodes = np.concatenate([subnetwork.own_nodes, subnetwork.far_ends])
+        local_node = np.full(self.network.nodes, -1)
         local_node[nodes] = np.arange(len(nodes))
-        known = np.concatenate([own_meters, borrowed])
-        element = meters.element[known]
+        return AreaModel(
+            index=area,
+            network=self.network.part(nodes, subnetwork.branches),
+            own_nodes=len(subnetwork.own_nodes),
+            injections=Injections(
+                bus=self.injections.bus[own],
+                node=local_node[self.injections.node[own]],
+                load_count=int((own < self.injections.load_count).sum()),
+                power=self.injections.power[own],
+            ),
+            meters=self._local_meters(subnetwork, index_map, local_node),
+            links=tuple(self._link(area, other, index_map, local_node) for other in self.neighbours(area)),
+            shared_nodes=local_node[index_map.shared_nodes],
+            max_experts=index_map.expert_areas.shape[1],
+            options=options,
+        )
+
+    def _local_meters(self, subnetwork: _Subnetwork, index_map: AreaIndexMap, local_node: Ints) -> Meters:
+        known = np.concatenate([index_map.meters, index_map.received_meters])
+        element = self.meters.element[known]
         local_element = np.select(
-            [at_unit[known], on_branch[known]],
-            [np.searchsorted(own_units, element), np.searchsorted(branches, element)],
-            local_node[meter_node[known]],
+            [self.at_injection[known], self.on_branch[known]],
+            [np.searchsorted(index_map.injections, element), np.searchsorted(subnetwork.branches, element)],
+            local_node[self.meter_node[known]],
         )
-        loads = int((own_units < units.loads).sum())
-        charters.append(
-            AreaModel(
-                index=area,
-                network=network.part(nodes, branches),
-                own=own,
-                units=Injections(
-                    units.bus[own_units], local_node[units.node[own_units]], loads, units.power[own_units]
-                ),
-                meters=Meters(meters.kind[known], local_element),
-                borders=tuple(borders),
-                shared=local_node[shared],
-                seats=seats,
-                method=methods[area],
-            )
+        return Meters(self.meters.kind[known], local_element)
+
+    def _link(self, area: int, neighbour: int, index_map: AreaIndexMap, local_node: Ints) -> NeighbourLink:
+        shared, expert_index = np.nonzero(index_map.expert_areas == neighbour)
+        return NeighbourLink(
+            neighbour=neighbour,
+            sent_meters=np.searchsorted(index_map.meters, self.meters_seen(neighbour, area)),
+            far_ends=local_node[self.nodes_seen(area, neighbour)],
+            shared=shared,
+            expert_index=expert_index,
         )
-        own_branches = branches[node_area[network.ends[branches, 0]] == area]
-        territories.append(
-            AreaIndexMap(
-                nodes[:own], own_units, own_branches, own_meters, borrowed, shared, experts[:, :seats]
-            )
-        )
-    return charters, territories

@@ -7,8 +7,7 @@ import click
 
 import areacast
 from areacast.commands.reading import load_file_options
-
-RULES = ["exponential", "fixed-share", "mlpol", "uniform"]
+from areas.aggregation.rule_names import RULE_NAMES
 
 
 def _choice(*words: str) -> click.Choice[str]:
@@ -42,7 +41,7 @@ def _choice(*words: str) -> click.Choice[str]:
 )
 @click.option("--model", type=_choice("ac", "dc"), help="The power flow model. [default: ac]")
 @click.option("--aggregate", type=_choice("coordinator", "neighbours"), help="Who holds the weights.")
-@click.option("--rule", type=_choice(*RULES), help="How the areas' predictions are combined.")
+@click.option("--rule", type=_choice(*RULE_NAMES), help="How the areas' predictions are combined.")
 @click.option(
     "--epsilon", type=float, metavar="X", help="The residual above which weights freeze. [default: 6]"
 )

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from areacast.gridrun.execution.signals import Signals
 from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
+from areacast.parallel.remote import serve
 from areacast.parallel.spawn import call_on_ranks
 from areacast.parallel.transport import Transport
 from cases.errors import InputError, Stopped
@@ -71,23 +72,23 @@ def run(
 
 
 def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
-    """This process's part in a run."""
+    """Do this process's part of a run."""
     signals, patience_s = Signals(), _start_patience_s(given.get("timeout"))
-    # Twice, because MPICH takes SIGUSR1 for itself as it starts.
+    # The handlers are set twice, because MPICH takes SIGUSR1 for itself as it starts.
     with signals.listening(), job(patience_s) as transport, signals.listening():
         if transport.rank > 0:
             transport.patience_s = patience_s
-            _follow(transport, signals)
+            _work_for_root(transport, signals)
             return
         from areacast.gridrun.execution.root import RootProcess
 
-        lead = RootProcess(transport, out, quiet)
-        with closing(lead.folder), _one_thread():
-            transport.scatter(lambda: lead.open(given, config, resume))
-            finished = lead.run(signals)
+        root = RootProcess(transport, out, quiet)
+        with closing(root.folder), _one_thread():
+            transport.scatter(lambda: root.open(given, config, resume))
+            finished = root.run(signals)
     if not finished:
         raise Stopped(f"stopped on request; continue the run in {out} with --resume")
-    settings = lead.opening.study.settings
+    settings = root.start.setup.settings
     if settings.report or settings.figures:
         import areacast
 
@@ -101,19 +102,20 @@ def _start_patience_s(timeout: object) -> float:
     return START_PATIENCE_S
 
 
-def _follow(transport: Transport, signals: Signals) -> None:
-    from areacast.gridrun.execution.worker import AreaWorker
+def _work_for_root(transport: Transport, signals: Signals) -> None:
+    """Do what rank 0 assigns: hold some areas, or make some Monte Carlo repeats."""
+    from areacast.gridrun.execution.worker import AreaAssignment, AreaWorker
 
     _warm_up()
     assignment: Any = transport.scatter(list)
     with _one_thread():
-        if isinstance(assignment, tuple):
-            charters, areas, transport.patience_s = assignment
-            AreaWorker(transport, charters, areas, signals).serve()
+        if isinstance(assignment, AreaAssignment):
+            transport.patience_s = assignment.timeout_s
+            serve(transport, AreaWorker(transport, assignment.models, assignment.area_count, signals))
         else:
-            transport.patience_s = math.inf  # a rank does not answer while it makes a repeat
+            transport.patience_s = math.inf  # A rank does not answer while it makes a repeat.
             signals.stop_at_once()
-            transport.gather(assignment.share(transport.rank, transport.size))
+            transport.gather(assignment.run_share(transport.rank, transport.size))
 
 
 def _warm_up() -> None:
@@ -121,11 +123,11 @@ def _warm_up() -> None:
     import numpy as np
     import scipy.optimize  # noqa: F401
 
-    from areas.prediction.history import History
+    from areas.prediction.history import SeriesHistory
 
-    History(1, (1,), 24).extend(np.zeros((1, 1)))
+    SeriesHistory(1, (1,), 24).extend(np.zeros((1, 1)))
 
 
 def _one_thread() -> Any:
-    """The matrices are small, and ranks do the work in parallel. A limit that the user has set stands."""
+    """The matrices are small, and ranks do the work in parallel. A limit that the user has set is kept."""
     return threadpool_limits(None if any(name in os.environ for name in THREAD_VARIABLES) else 1)

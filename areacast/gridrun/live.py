@@ -11,20 +11,21 @@ import pyarrow as pa
 from areacast.gridrun.api import FilePath
 from areacast.gridrun.config.settings import checked
 from areacast.gridrun.config.toml_file import merged, read_config
-from areacast.gridrun.execution.dispatcher import BlockDispatcher, BlockResult
-from areacast.gridrun.output.forecast_tables import ForecastTables
-from areacast.gridrun.output.measurement_tables import MeasurementTables
+from areacast.gridrun.execution.dispatcher import BlockDispatcher
+from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.pending import PendingForecasts
-from areacast.gridrun.setup.run_setup import Clock, RunSetup, plan_for, solved_grid
-from areacast.gridrun.sources.recorded import Calibration, element_names, locate
-from areacast.gridrun.sources.simulator import accuracy_of
+from areacast.gridrun.output.tables.flags import FlagTable
+from areacast.gridrun.output.tables.forecasts import ForecastTables
+from areacast.gridrun.setup.clock import RunClock
+from areacast.gridrun.setup.inputs import plan_for, solved_grid
+from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import ScanBlock
 from areacast.parallel.transport import Transport
-from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grids.catalogue import load_case
-from cases.measurements.meters import IN_DC_MODEL, Meters
-from cases.measurements.reader import read_scan
+from cases.measurements.meters import Readings
+from cases.measurements.names import MeterNames, UnitConverter
+from cases.measurements.reader import RecordedScan, read_scan
 
 LONGEST_GAP = pd.Timedelta(days=31)
 RUN_ONLY = ("loads", "mapping", "measurements", "series", "hours", "repeats", "save_measurements", "block")
@@ -63,18 +64,14 @@ class Forecaster:
         self._settings = checked(given)
         if key := self._settings.simulation_key():
             raise InputError(f"{key} is for simulated runs; a Forecaster takes its data from `step`")
-        self._grid, self._units = solved_grid(load_case(self._settings.case), self._settings.width)
+        self._grid, self._injections = solved_grid(load_case(self._settings.case), self._settings.components)
         self._plan = plan_for(self._settings, self._grid, None)
         self._step = pd.Timedelta(minutes=step_minutes)
-        # Every meter that the grid could have, since any of them may first report in a later scan.
-        self._meters = Meters.of(
-            {
-                kind: np.unique(list(names.values())).astype(int)
-                for kind, names in element_names(self._grid, self._units).items()
-                if self._settings.width == 2 or kind in IN_DC_MODEL
-            }
-        )
-        self._calibration = Calibration(self._meters, accuracy_of(self._settings), self._grid.base_mva)
+        self._names, self._is_dc = MeterNames(self._grid, self._injections), self._settings.model == "dc"
+        # The areas are given every possible meter, since any of them may first report in a later scan.
+        self._meters = self._names.possible_meters(self._is_dc)
+        self._position = {identity: meter for meter, identity in enumerate(self._meters.identity.tolist())}
+        self._converter = UnitConverter(self._meters, self._settings.accuracy, self._grid.base_mva)
         self._steps, self._temperature = 0, np.nan
 
     def step(self, scan: pd.DataFrame) -> Forecasts:
@@ -82,41 +79,53 @@ class Forecaster:
 
         Scans come in order. A time that was skipped counts as one with no readings.
         """
-        time, channels, values, std = read_scan(scan, timezone=self._settings.timezone)
-        meters, columns = locate(self._grid, self._units, channels, values[None], self._settings.width)
-        weather = values[[kind == "temperature" for kind, _ in channels]]
+        recorded = read_scan(scan, timezone=self._settings.timezone)
+        readings = self._readings_of(recorded)
+        weather = recorded.values[[signal.kind == "temperature" for signal in recorded.signals]]
         weather = weather[~np.isnan(weather)]
         if not self._steps:
-            self._begin(time, len(weather) > 0)
+            self._begin(recorded.time, has_temperature=len(weather) > 0)
         elif len(weather) and np.isnan(self._temperature):
             raise InputError(
                 "this scan has a temperature, but the first had none; it must be there from the start"
             )
-        skipped = self._skipped(time)
-        readings = np.full((2, skipped + 1, len(self._meters)), np.nan)
-        keys = [each.kind * 2**32 + each.element for each in (self._meters, meters)]
-        readings[:, -1, np.searchsorted(*keys)] = values[columns], std[columns]
-        if skipped:
-            self._advance(readings[:, :-1])
+        if skipped := self._skipped(recorded.time):
+            self._advance(self._no_readings(skipped))
         self._temperature = weather.mean() if len(weather) else self._temperature
-        harvest = self._advance(readings[:, -1:])
-        tables = self._tables.of(self._ledger.latest(harvest)) | {"flags": self._logbook.flags(harvest)}
+        result = self._advance(readings)
+        tables = self._tables.of(self._pending.just_issued(result)) | {"flags": self._flags.of(result)}
         return Forecasts(**{name: _as_stored(table) for name, table in tables.items()})
 
-    def _begin(self, start: pd.Timestamp, warm: bool) -> None:
+    def _no_readings(self, steps: int) -> Readings:
+        shape = (steps, len(self._meters))
+        return Readings(np.full(shape, np.nan), np.full(shape, np.nan))
+
+    def _readings_of(self, scan: RecordedScan) -> Readings:
+        """The readings of all the possible meters, in the scan's own units."""
+        present, columns = self._names.locate(scan.signals, scan.values[None], self._is_dc)
+        positions = [self._position[identity] for identity in present.identity.tolist()]
+        readings = self._no_readings(1)
+        readings.value[0, positions], readings.std[0, positions] = scan.values[columns], scan.std[columns]
+        return readings
+
+    def _begin(self, start: pd.Timestamp, has_temperature: bool) -> None:
         zone = str(start.tz) if start.tz else None
-        self._clock = Clock.of(
+        self._clock = RunClock.of(
             start.tz_convert("UTC") if zone else start, self._step, zone, self._settings.holidays
         )
-        study = RunSetup.of(
-            self._settings, self._grid, self._units, self._plan, self._clock, self._meters, warm
+        setup = RunSetup.of(
+            self._settings,
+            self._grid,
+            self._injections,
+            self._plan,
+            self._clock,
+            self._meters,
+            has_temperature,
         )
-        self._conductor = BlockDispatcher(Transport(), study)
-        self._ledger, self._tables, self._logbook = (
-            PendingForecasts(study),
-            ForecastTables(study),
-            MeasurementTables(study),
-        )
+        self._dispatcher = BlockDispatcher(Transport(), setup)
+        self._pending = PendingForecasts(setup)
+        self._tables = ForecastTables(setup)
+        self._flags = FlagTable(setup)
 
     def _skipped(self, time: pd.Timestamp) -> int:
         expected = self._clock.times(self._steps, 1)[0]
@@ -133,18 +142,17 @@ class Forecaster:
             )
         return int(skipped)
 
-    def _advance(self, raw: Floats) -> BlockResult:
-        count = raw.shape[1]
-        times, temperature = self._clock.times(self._steps, count), np.full(count, self._temperature)
-        self._conductor.deal(
-            self._steps, ScanBlock(times, self._calibration.readings(*raw), temperature, None)
-        )
+    def _advance(self, readings: Readings) -> BlockResult:
+        first, count = self._steps, len(readings.value)
+        times, temperature = self._clock.times(first, count), np.full(count, self._temperature)
         self._steps += count
-        return self._conductor.collect()
+        return self._dispatcher.process(
+            ScanBlock(first, times, self._converter.to_per_unit(readings), temperature, truth=None)
+        )
 
 
 def _as_stored(table: pa.Table) -> pd.DataFrame:
-    """With plain text, as a run's tables come back from Parquet."""
+    """Convert text columns to plain text, as a run's tables come back from Parquet."""
     plain = [
         field.with_type(pa.string()) if pa.types.is_dictionary(field.type) else field
         for field in table.schema

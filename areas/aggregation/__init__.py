@@ -1,1 +1,1 @@
-"""Combining experts online, and intervals around the result."""
+"""Combining the predictions of experts online, and sizing the intervals around the result."""

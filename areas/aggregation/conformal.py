@@ -10,9 +10,8 @@ observed error beyond √(half width² + z² v).
 """
 
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,17 +19,20 @@ from areas.numerics.kernel import kernel
 from cases.arrays import Floats
 from cases.errors import InputError
 
-COUNT, MEAN_SQUARE, NOISE, QUANTILE, SURPRISES, SIGNAL, DOUBT = range(7)
+# The columns of `Conformal.state`. Checkpoints store that array, so the order is fixed.
+COUNT, MEAN_SQUARE, NOISE, QUANTILE, SURPRISES, SIGNAL, SCALE_UNCERTAINTY = range(7)
+FORECAST, HALF_WIDTH = range(2)  # These are the columns of `Conformal.pending`.
 
 SCALE_GAIN = 0.01
 QUANTILE_GAIN = 0.04
-OUTLIER = 50.0  # a squared error counts as at most this many mean squares
-RESTART_STEPS = 36  # errors far from the scale for this long start it afresh; longer than a solar night
+OUTLIER = 50.0  # A squared error counts as at most this many mean squares.
+# The scale starts afresh when the errors have been far from it for this many steps. That is longer than a
+# night, during which a solar farm's errors are zero.
+RESTART_STEPS = 36
 
 
-@dataclass(frozen=True)
-class Intervals:
-    """Both (steps, series), and NaN until a series' first error is known.
+class Intervals(NamedTuple):
+    """Both arrays are (steps, series), and NaN until a series' first error is known.
 
     Attributes:
         half_width: of the interval for the noise-free truth, around that step's forecast.
@@ -54,7 +56,7 @@ class Conformal:
         self.coverage = float(coverage)
         self.z = NormalDist().inv_cdf((1 + coverage) / 2)
         self.step = 0
-        self.pending = np.full((delay, series, 2), np.nan)  # forecast, q σ
+        self.pending = np.full((delay, series, 2), np.nan)
         self.state = np.zeros((series, 7))
         self.state[:, QUANTILE] = self.z
         self.state[:, [MEAN_SQUARE, SIGNAL]] = np.nan
@@ -74,8 +76,9 @@ class Conformal:
         noise = np.empty(observed.shape)
         noise[:] = 0.0 if noise_variance is None else noise_variance
         intervals = Intervals(np.empty(observed.shape), np.empty(observed.shape))
-        block = (forecast, observed, noise, intervals.half_width, intervals.variance)
-        _advance(block, self.pending, self.state, self.step, self.coverage, self.z)
+        _advance(
+            self.pending, self.state, self.step, self.coverage, self.z, forecast, observed, noise, intervals
+        )
         self.step += len(observed)
         return intervals
 
@@ -90,38 +93,50 @@ def _track_scale(state: Floats, i: int, square: float, noise: float, least_gain:
     state[i, COUNT] += 1
     gain = 2 / (state[i, COUNT] + 1)
     if state[i, COUNT] > 10:
-        # The more of the error is noise, the longer the average that it takes to see the rest.
+        # When most of the error is meter noise, a longer average is needed to measure the remainder.
         gain = max(gain, least_gain * max(state[i, SIGNAL] / usual, 0.25) ** 2)
         square, noise = min(square, OUTLIER * usual), min(noise, OUTLIER * usual)
     state[i, MEAN_SQUARE] += gain * (square - state[i, MEAN_SQUARE])
     state[i, NOISE] += gain * (noise - state[i, NOISE])
-    # A difference smaller than its own standard error cannot be told from that error.
+    # The signal is the mean square less the noise. It is kept above the standard error of that difference.
     signal = max(state[i, MEAN_SQUARE] - state[i, NOISE], state[i, MEAN_SQUARE] * math.sqrt(gain))
     state[i, SIGNAL] = signal
-    # The noise makes σ uncertain, which costs coverage that no miss reveals. Widen as Student's t does.
-    state[i, DOUBT] = 2 * gain * (state[i, MEAN_SQUARE] ** 2 / signal - signal) if signal > 0 else 0.0
+    # Noise makes σ uncertain, which lowers the coverage without causing any visible miss. So the interval
+    # is widened, as Student's t widens the normal interval.
+    state[i, SCALE_UNCERTAINTY] = (
+        2 * gain * (state[i, MEAN_SQUARE] ** 2 / signal - signal) if signal > 0 else 0.0
+    )
 
 
 @kernel
 def _advance(
-    block: tuple[Floats, ...], pending: Floats, state: Floats, first_step: int, coverage: float, z: float
+    pending: Floats,
+    state: Floats,
+    first_step: int,
+    coverage: float,
+    z: float,
+    forecast: Floats,
+    observed: Floats,
+    noise_variance: Floats,
+    intervals: Intervals,
 ) -> None:
-    forecast, observed, noise_variance, half_width, variance = block
-    slowing = 1 / math.sqrt(len(pending))  # errors further ahead overlap, and so each says less
+    half_width, variance = intervals.half_width, intervals.variance
+    # The errors of a long horizon overlap, so each carries less information and the gains are lowered.
+    slowing = 1 / math.sqrt(len(pending))
     for t in range(len(observed)):
         slot = (first_step + t) % len(pending)
         for i in range(len(state)):
-            square = (observed[t, i] - pending[slot, i, 0]) ** 2
+            square = (observed[t, i] - pending[slot, i, FORECAST]) ** 2
             if square < 1e100:
                 noise = noise_variance[t, i] if 0 < noise_variance[t, i] < 1e100 else 0.0
-                issued = pending[slot, i, 1]
+                issued = pending[slot, i, HALF_WIDTH]
                 if issued > 0 and state[i, MEAN_SQUARE] > 0:
                     missed = square > issued**2 + z**2 * noise
                     gain = QUANTILE_GAIN * slowing * (state[i, SIGNAL] / state[i, MEAN_SQUARE]) ** 2
                     quantile = state[i, QUANTILE] + gain * (missed - (1 - coverage))
                     state[i, QUANTILE] = min(max(quantile, z / 4), 4 * z)
                 _track_scale(state, i, square, noise, SCALE_GAIN * slowing)
-            half_width[t, i] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL] + state[i, DOUBT])
+            half_width[t, i] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL] + state[i, SCALE_UNCERTAINTY])
             variance[t, i] = state[i, MEAN_SQUARE]
-            pending[slot, i, 0] = forecast[t, i]
-            pending[slot, i, 1] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL])
+            pending[slot, i, FORECAST] = forecast[t, i]
+            pending[slot, i, HALF_WIDTH] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL])

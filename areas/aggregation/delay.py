@@ -16,7 +16,7 @@ class Delay:
         self.held = np.full((steps, *np.atleast_1d(shape).astype(int)), np.nan)
 
     def advance(self, rows: Floats) -> Floats:
-        """Push (steps, *shape); return as many rows, oldest first."""
+        """Push (steps, *shape) rows, and return the same number of rows, the oldest first."""
         line = np.concatenate([self.held, rows])
         self.held = line[len(rows) :].copy()
         return line[: len(rows)]

@@ -1,8 +1,7 @@
-"""The measurement function h(x), one channel for each quantity that is measured or asked for.
+"""The measurement function h(x), with one channel for each quantity that is measured or asked for.
 
-Every channel looks at one phasor I = Σ a_j V_j: a node's or a branch end's current, or with a single
-a = 1 a voltage. In the DC model it looks at Σ a_j θ_j + offset. A state is (nodes, width): the angle and,
-in the AC model, the magnitude.
+Every channel is taken from one phasor I = Σ a_j V_j. That is the current into a node or a branch end, or a
+voltage if there is a single a = 1. In the DC model a channel is Σ a_j θ_j + offset instead.
 """
 
 from collections.abc import Sequence
@@ -11,21 +10,37 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from areas.quantities import AC, ANGLE, DC, MAGNITUDE, as_state
 from cases.arrays import Floats, Ints
-from cases.measurements.meters import ANGLES, AT_NODE, AT_TO_END, CURRENTS, FLOWS, MeterKind, Meters
+from cases.measurements.meters import (
+    ANGLES,
+    AT_NODE,
+    AT_TO_END,
+    CURRENTS,
+    FLOWS,
+    REACTIVE_POWERS,
+    VOLTAGE_MAGNITUDES,
+    Meters,
+)
 from cases.network import Network
 
-ACTIVE, REACTIVE, MAGNITUDE, PHASE, NODE_ANGLE, NODE_MAGNITUDE, LINEAR, LINEAR_SIZE = range(8)
+# What a channel takes of its phasor. The last two are the DC model's power and its absolute value.
+ACTIVE, REACTIVE, CURRENT_MAGNITUDE, CURRENT_ANGLE, NODE_ANGLE, NODE_MAGNITUDE, DC_POWER, DC_SIZE = range(8)
+
+FROM_END, TO_END = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Attributes:
-    rows: (channels, nodes) the coefficients a.
-    quantity: (channels,) what is taken of the phasor.
-    at: (channels,) for a power, the node whose voltage multiplies the current.
-    offset: (channels,) the constant term in the DC model.
-    pairs: the rows once over, if the channels are P and Q of each in turn. It halves `evaluate`'s work.
+    """A list of channels.
+
+    Attributes:
+        rows: (channels, nodes) the coefficients a.
+        quantity: (channels,) what is taken of the phasor.
+        at: (channels,) for a power, the node whose voltage multiplies the current.
+        offset: (channels,) the constant term in the DC model.
+        pairs: every second row, if the channels are P and Q of each phasor in turn. It halves the work of
+            `evaluate`.
     """
 
     rows: sparse.csr_array
@@ -37,8 +52,10 @@ class Channels:
     def __len__(self) -> int:
         return len(self.quantity)
 
-    def __getitem__(self, which: Ints) -> "Channels":
-        return Channels(self.rows[which], self.quantity[which], self.at[which], self.offset[which])
+    def __getitem__(self, selection: Ints) -> "Channels":
+        return Channels(
+            self.rows[selection], self.quantity[selection], self.at[selection], self.offset[selection]
+        )
 
 
 def join(groups: Sequence[Channels]) -> Channels:
@@ -50,46 +67,50 @@ def join(groups: Sequence[Channels]) -> Channels:
     )
 
 
-def states(network: Network, width: int) -> Channels:
+def states(network: Network, components: int) -> Channels:
     """The state itself, in the order of its flattened array."""
-    at = np.repeat(np.arange(network.nodes), width)
-    quantity = np.tile([NODE_ANGLE, NODE_MAGNITUDE][:width], network.nodes)
+    at = np.repeat(np.arange(network.nodes), components)
+    quantity = np.tile([NODE_ANGLE, NODE_MAGNITUDE][:components], network.nodes)
     rows = sparse.eye_array(network.nodes, format="csr", dtype=complex)[at]
     return Channels(rows, quantity, at, np.zeros(len(at)))
 
 
-def injections(network: Network, width: int) -> Channels:
+def net_injections(network: Network, components: int) -> Channels:
     """P and, in the AC model, Q into the network at each node: Tajer's (7) and (8)."""
     nodes = np.arange(network.nodes)
-    if width == 2:
+    if components == AC:
         return _powers(network.bus_matrix(), nodes)
-    incidence, flow = _incidence(network), flows(network, 1, 0)
-    diagonal = sparse.eye_array(network.nodes) * 1e-300  # so that a lone node has a row too
+    incidence, flow = _incidence(network), flows(network, DC, FROM_END)
+    # A negligible diagonal gives a node without branches an entry in its row too.
+    diagonal = sparse.eye_array(network.nodes) * 1e-300
     offset = incidence.T @ flow.offset + network.shunt.real
-    return Channels((incidence.T @ flow.rows + diagonal).tocsr(), np.full(len(nodes), LINEAR), nodes, offset)
+    rows = (incidence.T @ flow.rows + diagonal).tocsr()
+    return Channels(rows, np.full(len(nodes), DC_POWER), nodes, offset)
 
 
-def flows(network: Network, width: int, end: int) -> Channels:
-    """P and, in the AC model, Q into each branch at its from (0) or to (1) end: Tajer's (9) and (10)."""
+def flows(network: Network, components: int, end: int) -> Channels:
+    """P and, in the AC model, Q into each branch at one end: Tajer's (9) and (10)."""
     at = network.ends[:, end]
-    if width == 2:
+    if components == AC:
         return _powers(network.branch_matrix(end), at)
-    susceptance = network.susceptance * (1 - 2 * end)
+    susceptance = network.susceptance if end == FROM_END else -network.susceptance
     rows = (sparse.diags_array(susceptance) @ _incidence(network)).tocsr()
-    return Channels(rows, np.full(len(at), LINEAR), at, -susceptance * network.shift)
+    return Channels(rows, np.full(len(at), DC_POWER), at, -susceptance * network.shift)
 
 
-def metered(network: Network, width: int, meters: Meters) -> Channels:
-    """One channel for each meter. Meters on loads and generators are not among them."""
-    every = join([states(network, width), flows(network, width, 0), flows(network, width, 1)])
-    on_branch = network.nodes + meters.are(*AT_TO_END) * network.branches + meters.element
-    second = meters.are(MeterKind.VM, MeterKind.PMU_VM, MeterKind.FLOW_Q, MeterKind.FLOW_Q_TO)
-    chosen = every[width * np.where(meters.are(*AT_NODE), meters.element, on_branch) + second]
-    if width == 1:
-        chosen.quantity[meters.are(*CURRENTS)] = LINEAR_SIZE
+def metered(network: Network, components: int, meters: Meters) -> Channels:
+    """One channel for each meter. The meters must not include any on loads or generators."""
+    ends = [flows(network, components, end) for end in (FROM_END, TO_END)]
+    every = join([states(network, components), *ends])
+    branch_end = network.nodes + meters.are(*AT_TO_END) * network.branches + meters.element
+    phasor = np.where(meters.are(*AT_NODE), meters.element, branch_end)
+    component = meters.are(*VOLTAGE_MAGNITUDES, *REACTIVE_POWERS).astype(int)
+    chosen = every[components * phasor + component]
+    if components == DC:
+        chosen.quantity[meters.are(*CURRENTS)] = DC_SIZE
     else:
         current = meters.on_branch & ~meters.are(*FLOWS)
-        chosen.quantity[current] = np.where(meters.are(*ANGLES), PHASE, MAGNITUDE)[current]
+        chosen.quantity[current] = np.where(meters.are(*ANGLES), CURRENT_ANGLE, CURRENT_MAGNITUDE)[current]
     return chosen
 
 
@@ -106,23 +127,19 @@ def _incidence(network: Network) -> sparse.csr_array:
     return sparse.csr_array(entries, shape=(network.branches, network.nodes))
 
 
-def case_state(network: Network, width: int) -> Floats:
-    """(nodes, width) the network's own voltages as a state."""
-    return as_state(network.voltage, width)
-
-
-def as_state(voltage: Floats, width: int) -> Floats:
-    return np.stack([np.angle(voltage), np.abs(voltage)][:width], axis=-1)
+def case_state(network: Network, components: int) -> Floats:
+    """(nodes, components) the network's own voltages as a state."""
+    return as_state(network.voltage, components)
 
 
 def evaluate(channels: Channels, state: Floats) -> Floats:
-    """h(x) for (steps, nodes, width) states, as (steps, channels)."""
-    angle = state[..., 0].T
-    if state.shape[-1] == 1:
+    """h(x) for states (steps, nodes, components), as (steps, channels)."""
+    angle = state[..., ANGLE].T
+    if state.shape[-1] == DC:
         linear = (channels.rows.real @ angle).T + channels.offset
-        values: Floats = np.where(channels.quantity == LINEAR_SIZE, np.abs(linear), linear)
+        values: Floats = np.where(channels.quantity == DC_SIZE, np.abs(linear), linear)
         return values
-    magnitude = state[..., 1].T
+    magnitude = state[..., MAGNITUDE].T
     voltage = magnitude * (np.cos(angle) + 1j * np.sin(angle))
     if channels.pairs is not None:
         power = voltage[channels.at[::2]] * (channels.pairs @ voltage).conj()
@@ -130,10 +147,10 @@ def evaluate(channels: Channels, state: Floats) -> Floats:
     current = channels.rows @ voltage
     power = voltage[channels.at] * current.conj()
     values = np.where((channels.quantity == ACTIVE)[:, None], power.real, power.imag)
-    for quantity, phasor, take in ((MAGNITUDE, current, np.abs), (PHASE, current, np.angle)):
-        which = channels.quantity == quantity
-        values[which] = take(phasor[which])
+    for quantity, take in ((CURRENT_MAGNITUDE, np.abs), (CURRENT_ANGLE, np.angle)):
+        selected = channels.quantity == quantity
+        values[selected] = take(current[selected])
     for quantity, part in ((NODE_ANGLE, angle), (NODE_MAGNITUDE, magnitude)):
-        which = channels.quantity == quantity
-        values[which] = part[channels.at[which]]
+        selected = channels.quantity == quantity
+        values[selected] = part[channels.at[selected]]
     return np.asarray(values.T)

@@ -8,41 +8,45 @@ from scipy import sparse
 
 from areas.estimation.channels import (
     ACTIVE,
-    LINEAR,
-    LINEAR_SIZE,
-    MAGNITUDE,
+    CURRENT_ANGLE,
+    CURRENT_MAGNITUDE,
+    DC_POWER,
+    DC_SIZE,
     NODE_ANGLE,
     NODE_MAGNITUDE,
-    PHASE,
     Channels,
 )
 from areas.numerics import ldl
+from areas.numerics.angles import nearest_turn
 from areas.numerics.kernel import kernel
 from areas.numerics.ldl import INDEX, ONE
 from areas.numerics.ordering import minimum_degree
+from areas.quantities import ANGLE, DC, MAGNITUDE
 from cases.arrays import Complexes, Floats, Ints
 
-# No channel counts as surer than this error in a voltage, so that the gain matrix keeps enough digits.
+# No channel is trusted more than a voltage with this error would be, so that the gain matrix keeps enough
+# significant digits.
 FINEST_PU = 1e-7
-# Added to the gain's diagonal. It holds unobserved states where they are and does not move the minimum.
+# This is added to the gain matrix's diagonal.
+# It holds unobserved states where they are and does not move the minimum.
 DAMPING = 1.0
-SMALLEST_CURRENT_PU = 1e-3  # below this a current's angle is given less and less weight
+SMALLEST_CURRENT_PU = 1e-3  # Below this, a current's angle is given less and less weight.
 
 
 class WlsProblem(NamedTuple):
-    """The channels as flat arrays, with room to work in.
+    """The channels as flat arrays for the kernels, with room for their intermediate results.
 
     Attributes:
-        start, node, coefficient: the channels' rows. Entry e has the derivatives `width * e` and up.
+        start, node, coefficient: the channels' rows. Entry e has the derivatives `components * e` and up.
         partner: for a PMU current's magnitude or angle, the channel of the other; otherwise −1.
-        variable: (nodes × width,) each state's place in the elimination order.
+        variable: (nodes × components,) each state's place in the elimination order.
         column: the variable of each derivative.
         pair_start, pair_slot: for each channel, where the products of its derivatives go in the gain.
-        heaviest: (channels,) the largest weight; also the weight of what is known exactly.
+        max_weight: (channels,) the largest weight; also the weight of what is known exactly.
         value, residual, derivative: h(x), z − h(x) and H at the last linearisation.
     """
 
-    width: int
+    components: int
     start: Ints
     node: Ints
     coefficient: Complexes
@@ -54,102 +58,109 @@ class WlsProblem(NamedTuple):
     column: Ints
     pair_start: Ints
     pair_slot: Ints
-    heaviest: Floats
+    max_weight: Floats
     value: Floats
     residual: Floats
     derivative: Floats
     gain: Floats
 
 
-def prepare(channels: Channels, width: int, partner: Ints | None = None) -> tuple[WlsProblem, ldl.Pattern]:
+def prepare(
+    channels: Channels, components: int, partner: Ints | None = None
+) -> tuple[WlsProblem, ldl.Pattern]:
     rows, count = channels.rows, len(channels)
     touched = sparse.csr_array((np.ones(rows.nnz), rows.indices, rows.indptr), rows.shape)
     elimination = minimum_degree((touched.T @ touched).tocsr())
-    pattern = ldl.expand(elimination, width)
-    variable = width * elimination.rank[:, None] + np.arange(width)
+    pattern = ldl.expand(elimination, components)
+    variable = components * elimination.rank[:, None] + np.arange(components)
     column = variable[rows.indices].ravel()
-    first, sizes = width * rows.indptr[:-1], width * np.diff(rows.indptr)
+    first, sizes = components * rows.indptr[:-1], components * np.diff(rows.indptr)
     pair_start = np.concatenate([[0], np.cumsum(sizes * (sizes + 1) // 2)])
     pair_slot = np.empty(pair_start[-1], INDEX)
     for size in np.unique(sizes):
-        which, (a, b) = np.flatnonzero(sizes == size)[:, None], np.tril_indices(size)
-        found = ldl.slots(pattern, column[first[which] + a], column[first[which] + b])
-        pair_slot[pair_start[which] + np.arange(len(a))] = found
-    model = WlsProblem(
-        width,
-        rows.indptr.astype(INDEX),
-        rows.indices.astype(INDEX),
-        rows.data.astype(complex),
-        channels.quantity.astype(np.int64),
-        channels.at.astype(INDEX),
-        channels.offset,
-        np.full(count, -1) if partner is None else partner,
-        variable.ravel(),
-        column.astype(INDEX),
-        pair_start.astype(INDEX),
-        pair_slot,
-        1 / (FINEST_PU**2 * np.maximum(abs(rows).power(2).sum(axis=1), 1e-6)),
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(len(column)),
-        np.zeros(len(pattern.row)),
+        of_size, (a, b) = np.flatnonzero(sizes == size)[:, None], np.tril_indices(size)
+        found = ldl.slots(pattern, column[first[of_size] + a], column[first[of_size] + b])
+        pair_slot[pair_start[of_size] + np.arange(len(a))] = found
+    problem = WlsProblem(
+        components=components,
+        start=rows.indptr.astype(INDEX),
+        node=rows.indices.astype(INDEX),
+        coefficient=rows.data.astype(complex),
+        quantity=channels.quantity.astype(np.int64),
+        at=channels.at.astype(INDEX),
+        offset=channels.offset,
+        partner=np.full(count, -1) if partner is None else partner,
+        variable=variable.ravel(),
+        column=column.astype(INDEX),
+        pair_start=pair_start.astype(INDEX),
+        pair_slot=pair_slot,
+        max_weight=1 / (FINEST_PU**2 * np.maximum(abs(rows).power(2).sum(axis=1), 1e-6)),
+        value=np.zeros(count),
+        residual=np.zeros(count),
+        derivative=np.zeros(len(column)),
+        gain=np.zeros(len(pattern.row)),
     )
-    return model, pattern
+    return problem, pattern
 
 
 @kernel
-def _wrapped(angle: float) -> float:
-    return angle - 2 * math.pi * float(np.floor(angle / (2 * math.pi) + 0.5))
-
-
-@kernel
-def _linearise_dc(model: WlsProblem, x: Floats, z: Floats) -> None:
-    start, node, coefficient, derivative = model.start, model.node, model.coefficient, model.derivative
+def _linearise_dc(problem: WlsProblem, x: Floats, z: Floats) -> None:
+    start, node, coefficient, derivative = (
+        problem.start,
+        problem.node,
+        problem.coefficient,
+        problem.derivative,
+    )
     for c in range(len(z)):
-        total = model.offset[c]
+        total = problem.offset[c]
         for e in range(start[c], start[c + 1]):
             total += coefficient[e].real * x[node[e]]
-        sign = -1.0 if model.quantity[c] == LINEAR_SIZE and total < 0 else 1.0
+        sign = -1.0 if problem.quantity[c] == DC_SIZE and total < 0 else 1.0
         for e in range(start[c], start[c + 1]):
             derivative[e] = sign * coefficient[e].real
-        model.value[c] = sign * total
-        model.residual[c] = z[c] - sign * total
-        if model.quantity[c] != LINEAR and model.quantity[c] != LINEAR_SIZE:
-            model.residual[c] = _wrapped(model.residual[c])
+        problem.value[c] = sign * total
+        problem.residual[c] = z[c] - sign * total
+        if problem.quantity[c] != DC_POWER and problem.quantity[c] != DC_SIZE:
+            problem.residual[c] = nearest_turn(problem.residual[c], 0.0)
 
 
 @kernel
-def _linearise_ac(model: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
+def _linearise_ac(problem: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
     """Each quantity changes by Re(k dI) for some k; a power also changes with its own node's voltage."""
-    start, node, coefficient, quantities, at, _, partner = model[1:8]
-    value, residual, derivative = model.value, model.residual, model.derivative
+    start, node, coefficient = problem.start, problem.node, problem.coefficient
+    quantities, at, partner = problem.quantity, problem.at, problem.partner
+    value, residual, derivative = problem.value, problem.residual, problem.derivative
     voltage, reciprocal = np.empty(len(x) // 2, np.complex128), np.empty(len(x) // 2)
     for j in range(len(voltage)):
-        voltage[j] = x[2 * j + 1] * complex(math.cos(x[2 * j]), math.sin(x[2 * j]))
-        reciprocal[j] = 1 / x[2 * j + 1]
+        voltage[j] = x[2 * j + MAGNITUDE] * complex(math.cos(x[2 * j + ANGLE]), math.sin(x[2 * j + ANGLE]))
+        reciprocal[j] = 1 / x[2 * j + MAGNITUDE]
     for c in range(len(z)):
         quantity, own = quantities[c], 0j
         if quantity == NODE_ANGLE or quantity == NODE_MAGNITUDE:  # noqa: SIM109
-            part = 0 if quantity == NODE_ANGLE else 1
+            part = ANGLE if quantity == NODE_ANGLE else MAGNITUDE
             derivative[2 * np.int64(start[c]) + part] = 1.0
             value[c] = x[2 * np.int64(at[c]) + part]
-            residual[c] = z[c] - value[c] if part else _wrapped(z[c] - value[c])
+            residual[c] = z[c] - value[c] if part == MAGNITUDE else nearest_turn(z[c] - value[c], 0.0)
             continue
         current = 0j
         for e in range(start[c], start[c + 1]):
             current += coefficient[e] * voltage[node[e]]
-        if quantity == MAGNITUDE or quantity == PHASE:  # noqa: SIM109
+        if quantity == CURRENT_MAGNITUDE or quantity == CURRENT_ANGLE:  # noqa: SIM109
             size, angle = abs(current), math.atan2(current.imag, current.real)
             if partner[c] >= 0 and w[c] > 0 and w[partner[c]] > 0:
-                # Measured along and across the measured phasor, a small current is still linear in V.
-                size, angle = (z[c], z[partner[c]]) if quantity == MAGNITUDE else (z[partner[c]], z[c])
+                # The current is resolved along and across the measured phasor. Both parts are linear in
+                # the voltages, even when the current is small.
+                size, angle = (
+                    (z[c], z[partner[c]]) if quantity == CURRENT_MAGNITUDE else (z[partner[c]], z[c])
+                )
             k = complex(math.cos(angle), -math.sin(angle))
-            if quantity == PHASE:
+            if quantity == CURRENT_ANGLE:
                 k *= -1j * (1 / max(size, SMALLEST_CURRENT_PU))
-            value[c] = (k * current).real + (angle if quantity == PHASE else 0.0)
-            residual[c] = (
-                z[c] - value[c] + (_wrapped(z[c] - angle) - z[c] + angle if quantity == PHASE else 0.0)
-            )
+                value[c] = (k * current).real + angle
+                residual[c] = nearest_turn(z[c], angle) - value[c]
+            else:
+                value[c] = (k * current).real
+                residual[c] = z[c] - value[c]
         else:
             k = voltage[at[c]].conjugate() * (1 + 0j if quantity == ACTIVE else 1j)
             own = (k * current).conjugate()
@@ -162,24 +173,24 @@ def _linearise_ac(model: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
 
 
 @kernel
-def linearise(model: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
-    """Fill in the model's values, residuals and derivatives at the flattened state x."""
-    if model.width == 1:
-        _linearise_dc(model, x, z)
+def linearise(problem: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
+    """Fill in the problem's values, residuals and derivatives at the flattened state x."""
+    if problem.components == DC:
+        _linearise_dc(problem, x, z)
     else:
-        _linearise_ac(model, x, z, w)
+        _linearise_ac(problem, x, z, w)
 
 
 @kernel
-def factorise_gain(model: WlsProblem, pattern: ldl.Pattern, w: Floats, damping: float) -> None:
+def factorise_gain(problem: WlsProblem, pattern: ldl.Pattern, w: Floats, damping: float) -> None:
     """Form and factorise HᵀWH."""
-    start, pair_slot, derivative, gain = model.start, model.pair_slot, model.derivative, model.gain
-    width = INDEX(model.width)
+    start, pair_slot, derivative, gain = problem.start, problem.pair_slot, problem.derivative, problem.gain
+    components = INDEX(problem.components)
     gain[:] = 0.0
     for c in range(len(w)):
         if w[c] > 0:
-            pair, first = model.pair_start[c], width * start[c]
-            for a in range(first, width * start[c + 1]):
+            pair, first = problem.pair_start[c], components * start[c]
+            for a in range(first, components * start[c + 1]):
                 weighted = w[c] * derivative[a]
                 for b in range(first, a + ONE):
                     gain[pair_slot[pair]] += weighted * derivative[b]
@@ -190,70 +201,81 @@ def factorise_gain(model: WlsProblem, pattern: ldl.Pattern, w: Floats, damping: 
 
 
 @kernel
-def _transposed_product(model: WlsProblem, derivative: Floats, factors: Floats) -> Floats:
+def _transposed_product(problem: WlsProblem, derivative: Floats, factors: Floats) -> Floats:
     """Hᵀ times (channels,) factors, in the elimination order."""
-    start, column, width = model.start, model.column, INDEX(model.width)
-    product = np.zeros(len(model.variable))
+    start, column, components = problem.start, problem.column, INDEX(problem.components)
+    product = np.zeros(len(problem.variable))
     for c in range(len(factors)):
         if factors[c] != 0:
-            for a in range(width * start[c], width * start[c + 1]):
+            for a in range(components * start[c], components * start[c + 1]):
                 product[column[a]] += factors[c] * derivative[a]
     return product
 
 
 @kernel
-def variance_of_sum(model: WlsProblem, pattern: ldl.Pattern, factors: Floats) -> float:
-    """Of the estimate of Σ factor · channel, from the factorised gain."""
-    direction = _transposed_product(model, model.derivative, factors)
+def variance_of_sum(problem: WlsProblem, pattern: ldl.Pattern, factors: Floats) -> float:
+    """The variance of the estimate of Σ factor · channel, from the factorised gain matrix."""
+    direction = _transposed_product(problem, problem.derivative, factors)
     solved, total = direction.copy(), 0.0
-    ldl.solve(pattern, model.gain, solved)
+    ldl.solve(pattern, problem.gain, solved)
     for i in range(len(solved)):
         total += direction[i] * solved[i]
     return total
 
 
 @kernel
-def improve(model: WlsProblem, pattern: ldl.Pattern, x: Floats, w: Floats, derivative: Floats) -> float:
+def improve(problem: WlsProblem, pattern: ldl.Pattern, x: Floats, w: Floats, derivative: Floats) -> float:
     """One step, x += (HᵀWH)⁻¹ HᵀW r, with the H that the gain was formed from. Returns its largest entry."""
     weighted = np.empty(len(w))
     for c in range(len(w)):
-        weighted[c] = w[c] * model.residual[c] if w[c] > 0 else 0.0
-    step = _transposed_product(model, derivative, weighted)
-    ldl.solve(pattern, model.gain, step)
+        weighted[c] = w[c] * problem.residual[c] if w[c] > 0 else 0.0
+    step = _transposed_product(problem, derivative, weighted)
+    ldl.solve(pattern, problem.gain, step)
     largest = 0.0
     for i in range(len(x)):
-        x[i] += step[model.variable[i]]
+        x[i] += step[problem.variable[i]]
         largest = max(largest, abs(step[i])) if abs(step[i]) < np.inf else np.inf
     return largest
 
 
 @kernel
 def fit(
-    model: WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, tolerance: float, most: int
+    problem: WlsProblem,
+    pattern: ldl.Pattern,
+    x: Floats,
+    z: Floats,
+    w: Floats,
+    tolerance: float,
+    most_iterations: int,
 ) -> float:
-    """Iterate from x, in place, and leave the model linearised there. Returns the size of the last step."""
+    """Iterate from x, in place, and leave the problem linearised there. Returns the size of the last step."""
     size = np.inf
-    linearise(model, x, z, w)
-    for _ in range(most):
-        factorise_gain(model, pattern, w, DAMPING)
-        size = improve(model, pattern, x, w, model.derivative)
-        linearise(model, x, z, w)
+    linearise(problem, x, z, w)
+    for _ in range(most_iterations):
+        factorise_gain(problem, pattern, w, DAMPING)
+        size = improve(problem, pattern, x, w, problem.derivative)
+        linearise(problem, x, z, w)
         if size < tolerance or size == np.inf:
             break
     return size
 
 
 @kernel
-def variances(model: WlsProblem, pattern: ldl.Pattern, of_state: Floats, of_channel: Floats) -> None:
-    """From the factorised gain G: the diagonals of G⁻¹ and of H G⁻¹ Hᵀ."""
-    start, pair_slot, derivative, width = model.start, model.pair_slot, model.derivative, INDEX(model.width)
-    covariance = np.empty(len(model.gain))
-    ldl.invert(pattern, model.gain, covariance)
+def variances(problem: WlsProblem, pattern: ldl.Pattern, of_state: Floats, of_channel: Floats) -> None:
+    """Fill in the diagonals of G⁻¹ and of H G⁻¹ Hᵀ, from the factorised gain matrix G."""
+    start, pair_slot, derivative, components = (
+        problem.start,
+        problem.pair_slot,
+        problem.derivative,
+        INDEX(problem.components),
+    )
+    covariance = np.empty(len(problem.gain))
+    ldl.invert(pattern, problem.gain, covariance)
     for i in range(len(of_state)):
-        of_state[i] = covariance[pattern.start[model.variable[i]]]
+        of_state[i] = covariance[pattern.start[problem.variable[i]]]
     for c in range(len(of_channel)):
-        pair, first, total = model.pair_start[c], width * start[c], 0.0
-        for a in range(first, width * start[c + 1]):
+        pair, first, total = problem.pair_start[c], components * start[c], 0.0
+        for a in range(first, components * start[c + 1]):
             for b in range(first, a + ONE):
                 total += (
                     derivative[a] * derivative[b] * covariance[pair_slot[pair]] * (1.0 if a == b else 2.0)

@@ -12,14 +12,16 @@ from areas.numerics.kernel import kernel
 from areas.numerics.ordering import Elimination
 from cases.arrays import Floats, Ints
 
-INDEX = np.uint64  # unsigned, which spares numba's check for negative indices
+INDEX = np.uint64  # An unsigned index spares numba its check for negative indices.
 ONE = np.uint64(1)
 
 
 class Pattern(NamedTuple):
-    """Attributes:
-    start, row: column j has the rows `row[start[j]:start[j + 1]]`.
-    left_start, left_slot, left_column: the same for the entries of each row left of the diagonal.
+    """Where the factor's entries lie.
+
+    Attributes:
+        start, row: column j has the rows `row[start[j]:start[j + 1]]`.
+        left_start, left_slot, left_column: the same for the entries of each row left of the diagonal.
     """
 
     start: Ints
@@ -29,13 +31,13 @@ class Pattern(NamedTuple):
     left_column: Ints
 
 
-def expand(elimination: Elimination, width: int) -> Pattern:
-    """The factor's pattern when the node of rank r has the variables `width * r` and up."""
+def expand(elimination: Elimination, components: int) -> Pattern:
+    """The factor's pattern when the node of rank r has the variables `components * r` and up."""
     nodes = len(elimination.order)
     above = sparse.csr_array(
         (np.ones(len(elimination.later)), elimination.later, elimination.start), (nodes,) * 2
     )
-    blocks = sparse.kron(above + sparse.eye_array(nodes), np.ones((width, width)))
+    blocks = sparse.kron(above + sparse.eye_array(nodes), np.ones((components, components)))
     columns = sparse.triu(blocks, format="csr")
     columns.sort_indices()
     columns.data = np.arange(1, columns.nnz + 1)
@@ -54,7 +56,7 @@ def slots(pattern: Pattern, first: Ints, second: Ints) -> Ints:
 
 @kernel
 def factorise(pattern: Pattern, matrix: Floats, work: Floats) -> None:
-    """In place: D on the diagonal and L below it."""
+    """Factorise in place, leaving D on the diagonal and L below it."""
     start, row, left_start, left_slot, left_column = pattern
     for j in range(len(start) - 1):
         for p in range(start[j], start[j + 1]):
@@ -72,7 +74,7 @@ def factorise(pattern: Pattern, matrix: Floats, work: Floats) -> None:
 
 @kernel
 def solve(pattern: Pattern, factors: Floats, x: Floats) -> None:
-    """In place: x comes in as the right-hand side."""
+    """Solve in place. x comes in as the right-hand side."""
     start, row = pattern.start, pattern.row
     for j in range(len(x)):
         known = x[j]

@@ -1,4 +1,4 @@
-"""One area's power flow, cut loose from its neighbours by PMUs (Li's thesis, 1.5.1, steps B to D)."""
+"""One area's power flow, decoupled from its neighbours by PMUs (Li's thesis, 1.5.1, steps B to D)."""
 
 from dataclasses import replace
 from typing import Literal
@@ -14,7 +14,7 @@ from cases.network import SLACK, Network
 
 References = Literal["one", "all"]
 
-SAME_SOLUTION = 1e-4  # per unit; a subsystem with one reference can have others
+SAME_SOLUTION = 1e-4  # In per unit. A subsystem with one reference can have several solutions.
 
 
 def _one_reference_each(coupling: sparse.csr_array, component: Ints, slacks: Ints, boundary: Ints) -> Ints:
@@ -115,7 +115,7 @@ class Subsystem:
     def _less_tie_flows(
         self, injection: Complexes, voltage: Complexes, current: Complexes | None
     ) -> Complexes:
-        """Step C."""
+        """Step C: take the flows on the tie lines off the injections at the boundary."""
         if current is None:
             outflow = voltage[:, self._tie_nodes] @ self._tie_admittance
         else:
@@ -125,9 +125,9 @@ class Subsystem:
         return remaining
 
     def _start(self, voltage: Complexes) -> Complexes:
-        """Turn the case's angles as the boundary has turned. A jump beside a PMU could lead Newton astray."""
+        """Shift the case's angles as the boundary's have shifted, since a jump can make Newton diverge."""
         known = voltage[:, self._known]
-        with np.errstate(invalid="ignore", divide="ignore"):  # a dead reading fails its own snapshot
+        with np.errstate(invalid="ignore", divide="ignore"):  # A zero reading fails only its own snapshot.
             start: Complexes = (known / np.abs(known)) @ self._turning
             start *= np.abs(voltage[:, : self._own]) / np.abs(start)
         return start

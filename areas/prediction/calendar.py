@@ -4,20 +4,30 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cases.arrays import Floats
+from cases.arrays import Bools, Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FEATURES = 16
-WAVES = slice(1, 9)  # the first four harmonics of the day
+WAVES = slice(1, 9)  # These features are the first four harmonics of the day.
+
+
+class _LocalTimes(NamedTuple):
+    """Each array is (steps,). A day off is a holiday or a day of the weekend."""
+
+    seconds: Floats
+    holiday: Bools
+    day_off: Bools
 
 
 class Conditions(NamedTuple):
-    """Attributes:
-    clock: (steps,) local time, in seconds since 1970.
-    holiday, temperature: (steps,); the temperature is NaN if there is none.
-    calendar: (steps, horizons, FEATURES) inputs that describe the time of issue and the target time.
+    """The conditions of a block of steps.
+
+    Attributes:
+        clock: (steps,) local time, in seconds since 1970.
+        holiday, temperature: (steps,). The temperature is NaN if there is none.
+        calendar: (steps, horizons, FEATURES) inputs that describe the time of issue and the target time.
     """
 
     clock: Floats
@@ -29,7 +39,7 @@ class Conditions(NamedTuple):
     def at(
         cls,
         times: "pd.DatetimeIndex",
-        leads: list["pd.Timedelta"],
+        horizons: list["pd.Timedelta"],
         timezone: str | None,
         country: str | None,
         temperature: Floats,
@@ -40,20 +50,17 @@ class Conditions(NamedTuple):
         from cases.loads.series import local_clock
 
         day = pd.Timedelta(days=1)
-        shifts = [0 * day, *(shift for lead in leads for shift in (lead, lead - -(-lead // day) * day))]
-        clock = local_clock((times + shifts[0]).append([times + shift for shift in shifts[1:]]), timezone)
-        seconds = clock.as_unit("s").asi8.reshape(len(shifts), -1)
-        holiday = (is_holiday(clock, country) if country else np.zeros(len(clock), bool)).reshape(
-            seconds.shape
-        )
-        free = holiday | (clock.dayofweek >= 5).reshape(seconds.shape)
-        calendar = [
-            _describe(seconds[k], free[k], free[k + 1], holiday[k], holiday[k + 1])
-            for k in range(1, len(shifts), 2)
-        ]
-        return cls(seconds[0], holiday[0], temperature, np.stack(calendar, axis=1))
+        # The comparison day is the last one before the target time that is known at its time of day.
+        comparisons = [horizon - -(-horizon // day) * day for horizon in horizons]
+        # All the times are looked up together, since each look-up has a large fixed cost.
+        clock = local_clock(times.append([times + shift for shift in horizons + comparisons]), timezone)
+        holiday = is_holiday(clock, country) if country else np.zeros(len(clock), bool)
+        columns = (clock.as_unit("s").asi8, holiday, holiday | (clock.dayofweek >= 5))
+        now, *others = map(_LocalTimes, *(column.reshape(-1, len(times)) for column in columns))
+        calendar = list(map(_describe, others[: len(horizons)], others[len(horizons) :]))
+        return cls(now.seconds, now.holiday, temperature, np.stack(calendar, axis=1))
 
-    def cut(self, span: slice) -> "Conditions":
+    def during(self, span: slice) -> "Conditions":
         return Conditions(*(column[span] for column in self))
 
     def for_day_ahead(self) -> tuple[Any, Floats, Floats | None]:
@@ -63,19 +70,19 @@ class Conditions(NamedTuple):
         return pd.to_datetime(self.clock, unit="s"), self.holiday, temperature
 
 
-def _describe(
-    seconds: Floats, free: Floats, was_free: Floats, holiday: Floats, was_holiday: Floats
-) -> Floats:
-    """The target time, and how its day differs from the last one that is known at that time of day."""
-    turn = 2 * np.pi * (seconds % 86400) / 86400
-    week = 2 * np.pi * (seconds % 604800) / 604800
-    switch = 2 * (free.astype(float) - was_free)
-    waves = [2 * wave(angle) for angle in np.outer([1, 2, 3, 4], turn) for wave in (np.sin, np.cos)]
-    days = [
-        switch,
-        switch * np.sin(turn),
-        switch * np.cos(turn),
-        2.0 * free,
-        2.0 * holiday - 2.0 * was_holiday,
+def _describe(target: _LocalTimes, comparison: _LocalTimes) -> Floats:
+    """(steps, FEATURES): the target time, and how its day differs from the comparison day."""
+    day_angle = 2 * np.pi * (target.seconds % 86400) / 86400
+    week_angle = 2 * np.pi * (target.seconds % 604800) / 604800
+    day_type_change = 2 * (target.day_off.astype(float) - comparison.day_off)
+    waves = [2 * wave(angle) for angle in np.outer([1, 2, 3, 4], day_angle) for wave in (np.sin, np.cos)]
+    day_types = [
+        day_type_change,
+        day_type_change * np.sin(day_angle),
+        day_type_change * np.cos(day_angle),
+        2.0 * target.day_off,
+        2.0 * target.holiday - 2.0 * comparison.holiday,
     ]
-    return np.column_stack([np.ones(len(turn)), *waves, np.sin(week), np.cos(week), *days])
+    return np.column_stack(
+        [np.ones(len(day_angle)), *waves, np.sin(week_angle), np.cos(week_angle), *day_types]
+    )

@@ -1,4 +1,4 @@
-"""From what a user names, or hands over, to a predictor."""
+"""Builds a predictor from a built-in name, or from an object that a user supplies."""
 
 import copy
 from collections.abc import Callable
@@ -17,7 +17,7 @@ BUILT_IN: dict[str, Callable[[PredictionTask, SvrChoice], Predictor]] = {
     "svr": lambda task, choice: SvrExpert(task, choice, pooled=False),
     "pooled-svr": lambda task, choice: SvrExpert(task, choice, pooled=True),
 }
-DAY_AHEAD = "day-ahead:"  # before the name of a model of `areacast forecast`
+DAY_AHEAD = "day-ahead:"  # This prefix marks a model of `areacast forecast`.
 REGRESSOR_DAYS = 28
 
 

@@ -13,8 +13,8 @@ from cases.arrays import Floats
 class Predictor(Protocol):
     """Predicts how far each of a group of series moves over one horizon, in units of its typical move.
 
-    So predicting 0 repeats the last value, and NaN abstains. `learn` is called once a day with the samples
-    whose outcome has become known, or every `every` steps if the predictor has that attribute. To be
+    Predicting 0 repeats the last value, and NaN means no prediction. `learn` is called once a day with the
+    samples whose outcome has become known, or every `every` steps if the predictor has that attribute. To be
     resumed from a checkpoint, it lists the attributes that hold its arrays in `remembers`.
     """
 
@@ -27,7 +27,7 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class PredictionTask:
-    """The size of what a predictor is built for."""
+    """The sizes that a predictor is built for."""
 
     series: int
     features: int
@@ -36,8 +36,8 @@ class PredictionTask:
     seed: int
 
     @property
-    def caution(self) -> float:
-        """A factor on ridge penalties. Further ahead, successive samples overlap and each says less."""
+    def penalty_factor(self) -> float:
+        """Ridge penalties grow with the horizon, since successive samples overlap and carry less news."""
         return float(min(self.horizon, self.steps_per_day) ** 1.5)
 
 
@@ -47,8 +47,8 @@ class SeriesRidge:
     remembers: ClassVar = {"ridge": "ridge"}
 
     def __init__(self, task: PredictionTask) -> None:
-        self.every = 2 * task.steps_per_day  # each refit solves a system for every series
-        penalty = task.features / 10 * task.caution
+        self.every = 2 * task.steps_per_day  # Each refit solves a system for every series, which is slow.
+        penalty = task.features / 10 * task.penalty_factor
         self.ridge = Ridge(task.series, task.features, 1, penalty, 80 * task.steps_per_day)
 
     def learn(self, x: Floats, y: Floats) -> None:
@@ -64,7 +64,9 @@ class PooledRidge:
     remembers: ClassVar = {"ridge": "ridge"}
 
     def __init__(self, task: PredictionTask) -> None:
-        self.ridge = Ridge(1, task.features, 1, 10 * task.caution, 40 * task.steps_per_day * task.series)
+        self.ridge = Ridge(
+            1, task.features, 1, 10 * task.penalty_factor, 40 * task.steps_per_day * task.series
+        )
 
     def learn(self, x: Floats, y: Floats) -> None:
         self.ridge.learn(x.reshape(1, y.size, -1), y.reshape(-1, 1))
@@ -86,7 +88,7 @@ class PooledElm:
             hidden=48,
             members=2,
             seed=task.seed,
-            penalty=20 * task.caution,
+            penalty=20 * task.penalty_factor,
             activation="relu",
             direct=True,
             half_life=80 * task.steps_per_day * task.series,

@@ -8,10 +8,10 @@ SHARPNESS = 1.25
 
 
 def peer_weights(week: Floats) -> Floats:
-    """(series, series) rows that sum to 1, from (steps, series) recent values.
+    """From recent values (steps, series) to weights (series, series), each row of which sums to 1.
 
-    A series and its nearest peer weigh the same. The others fall off with their distance, in shape and in
-    changes, relative to that peer's.
+    The distance between two series is the product of their squared differences in shape and in changes. A
+    series and its nearest peer get the same weight, and the weights of the others fall with their distance.
     """
     shape = (week - week.mean(axis=0)) / (np.abs(week).mean(axis=0) + 1e-12)
     distance = _distances(shape) * _distances(np.diff(shape, axis=0))

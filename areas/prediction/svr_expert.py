@@ -17,7 +17,7 @@ WINDOW, POOLED_WINDOW = 336, 168
 
 @dataclass(frozen=True)
 class SvrChoice:
-    """With `search`, the degree, C and tube serve until the evolutionary search has samples to choose by."""
+    """With `search`, the degree, C and tube are used only until the evolutionary search has run."""
 
     kernel: str = "poly"
     degree: int = 1
@@ -30,13 +30,18 @@ class SvrChoice:
 class SvrExpert:
     """An SVR for each series that learns at every step, or a pooled one that takes the series in turn."""
 
-    remembers: ClassVar = {"learnt": "learnt", "early": "early", "chosen": "chosen", "machines": "machines"}
+    remembers: ClassVar = {
+        "learnt": "learnt",
+        "early": "search_samples",
+        "chosen": "chosen",
+        "machines": "machines",
+    }
 
     def __init__(self, task: PredictionTask, choice: SvrChoice, pooled: bool) -> None:
         self.task, self.choice, self.pooled = task, choice, pooled
         self.every = task.steps_per_day if pooled else 1
         self.learnt = 0
-        self.early = np.empty((0, task.series, LAGS + 1))
+        self.search_samples = np.empty((0, task.series, LAGS + 1))
         self.machines: list[OnlineSvr] = []
         self.chosen = np.array([choice.degree, choice.c, choice.tube])
 
@@ -63,13 +68,13 @@ class SvrExpert:
     def learn(self, x: Floats, y: Floats) -> None:
         samples = np.concatenate([x[..., :LAGS], y[..., None]], axis=2)
         if self.choice.search and self.choice.kernel == "poly" and self.learnt < SEARCH_AFTER_SAMPLES:
-            self.early = np.concatenate([self.early, samples])
-            if len(self.early) >= SEARCH_AFTER_SAMPLES:
-                samples, self.early, self.learnt = self.early, self.early[:0], 0
-                turns = self._in_turn(samples)
-                found: SvrSettings = search_svr(turns[:, :-1], turns[:, -1], seed=self.task.seed)
+            self.search_samples = np.concatenate([self.search_samples, samples])
+            if len(self.search_samples) >= SEARCH_AFTER_SAMPLES:
+                samples, self.search_samples, self.learnt = self.search_samples, self.search_samples[:0], 0
+                rotation = self._one_per_step(samples)
+                found: SvrSettings = search_svr(rotation[:, :-1], rotation[:, -1], seed=self.task.seed)
                 self.chosen = np.array(astuple(found))
-        columns = [self._in_turn(samples)] if self.pooled else samples.transpose(1, 0, 2)
+        columns = [self._one_per_step(samples)] if self.pooled else samples.transpose(1, 0, 2)
         for machine, column in zip(self.machines, columns, strict=True):
             machine.learn(column[:, :-1], column[:, -1])
         self.learnt += len(samples)
@@ -79,9 +84,10 @@ class SvrExpert:
             return self.machines[0].predict(x[..., :LAGS].reshape(-1, LAGS)).reshape(x.shape[:2])
         return np.column_stack([machine.predict(x[:, s, :LAGS]) for s, machine in enumerate(self.machines)])
 
-    def _in_turn(self, samples: Floats) -> Floats:
-        """One series' sample for each step. The turn slips daily, so each is seen at all times of day."""
+    def _one_per_step(self, samples: Floats) -> Floats:
+        """Take one series per step, in rotation. The rotation shifts daily, so that every series is
+        sampled at every time of day."""
         steps = self.learnt + np.arange(len(samples))
-        turn = (steps + steps // self.task.steps_per_day) % self.task.series
-        chosen: Floats = samples[np.arange(len(samples)), turn]
+        series = (steps + steps // self.task.steps_per_day) % self.task.series
+        chosen: Floats = samples[np.arange(len(samples)), series]
         return chosen

@@ -25,7 +25,7 @@ from cases.arrays import Floats
 from cases.loads.holidays import is_holiday
 from cases.loads.series import local_clock
 from scripts.accuracy import direct_models
-from scripts.accuracy.direct_models import MODELS, Readings, Settings, earlier, filled
+from scripts.accuracy.direct_models import MODELS, MeteredLoads, Settings, earlier, filled
 
 # "near" serves horizons up to four hours. direct_models.py explains each setting.
 SETTINGS: dict[str, dict[str, Settings]] = {
@@ -52,7 +52,7 @@ CHOICES: dict[str, list[Any]] = {
 }
 
 
-class Run:
+class ScoredRun:
     """A result folder: its meter readings, and the rows that are scored."""
 
     def __init__(self, folder: Path) -> None:
@@ -69,7 +69,7 @@ class Run:
 
         clock = local_clock(meters.index, summary["timezone"])
         country = summary["settings"]["holidays"]
-        self.readings = Readings(
+        self.readings = MeteredLoads(
             self.meters.to_numpy(float),
             (clock.hour + clock.minute / 60).to_numpy(float),
             clock.weekday.to_numpy(float),
@@ -110,7 +110,7 @@ def wape(forecast: Floats, true: Floats) -> float:
     return float(np.abs(forecast - true)[known].sum() / np.abs(true[known]).sum())
 
 
-def compare(run: Run, cache: Path | None) -> None:
+def compare(run: ScoredRun, cache: Path | None) -> None:
     for horizon in run.horizons:
         forecasts = [earlier(filled(run.readings.p_mw), horizon)]
         forecasts += [run.forecast(model, horizon, run.settings(model, horizon), cache) for model in MODELS]
@@ -123,7 +123,7 @@ def compare(run: Run, cache: Path | None) -> None:
             print(f"| {run.folder.name} | {horizon} | {label} | {cells} | {ratio:.3f} |", flush=True)
 
 
-def tune(run: Run, model: str, horizon: int, cache: Path | None) -> None:
+def tune(run: ScoredRun, model: str, horizon: int, cache: Path | None) -> None:
     """Step each setting in turn to its neighbouring choices, for as long as that lowers the error."""
     true = run.column("p_true_mw", horizon)
 
@@ -156,7 +156,7 @@ def main() -> None:
     compared = ["Load buses", "Last reading", *MODELS, "Areacast", "Ratio to the better baseline"]
     header = ["Run", "Horizon", *(["Model", "WAPE", "Settings"] if arguments.tune else compared)]
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for run in map(Run, arguments.folders):
+    for run in map(ScoredRun, arguments.folders):
         if not arguments.tune:
             compare(run, arguments.cache)
             continue

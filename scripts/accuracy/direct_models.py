@@ -25,7 +25,7 @@ TREES, TRAINING_ROWS, LIGHTGBM_REFIT_DAYS = 200, 150_000, 14
 
 
 @dataclass(frozen=True)
-class Readings:
+class MeteredLoads:
     """p_mw: (steps, buses). hour, weekday, holiday: (steps,), by the local clock. day: steps in a day."""
 
     p_mw: Floats
@@ -103,7 +103,7 @@ def own_inputs(z: Floats, horizon: int, day: int, lags: int) -> tuple[Floats, Fl
     return last, np.stack(columns, axis=1)
 
 
-def calendar_inputs(readings: Readings) -> Floats:
+def calendar_inputs(readings: MeteredLoads) -> Floats:
     """(steps, inputs): the hour, and a smooth daily shape for each kind of day."""
     angles = np.outer(readings.hour, [1, 2, 3]) * 2 * np.pi / 24
     shape = np.column_stack([np.ones(len(angles)), np.sin(angles), np.cos(angles)])
@@ -114,7 +114,7 @@ def calendar_inputs(readings: Readings) -> Floats:
     return np.column_stack([hours, weekdays, *(kind[:, None] * shape for kind in kinds)])
 
 
-def ridge(readings: Readings, horizon: int, first: int, settings: Settings) -> Floats:
+def ridge(readings: MeteredLoads, horizon: int, first: int, settings: Settings) -> Floats:
     """(steps, buses) by target time, as all the forecasts here."""
     z, day = readings.encode(settings["knee"]), readings.day
     calendar = calendar_inputs(readings) * settings["calendar"]
@@ -144,7 +144,7 @@ def ridge(readings: Readings, horizon: int, first: int, settings: Settings) -> F
     return readings.decode(forecast, settings["knee"])
 
 
-def lightgbm(readings: Readings, horizon: int, first: int, settings: Settings) -> Floats:
+def lightgbm(readings: MeteredLoads, horizon: int, first: int, settings: Settings) -> Floats:
     """Forecasts from step `first` on. Training rows are drawn by load, as WAPE weighs them, and by age."""
     import lightgbm as lgb
 
@@ -189,4 +189,7 @@ def lightgbm(readings: Readings, horizon: int, first: int, settings: Settings) -
     return readings.decode(base + change.reshape(z.shape), settings["knee"])
 
 
-MODELS: dict[str, Callable[[Readings, int, int, Settings], Floats]] = {"ridge": ridge, "LightGBM": lightgbm}
+MODELS: dict[str, Callable[[MeteredLoads, int, int, Settings], Floats]] = {
+    "ridge": ridge,
+    "LightGBM": lightgbm,
+}

@@ -35,7 +35,7 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Problem:
+class FlowBenchmark:
     """`solution` (hours, buses) is the reference, and the source of the warm starts."""
 
     tables: dict[str, Any]
@@ -51,7 +51,7 @@ def _phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.radians(va_deg)))
 
 
-def areacast_series(problem: Problem) -> Run:
+def areacast_series(problem: FlowBenchmark) -> Run:
     def run(clock: Clock, hours: int) -> Complexes:
         arrays = [array[:hours] for array in problem.snapshots]
         with clock:
@@ -61,7 +61,7 @@ def areacast_series(problem: Problem) -> Run:
     return run
 
 
-def areacast_single(problem: Problem, warm: bool) -> Run:
+def areacast_single(problem: FlowBenchmark, warm: bool) -> Run:
     def run(clock: Clock, hours: int) -> Complexes:
         flows: list[PowerFlow] = []
         for load_p, load_q, gen_p in zip(*(array[:hours] for array in problem.snapshots), strict=True):
@@ -85,7 +85,7 @@ LIGHTSIM_SETTINGS = {
 }
 
 
-def lightsim(problem: Problem, setting: str) -> tuple[Run, Run]:
+def lightsim(problem: FlowBenchmark, setting: str) -> tuple[Run, Run]:
     """Its time series and its single solve, both with KLU. It takes its tolerance in MVA."""
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, TimeSeriesCPP
     from lightsim2grid.network import init_from_matpower
@@ -132,7 +132,7 @@ def lightsim(problem: Problem, setting: str) -> tuple[Run, Run]:
     return run_series, run_single
 
 
-def power_grid_model(problem: Problem) -> Run:
+def power_grid_model(problem: FlowBenchmark) -> Run:
     """It has no PV buses and no warm start. So it is given the generators' reactive power, as solved."""
     import power_grid_model as pgm
 
@@ -178,7 +178,7 @@ def power_grid_model(problem: Problem) -> Run:
     return run
 
 
-def pypower(problem: Problem) -> Run:
+def pypower(problem: FlowBenchmark) -> Run:
     """Its Newton solver alone, on an admittance matrix that is built once."""
     from pypower.api import newtonpf, ppoption
     from scipy.sparse import csr_matrix
@@ -200,7 +200,7 @@ def pypower(problem: Problem) -> Run:
     return run
 
 
-def pandapower(problem: Problem, recycling: bool) -> Run:
+def pandapower(problem: FlowBenchmark, recycling: bool) -> Run:
     """`runpp` with numba. It may recycle its internal model, as its own time series do."""
     import pandapower as pp
     from pandapower.converter.pypower import from_ppc

@@ -31,7 +31,7 @@ MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in
 
 
 def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_s: float) -> None:
-    summary, draft, share = out / "summary.json", out / ".checkpoint.npz", chance.random()
+    summary, share = out / "summary.json", chance.random()
     if moment == "at start-up":
         time.sleep(share * start_s / 2)
         return
@@ -42,7 +42,7 @@ def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_
     began, done = time.monotonic(), summary_of(out).get("checkpoint_steps", 0)
     job.await_steps(out, done + 1, "checkpoint_steps")
     if moment == "in a checkpoint":
-        wait_until(lambda: job.ended() or draft.exists())
+        wait_until(lambda: job.ended() or any(out.glob(".*.checkpoint.npz")))
     else:
         time.sleep(share * min(time.monotonic() - began, 0.5))
 

@@ -1,13 +1,35 @@
-"""format1/ was written by the first release, with scripts/fixtures/stored_run.py. It is never made again."""
+"""format1/ was written by the first release, with scripts/fixtures/stored_run.py. It is never made again.
+
+format1_continued.parquet holds the loads that the same release forecast when it resumed that run for a day.
+"""
 
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pytest
 
 import areacast
+from areacast.gridrun.storage.checkpoint import Checkpoint
 
 STORED = Path(__file__).parent / "format1"
+STORED_HOURS = 56
+
+
+@pytest.fixture
+def out(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "run")
+
+
+def assert_continued(run):
+    stored = areacast.open_run(STORED)
+    assert run.complete
+    for name in ("loads", "states"):
+        before, after = stored.table(name), run.table(name)
+        pd.testing.assert_frame_equal(after[: len(before)][before.columns], before)
+        assert len(after) == len(before) + 24 * before.bus.nunique()
+        assert not after.duplicated(["time", "horizon", "bus"]).any()
 
 
 def test_a_run_of_format_1_opens():
@@ -16,15 +38,29 @@ def test_a_run_of_format_1_opens():
     assert len(run.loads) and run.loads.p_mw.notna().all() and run.states.bus.nunique() == 14
 
 
-def test_a_run_of_format_1_resumes(tmp_path):
-    stored = areacast.open_run(STORED)
-    out = shutil.copytree(STORED, tmp_path / "run")
-    run = areacast.run(out=out, resume=True, hours=stored.summary["steps"] + 24)
-    assert run.complete
-    for name in ("loads", "states"):
-        before, after = stored.table(name), run.table(name)
-        pd.testing.assert_frame_equal(after[: len(before)][before.columns], before)
-        assert len(after) == len(before) + 24 * before.bus.nunique()
-        assert not after.duplicated(["time", "horizon", "bus"]).any()
-    new = run.loads[len(stored.loads) :]
+def test_a_run_of_format_1_is_restored_and_continues_as_in_its_own_release(out, capsys):
+    run = areacast.run(out=out, resume=True, hours=STORED_HOURS + 24)
+    assert "learnt again" not in capsys.readouterr().err
+    assert_continued(run)
+    expected = pd.read_parquet(STORED.with_name("format1_continued.parquet"))
+    continued = run.loads[-len(expected) :].reset_index(drop=True)
+    pd.testing.assert_frame_equal(continued[expected.columns], expected, rtol=0, atol=1e-6)
+
+
+def test_the_forecasts_come_from_the_checkpoint_and_not_from_the_data(out):
+    """Learning the steps again would give the same numbers, so the stored forecast is made recognisable."""
+    checkpoint = Checkpoint.read(out / "checkpoint.npz")
+    checkpoint.states[0][".recorder.ledger.lines.0.1.held"][0, :, 0] = np.arange(11)
+    with (out / "checkpoint.npz").open("wb") as file:
+        checkpoint.write(file)
+    loads = areacast.run(out=out, resume=True, hours=STORED_HOURS + 1, quiet=True).loads
+    assert loads.p_mw[-11:].tolist() == pytest.approx(100 * np.arange(11))
+
+
+def test_a_run_of_format_1_is_learnt_again_when_the_predictors_have_changed(out, capsys, monkeypatch):
+    monkeypatch.setattr("areas.prediction.svr_expert.POOLED_WINDOW", 100)
+    run = areacast.run(out=out, resume=True, hours=STORED_HOURS + 24)
+    assert "learnt again" in capsys.readouterr().err
+    assert_continued(run)
+    new = run.loads[-24 * 11 :]
     assert (new.p_mw - new.p_true_mw).abs().sum() < 0.1 * new.p_true_mw.sum()

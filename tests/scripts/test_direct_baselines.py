@@ -21,7 +21,7 @@ def test_a_baseline_beats_the_last_reading_and_never_looks_ahead(script, model, 
     p_mw[[100, 1400], 0] = np.nan
     steps, first = np.arange(len(p_mw)), 1344
     p_mw[steps // 24 % 7 >= 5] *= 0.8
-    readings = script.Readings(p_mw, steps % 24.0, steps // 24 % 7.0, 0.0 * steps, 24)
+    readings = script.MeteredLoads(p_mw, steps % 24.0, steps // 24 % 7.0, 0.0 * steps, 24)
 
     def forecast(values):
         settings = script.SETTINGS[model][reach]

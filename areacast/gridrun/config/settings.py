@@ -1,4 +1,4 @@
-"""The settings of a run. The same keys serve the config file, the Python API and the summary."""
+"""The settings of a run. The config file, the Python API and the summary use the same keys."""
 
 import difflib
 import os
@@ -16,8 +16,10 @@ from pydantic import (
     model_validator,
 )
 
+from areas.aggregation.rule_names import RuleName
+from areas.quantities import AC, DC
 from cases.errors import InputError
-from cases.measurements.meters import Accuracy
+from cases.measurements.noise import Accuracy
 
 LONGEST_HORIZON = 168
 
@@ -32,7 +34,6 @@ Count = Annotated[int, Field(ge=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, lt=1)]
-Rule = Literal["exponential", "fixed-share", "mlpol", "uniform"]
 Experts = Annotated[Annotated[tuple[Any, ...], Field(min_length=1)] | None, BeforeValidator(_listed)]
 
 
@@ -40,16 +41,16 @@ class SettingsSection(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
 
-class Spell(SettingsSection):
+class Period(SettingsSection):
     from_hour: NonNegative = 0
     hours: Positive | None = None
 
 
-class LostPmu(Spell):
+class LostPmu(Period):
     bus: int
 
 
-class SilentArea(Spell):
+class SilentArea(Period):
     area: Count
     hours: Positive | None = 24
 
@@ -126,8 +127,8 @@ class Settings(SettingsSection):
     experts: Experts = None
     state_experts: Experts = None
     svr: SvrSection = SvrSection()
-    expert_rule: Rule = "fixed-share"
-    rule: Rule = "exponential"
+    expert_rule: RuleName = "fixed-share"
+    rule: RuleName = "exponential"
     eta: Positive | None = None
     epsilon: Positive = 6.0
     residual: Literal["weighted", "plain"] = "weighted"
@@ -170,18 +171,25 @@ class Settings(SettingsSection):
         return self
 
     @property
-    def width(self) -> int:
-        return 2 if self.model == "ac" else 1
+    def components(self) -> int:
+        return AC if self.model == "ac" else DC
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(**{name: getattr(self.world, name) for name in Accuracy.__annotations__})
 
     def simulation_key(self) -> str | None:
-        """A key that is set, and that only the simulator reads. The meters' accuracy serves records too."""
+        """A key that is set, and that only the simulator reads.
+
+        Recorded measurements use the meters' accuracy too.
+        """
         keys = [key for key, value in self.world if value != getattr(World(), key)]
         keys = [f"world.{key}" for key in keys if key not in Accuracy.__annotations__]
         keys += [f"area.{number}.noise" for number, own in self.area.items() if own.noise is not None]
         return next(iter(keys), None)
 
     def record(self) -> dict[str, Any]:
-        """As JSON. An object from Python stands as a description in angle brackets."""
+        """The settings as JSON. A Python object is replaced by a description in angle brackets."""
         plain: dict[str, Any] = _plain(self)
         for key in PATH_KEYS:
             plain[key] = anchored(plain[key], Path.cwd(), key)

@@ -1,120 +1,95 @@
-"""Rank 0's side of the exchange: it deals out readings, collects reports, and runs the coordinator."""
+"""Rank 0's side of a step: it scatters the readings, gathers the areas' reports, and runs the coordinator."""
 
 import time
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from areacast.gridrun.execution.signals import CARRY_ON, Signals
-from areacast.gridrun.execution.worker import AreaWorker, Order
+from areacast.gridrun.execution.signals import Request, Signals
+from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
+from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import ScanBlock
+from areacast.parallel.remote import RemoteWorkers
 from areacast.parallel.transport import Transport
-from areas.area import AreaModel, AreaReport
+from areas.checkpointing import StateDict
 from areas.prediction.calendar import Conditions
-from cases.arrays import Floats
-from coordinator.coordinator import Coordinator, CoordinatorOutput
+from coordinator.coordinator import Coordinator
 
 
-class BlockResult(NamedTuple):
-    """All that is known of one block, which begins at step `first`."""
-
-    first: int
-    block: ScanBlock
-    reports: list[AreaReport]
-    outcome: CoordinatorOutput
-
-
-def charters_by_rank(study: RunSetup, transport: Transport) -> list[list[AreaModel]]:
-    ranks = transport.ranks_of(study.plan.areas)
-    return [[each for each in study.charters if ranks[each.index] == rank] for rank in range(transport.size)]
-
-
-def dismiss(transport: Transport) -> None:
-    for rank in range(1, transport.size):
-        transport.send(rank, "order", np.array([Order.STOP]))
+def areas_by_rank(transport: Transport, area_count: int) -> dict[int, list[int]]:
+    """The areas of each rank that has any."""
+    areas: dict[int, list[int]] = {}
+    for area, rank in enumerate(transport.ranks_of(area_count)):
+        areas.setdefault(rank, []).append(area)
+    return areas
 
 
 class BlockDispatcher:
-    """Blocks may be dealt ahead of those collected, so the areas work while the coordinator does.
+    """Several blocks may be under way at once, so that the areas work while the coordinator does.
 
     Attributes:
-        request: the strongest signal that a host has passed on; see `Signals`.
+        under_way: the blocks that have been scattered and not yet gathered.
+        compute_s: the processor time of the coordinator.
     """
 
-    def __init__(self, transport: Transport, study: RunSetup, signals: Signals | None = None) -> None:
-        self.transport, self.study = transport, study
-        areas = study.plan.areas
-        self.ranks = transport.ranks_of(areas)
-        self.hosts = sorted(set(self.ranks))
-        self.host = (
-            AreaWorker(transport, study.charters, areas, signals or Signals())
-            if transport.size == 1
-            else None
-        )
-        literal = study.settings.method == "literal"
+    def __init__(self, transport: Transport, setup: RunSetup, signals: Signals | None = None) -> None:
+        self.setup, self.signals = setup, signals or Signals()
+        self.areas_of_rank = areas_by_rank(transport, setup.plan.areas)
+        local = None
+        if transport.size == 1:
+            local = AreaWorker(transport, setup.area_models, setup.plan.areas, self.signals)
+        self.workers = RemoteWorkers(transport, local)
+        literal = setup.settings.method == "literal"
         self.coordinator = Coordinator(
-            study.grid.network, study.units, study.territories, study.method, literal
+            setup.grid.network, setup.injections, setup.index_maps, setup.options, literal
         )
-        self.dealt: deque[tuple[int, ScanBlock]] = deque()
-        self.request = CARRY_ON
+        self.under_way: deque[ScanBlock] = deque()
         self.compute_s = 0.0
 
-    def deal(self, first: int, block: ScanBlock) -> None:
-        began, clock = time.thread_time(), self.study.clock
-        leads = [horizon * clock.step for horizon in self.study.settings.horizons]
-        conditions = Conditions.at(block.times, leads, clock.timezone, clock.holidays, block.temperature)
-        readings = [np.take(block.readings, area.meters, axis=2) for area in self.study.territories]
-        self.compute_s += time.thread_time() - began
-        for rank in self.hosts:
-            for column in conditions:
-                self.transport.send(rank, "conditions", column)
-        for area, rank in enumerate(self.ranks):
-            self.transport.send(rank, f"readings {area}", readings[area])
-        self.dealt.append((first, block))
-        self._order(Order.BLOCK)
+    def process(self, scans: ScanBlock) -> BlockResult:
+        """Take one block through steps 1 to 6, when no other is under way."""
+        self.scatter(scans)
+        return self.gather()
 
-    def collect(self) -> BlockResult:
-        """The oldest block that was dealt."""
-        receive = self.transport.receive
-        reports = [
-            AreaReport(*(receive(rank, f"report {area}") for _ in AreaReport._fields))
-            for area, rank in enumerate(self.ranks)
-        ]
-        self.request = max(self.request, *(int(receive(rank, "signal")[0]) for rank in self.hosts))
+    def scatter(self, scans: ScanBlock) -> None:
+        """Send each area the readings of its own meters."""
+        began, clock = time.thread_time(), self.setup.clock
+        horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
+        conditions = Conditions.at(scans.times, horizons, clock.timezone, clock.holidays, scans.temperature)
+        readings = [scans.readings.of_meters(area.meters) for area in self.setup.index_maps]
+        self.compute_s += time.thread_time() - began
+        for rank, areas in self.areas_of_rank.items():
+            self.workers.call(rank, "advance", {area: readings[area] for area in areas}, conditions)
+        self.under_way.append(scans)
+
+    def gather(self) -> BlockResult:
+        """Wait for the reports of the oldest block under way, and run the coordinator on them."""
+        reports = []
+        for rank, areas in self.areas_of_rank.items():
+            answer: WorkerReport = self.workers.answer(rank)
+            reports += [answer.reports[area] for area in areas]
+            if answer.request > Request.CARRY_ON:
+                self.signals.note(answer.request)
         began = time.thread_time()
-        outcome = self.coordinator.advance(reports)
+        output = self.coordinator.advance(reports)
         self.compute_s += time.thread_time() - began
-        return BlockResult(*self.dealt.popleft(), reports, outcome)
+        return BlockResult(self.under_way.popleft(), reports, output)
 
-    def state_dict(self) -> Iterator[dict[str, Floats]]:
-        """What each area has learnt, fetched in turn to spare memory. No block may be under way."""
-        for area, rank in enumerate(self.ranks):
-            if self.host:
-                yield self.host.keepers[area].state_dict()
-            else:
-                self.transport.send(rank, "order", np.array([Order.RECALL, area]))
-                yield self.transport.receive_object(rank, f"memory {area}")
+    def area_states(self) -> Iterator[StateDict]:
+        """What each area has learnt, fetched one at a time to spare memory. No block may be under way."""
+        for rank, areas in self.areas_of_rank.items():
+            for area in areas:
+                self.workers.call(rank, "state_dict", area)
+                yield self.workers.answer(rank)
 
-    def load_state_dict(self, memories: Sequence[Mapping[str, Floats]]) -> bool:
-        """Give each area its memory; or none, and return False, if one of them does not fit."""
-        for area, rank in enumerate(self.ranks):
-            self.transport.send_object(rank, f"memory {area}", memories[area])
-        self._order(Order.TRY_ON)
-        fits = [bool(self.transport.receive(rank, "fits")[0]) for rank in self.hosts]
-        if all(fits):
-            self._order(Order.RESTORE)
-        return all(fits)
+    def load_area_states(self, states: Sequence[StateDict]) -> bool:
+        """Give each area its stored state. If one of them is incompatible, load none and return False."""
+        for rank, areas in self.areas_of_rank.items():
+            self.workers.call(rank, "stage_states", {area: states[area] for area in areas})
+        compatible = [self.workers.answer(rank) for rank in self.areas_of_rank]
+        if all(compatible):
+            self.workers.ask_all(self.areas_of_rank, "load_staged_states")
+        return all(compatible)
 
-    def accounts(self) -> list[dict[str, Any]]:
-        """From each host: its times, and its areas' losses and observability."""
-        self._order(Order.ACCOUNT)
-        return [self.transport.receive_object(rank, "account") for rank in self.hosts]
-
-    def _order(self, order: Order) -> None:
-        for rank in self.hosts:
-            self.transport.send(rank, "order", np.array([order]))
-        if self.host:
-            self.host.obey()
+    def statistics(self) -> list[WorkerStatistics]:
+        return self.workers.ask_all(self.areas_of_rank, "statistics")

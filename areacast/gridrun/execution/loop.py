@@ -6,11 +6,12 @@ from itertools import chain
 from typing import Any
 
 from areacast.gridrun.execution.dispatcher import BlockDispatcher
-from areacast.gridrun.execution.signals import CARRY_ON, SAVE_AND_STOP, Signals
-from areacast.gridrun.execution.worker import rank_account
+from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output import summary
+from areacast.gridrun.output.statistics import rank_statistics
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.start import RunStart
+from areacast.gridrun.sources.source import ScanBlock
 from areacast.gridrun.storage.checkpoint import Checkpoint
 from areacast.gridrun.storage.folder import ResultFolder
 from areacast.parallel.transport import Transport
@@ -20,135 +21,151 @@ BLOCKS_AHEAD = 3
 FLUSH_EVERY_S = 10.0
 
 
-def usual_block(nodes: int, day: int) -> int:
+def usual_block(nodes: int, steps_per_day: int) -> int:
     """Up to a week of hours. Large grids take less at a time, to bound the memory."""
-    return 168 if nodes <= 1000 and day <= 168 else min(day, 24 if nodes > 1000 else 288)
+    return 168 if nodes <= 1000 and steps_per_day <= 168 else min(steps_per_day, 24 if nodes > 1000 else 288)
 
 
 class RunLoop:
-    def __init__(
-        self, transport: Transport, opening: RunStart, folder: ResultFolder, signals: Signals
-    ) -> None:
-        self.transport, self.opening, self.folder, self.signals = transport, opening, folder, signals
-        self.study, self.source, self.steps = opening.study, opening.source, opening.steps
-        self.conductor = BlockDispatcher(transport, self.study, signals)
-        self.recorder = ResultWriter(self.study)
-        self.summary = summary.heading(self.study, self.steps, opening.notes)
-        self.summary |= {"inputs": opening.inputs(self.steps), "checkpoint_steps": opening.done}
-        self.part_steps = usual_block(self.study.grid.network.nodes, self.study.clock.day)
-        self.block = self.study.settings.block or self.part_steps
+    """Attributes:
+    next_step: the first step that has not yet been taken from the source.
+    """
+
+    def __init__(self, transport: Transport, start: RunStart, folder: ResultFolder, signals: Signals) -> None:
+        self.transport, self.start, self.folder, self.signals = transport, start, folder, signals
+        self.setup, self.source, self.steps = start.setup, start.source, start.steps
+        self.dispatcher = BlockDispatcher(transport, self.setup, signals)
+        self.writer = ResultWriter(self.setup)
+        self.summary = summary.heading(self.setup, self.steps, start.notes)
+        self.summary |= {"inputs": start.inputs(self.steps), "checkpoint_steps": start.done}
+        self.part_steps = usual_block(self.setup.grid.network.nodes, self.setup.clock.steps_per_day)
+        self.block_steps = self.setup.settings.block or self.part_steps
         self.seconds = dict.fromkeys(("simulator_s", "recording_s", "checkpoint_s"), 0.0)
-        self.keeper = Checkpointer(
-            {"coordinator": self.conductor.coordinator, "recorder": self.recorder, "source": self.source}
+        # The keys are those of stored checkpoints.
+        self.checkpointer = Checkpointer(
+            {"coordinator": self.dispatcher.coordinator, "recorder": self.writer, "source": self.source}
         )
-        if opening.checkpoint:
-            self._restore(opening.checkpoint)
-        self.dealt = self.recorder.steps
+        if start.checkpoint:
+            self._restore(start.checkpoint)
+        self.next_step = self.writer.steps
         self.saved_at = self.flushed_at = time.monotonic()
 
-    def run(self, show: Callable[[int], None]) -> bool:
-        """True if the run got to its end, and False if it was asked to stop."""
-        if not self._relearn(show):
+    def run(self, show_progress: Callable[[int], None]) -> bool:
+        """Returns True if the run got to its end, and False if it was asked to stop."""
+        if not self._relearn(show_progress):
             return False
-        self.recorder.lay_out(self.folder)
+        self.writer.create_tables(self.folder)
         self._write_summary()
-        self.folder.discard_from(self.recorder.steps)
-        began, ahead = time.perf_counter(), 1 if self.transport.size == 1 else BLOCKS_AHEAD
-        stopping = False
-        while self.recorder.steps < self.steps and not stopping:
-            request = max(self.signals.take(), self.conductor.request)
-            self.conductor.request = request
-            due = (
-                request > CARRY_ON or time.monotonic() - self.saved_at > self.study.settings.checkpoint_every
-            )
-            while self.dealt < self.steps and len(self.conductor.dealt) < (0 if due else ahead):
-                self._deal(self.steps)
-            if self.conductor.dealt:
-                self._collect()
-                show(self.recorder.steps)
-            else:  # a checkpoint waits for the blocks under way, so that all ranks stand at one step
+        self.folder.discard_from(self.writer.steps)
+        began = time.perf_counter()
+        while self.writer.steps < self.steps:
+            self._run_until_checkpoint(show_progress)
+            if self.writer.steps < self.steps:
                 self._checkpoint()
-                self.conductor.request, stopping = CARRY_ON, request == SAVE_AND_STOP
-                if not stopping:
-                    self._deal(self.steps)
+                if self.signals.take() == Request.SAVE_AND_STOP:
+                    return False
         self.seconds["loop_s"] = time.perf_counter() - began
-        if not stopping:
-            self._checkpoint()
-            if self.study.settings.measurements is not None:
-                self.recorder.write_ahead(self.folder)
-        return not stopping
+        self._checkpoint()
+        if self.setup.settings.measurements is not None:
+            self.writer.write_beyond_data(self.folder)
+        return True
 
     def conclude(self, began: float, more: Mapping[str, Any]) -> None:
         """Mark the run complete. `began` is the `time.perf_counter` of its start."""
-        accounts = self.conductor.accounts()
-        areas = {index: area for account in accounts for index, area in account["areas"].items()}
-        coordinator_s = self.conductor.compute_s + self.seconds["recording_s"]
-        hosted = [account["rank"] for account in accounts]
-        own_s = coordinator_s + self.seconds["simulator_s"]
+        workers = self.dispatcher.statistics()
+        areas = [worker.areas[index] for worker in workers for index in sorted(worker.areas)]
+        coordinator_s = self.dispatcher.compute_s + self.seconds["recording_s"]
+        root_s = coordinator_s + self.seconds["simulator_s"]
+        ranks = [worker.rank for worker in workers]
         if self.transport.size == 1:
-            ranks = [hosted[0] | {"compute_s": own_s + hosted[0]["compute_s"]}]
+            ranks = [ranks[0]._replace(compute_s=root_s + ranks[0].compute_s)]
         else:
-            ranks = [rank_account(self.transport, [], own_s), *hosted]
-        timings = self.seconds | {"wall_s": time.perf_counter() - began, "coordinator_s": coordinator_s}
-        timings["steps"] = self.steps - self.opening.done
-        self.summary |= summary.findings(self.study, areas) | dict(more)
-        self.summary["timings"] = timings | {
-            "areas_s": [areas[k]["compute_s"] for k in sorted(areas)],
-            "ranks": ranks,
+            ranks = [rank_statistics(self.transport, [], root_s), *ranks]
+        self.summary |= summary.findings(self.setup, areas) | dict(more)
+        self.summary["timings"] = self.seconds | {
+            "wall_s": time.perf_counter() - began,
+            "coordinator_s": coordinator_s,
+            "steps": self.steps - self.start.done,
+            "areas_s": [area.compute_s for area in areas],
+            "ranks": [rank._asdict() for rank in ranks],
         }
         self.summary["complete"] = True
         self.folder.sync()
         self._write_summary()
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        """All of it or nothing, since a part that began afresh would change the results unseen."""
-        own, *areas = checkpoint.memories
-        if self.keeper.fits(own) and self.conductor.load_state_dict(areas):
-            self.keeper.load_state_dict(own)
-        for memory in checkpoint.memories:  # they may be large, and the opening lives as long as the run
-            memory.clear()
+    def _run_until_checkpoint(self, show_progress: Callable[[int], None]) -> None:
+        """Run one block, and go on until a checkpoint is due or the data end.
 
-    def _relearn(self, show: Callable[[int], None]) -> bool:
-        """Catch up with a checkpoint that did not fit, and write nothing. False if asked to stop."""
-        while self.dealt < self.opening.done:
-            if max(self.signals.request, self.conductor.request) == SAVE_AND_STOP:
+        No block is left under way, since a checkpoint needs all the ranks to be at the same step.
+        """
+        most_under_way = 1 if self.transport.size == 1 else BLOCKS_AHEAD
+        under_way = self.dispatcher.under_way
+        self.dispatcher.scatter(self._next_block(self.steps))
+        while True:
+            while (
+                self.next_step < self.steps
+                and len(under_way) < most_under_way
+                and not self._checkpoint_is_due()
+            ):
+                self.dispatcher.scatter(self._next_block(self.steps))
+            if not under_way:
+                return
+            self._record_oldest_block()
+            show_progress(self.writer.steps)
+
+    def _checkpoint_is_due(self) -> bool:
+        overdue = time.monotonic() - self.saved_at > self.setup.settings.checkpoint_every
+        return overdue or self.signals.request > Request.CARRY_ON
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        """Load all of it or nothing, since a part that began afresh would change the results unnoticed."""
+        root_state, *area_states = checkpoint.states
+        if self.checkpointer.is_compatible(root_state) and self.dispatcher.load_area_states(area_states):
+            self.checkpointer.load_state_dict(root_state)
+        # The states may be large, and the `RunStart` that holds them lives as long as the run.
+        for state in checkpoint.states:
+            state.clear()
+
+    def _relearn(self, show_progress: Callable[[int], None]) -> bool:
+        """Catch up with a checkpoint that could not be loaded, and write nothing. False if asked to stop."""
+        while self.next_step < self.start.done:
+            if self.signals.request == Request.SAVE_AND_STOP:
                 return False
-            self._deal(self.opening.done)
-            self.recorder.record(self.conductor.collect())
-            self.recorder.waiting.clear()
-            self.recorder.flush(self.folder)
-            show(self.dealt)
+            self.writer.record(self.dispatcher.process(self._next_block(self.start.done)))
+            self.writer.take_rows()
+            show_progress(self.next_step)
         return True
 
-    def _deal(self, end: int) -> None:
-        count, began = min(self.block, end - self.dealt), time.thread_time()
-        block = self.source.take(self.dealt, count)
+    def _next_block(self, end: int) -> ScanBlock:
+        began = time.thread_time()
+        scans = self.source.take(self.next_step, min(self.block_steps, end - self.next_step))
         self.seconds["simulator_s"] += time.thread_time() - began
-        self.conductor.deal(self.dealt, block)
-        self.dealt += count
+        self.next_step += len(scans.times)
+        return scans
 
-    def _collect(self) -> None:
-        harvest, recorder = self.conductor.collect(), self.recorder
+    def _record_oldest_block(self) -> None:
+        result = self.dispatcher.gather()
         self.transport.progress()
         began = time.thread_time()
-        recorder.record(harvest)
+        self.writer.record(result)
         overdue = time.monotonic() - self.flushed_at > FLUSH_EVERY_S
-        if overdue or recorder.steps - recorder.flushed >= self.part_steps:
-            recorder.flush(self.folder)
+        if overdue or self.writer.buffered_steps >= self.part_steps:
+            self.writer.flush(self.folder)
         self.seconds["recording_s"] += time.thread_time() - began
         if overdue:
             self._write_summary()
 
     def _checkpoint(self) -> None:
-        began, steps, plan = time.perf_counter(), self.recorder.steps, self.study.plan
-        self.recorder.flush(self.folder)
-        if self.opening.resumable and steps > self.summary["checkpoint_steps"]:
+        began, steps, plan = time.perf_counter(), self.writer.steps, self.setup.plan
+        self.writer.flush(self.folder)
+        if self.start.resumable and steps > self.summary["checkpoint_steps"]:
             self.folder.write_checkpoint(
                 Checkpoint(
-                    self.opening.inputs(steps),
-                    self.folder.count_parts(steps),
-                    (plan.node_area, plan.pmu_nodes),
-                    chain([self.keeper.state_dict()], self.conductor.state_dict()),
+                    inputs=self.start.inputs(steps),
+                    parts=self.folder.count_parts(steps),
+                    node_area=plan.node_area,
+                    pmu_nodes=plan.pmu_nodes,
+                    states=chain([self.checkpointer.state_dict()], self.dispatcher.area_states()),
                 )
             )
             self.summary["checkpoint_steps"] = steps
@@ -157,5 +174,5 @@ class RunLoop:
         self.seconds["checkpoint_s"] += time.perf_counter() - began
 
     def _write_summary(self) -> None:
-        self.folder.write_summary(self.summary | summary.standing(self.recorder))
+        self.folder.write_summary(self.summary | summary.progress(self.writer))
         self.flushed_at = time.monotonic()

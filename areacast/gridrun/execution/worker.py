@@ -1,127 +1,130 @@
-"""The areas that one rank hosts, and the messages that they exchange."""
+"""The areas that one rank holds, and the delivery of the messages that they exchange."""
 
-import resource
-import sys
 import time
-from collections.abc import Callable, Sequence
-from enum import IntEnum
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from areacast.gridrun.execution.signals import Signals
+from areacast.gridrun.execution.signals import Request, Signals
+from areacast.gridrun.output.statistics import AreaStatistics, RankStatistics, rank_statistics
 from areacast.parallel.transport import Transport
-from areas.area import Area, AreaModel, Post
-from areas.checkpointing import Checkpointer
+from areas.area import Area, AreaSteps
+from areas.checkpointing import Checkpointer, StateDict
+from areas.messages import AreaReport, Exchange
+from areas.model import AreaModel
 from areas.prediction.calendar import Conditions
-from cases.arrays import Floats
-
-MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
+from cases.measurements.meters import Readings
 
 
-class Order(IntEnum):
-    """What the coordinator asks of every rank that hosts areas. RECALL names one of them."""
+class AreaAssignment(NamedTuple):
+    """The areas that rank 0 gives one rank to hold, out of `area_count`."""
 
-    STOP, BLOCK, RECALL, TRY_ON, RESTORE, ACCOUNT = range(6)
+    models: list[AreaModel]
+    area_count: int
+    timeout_s: float
+
+
+class WorkerReport(NamedTuple):
+    """A rank's answer to one block: the report of each of its areas, and any signal that it has received."""
+
+    reports: dict[int, AreaReport]
+    request: Request
+
+
+class WorkerStatistics(NamedTuple):
+    areas: dict[int, AreaStatistics]
+    rank: RankStatistics
 
 
 class AreaWorker:
-    """Each step runs for all of the rank's areas before the next, so areas may share a rank freely."""
+    """Rank 0 calls the public methods through `areacast.parallel.remote`.
+
+    All of the rank's areas send the messages of one exchange before any of them waits for an answer, so
+    areas may share a rank freely.
+    """
 
     def __init__(
-        self, transport: Transport, charters: Sequence[AreaModel], areas: int, signals: Signals
+        self, transport: Transport, models: Sequence[AreaModel], area_count: int, signals: Signals
     ) -> None:
         self.transport, self.signals = transport, signals
-        self.ranks = transport.ranks_of(areas)
-        self.areas = {charter.index: Area(charter) for charter in charters}
-        self.keepers = {index: Checkpointer(area) for index, area in self.areas.items()}
-        self.offered: dict[int, Any] = {}
+        self.rank_of_area = transport.ranks_of(area_count)
+        self.areas = {model.index: Area(model) for model in models}
+        self.checkpointers = {index: Checkpointer(area) for index, area in self.areas.items()}
         self.compute_s = dict.fromkeys(self.areas, 0.0)
+        self._staged_states: dict[int, StateDict] = {}
+        self._local_messages: dict[str, Any] = {}
 
-    def serve(self) -> None:
-        while self.obey() != Order.STOP:
-            pass
+    def advance(self, readings: Mapping[int, Readings], conditions: Conditions) -> WorkerReport:
+        """Take each area's readings of one block through steps 1 to 4."""
+        running = {index: area.advance(readings[index], conditions) for index, area in self.areas.items()}
+        waiting_for: dict[int, Exchange] = {}
+        reports: dict[int, AreaReport] = {}
+        while len(reports) < len(running):
+            for index, steps in running.items():
+                received = self._receive(index, waiting_for[index]) if index in waiting_for else None
+                outcome = self._continue(index, steps, received)
+                if isinstance(outcome, Exchange):
+                    self._send(index, outcome)
+                    waiting_for[index] = outcome
+                else:
+                    reports[index] = outcome
+        return WorkerReport(reports, self.signals.take())
 
-    def obey(self) -> Order:
-        code, *named = self.transport.receive(0, "order").tolist()
-        order = Order(code)
-        if order == Order.BLOCK:
-            self._advance()
-        elif order == Order.RECALL:
-            for index in named:
-                self.transport.send_object(0, f"memory {index}", self.keepers[index].state_dict())
-        elif order == Order.TRY_ON:
-            self.offered = {
-                index: self.transport.receive_object(0, f"memory {index}") for index in self.areas
-            }
-            fits = all(keeper.fits(self.offered[index]) for index, keeper in self.keepers.items())
-            self.transport.send(0, "fits", np.array([fits]))
-        elif order == Order.RESTORE:
-            for index, keeper in self.keepers.items():
-                keeper.load_state_dict(self.offered.pop(index))
-        elif order == Order.ACCOUNT:
-            self.transport.send_object(0, "account", self._account())
-        return order
+    def state_dict(self, area: int) -> StateDict:
+        return self.checkpointers[area].state_dict()
 
-    def _advance(self) -> None:
-        receive = self.transport.receive
-        conditions = Conditions(*(receive(0, "conditions") for _ in Conditions._fields))
-        for index, area in self.areas.items():
-            self._tell(index, "phasors", self._timed(index, area.measure, receive(0, f"readings {index}")))
-        for index, area in self.areas.items():
-            self._tell(index, "load", self._timed(index, area.estimate, self._hear(index, "phasors")))
-        for index, area in self.areas.items():
-            self._tell(
-                index, "offers", self._timed(index, area.predict, self._hear(index, "load"), conditions)
-            )
-        for index, area in self.areas.items():
-            for array in self._timed(index, area.report, self._hear(index, "offers")):
-                self.transport.send(0, f"report {index}", array)
-        self.transport.send(0, "signal", np.array([self.signals.take()]))
+    def stage_states(self, states: dict[int, StateDict]) -> bool:
+        """Keep the areas' stored states for `load_staged_states`, and say whether they can be loaded."""
+        self._staged_states = states
+        return all(each.is_compatible(states[index]) for index, each in self.checkpointers.items())
 
-    def _timed(self, index: int, step: Callable[..., Any], *arguments: Any) -> Any:
-        """In processor time, which stays true when ranks share a core."""
-        began = time.thread_time()
-        result = step(*arguments)
-        self.compute_s[index] += time.thread_time() - began
-        self.transport.progress()
-        return result
+    def load_staged_states(self) -> None:
+        for index, checkpointer in self.checkpointers.items():
+            checkpointer.load_state_dict(self._staged_states.pop(index))
 
-    def _tell(self, index: int, topic: str, post: Post) -> None:
-        for neighbour, array in post.items():
-            self.transport.send(self.ranks[neighbour], f"{topic} {index} {neighbour}", array)
-
-    def _hear(self, index: int, topic: str) -> dict[int, Floats]:
-        neighbours = [border.neighbour for border in self.areas[index].charter.borders]
-        return {
-            other: self.transport.receive(self.ranks[other], f"{topic} {other} {index}")
-            for other in neighbours
-        }
-
-    def _account(self) -> dict[str, Any]:
+    def statistics(self) -> WorkerStatistics:
         areas = {
-            index: {
-                "compute_s": self.compute_s[index],
-                "unobservable": area.estimator.unobservable(),
-                "has_angle_reference": area.estimator.has_angle_reference,
-                "loads": [area.forecaster.losses(which) for which in range(len(area.method.horizons))],
-                "shared_states": area.shared_states.losses(),
-            }
+            index: AreaStatistics(
+                compute_s=self.compute_s[index],
+                unobservable_nodes=area.estimator.layout.unobservable_nodes(),
+                has_angle_reference=area.estimator.layout.has_angle_reference,
+                load_losses=[area.predictors.load_losses(k) for k in range(len(area.options.horizons))],
+                angle_losses=area.shared_weights.angle_losses(),
+            )
             for index, area in self.areas.items()
         }
-        return {
-            "areas": areas,
-            "rank": rank_account(self.transport, list(areas), sum(self.compute_s.values())),
-        }
+        return WorkerStatistics(
+            areas, rank_statistics(self.transport, list(areas), sum(self.compute_s.values()))
+        )
 
+    def _continue(self, index: int, steps: AreaSteps, received: Any) -> Exchange | AreaReport:
+        """Run an area up to its next exchange or its report.
 
-def rank_account(transport: Transport, areas: list[int], compute_s: float) -> dict[str, Any]:
-    return {
-        "rank": transport.rank,
-        "areas": [area + 1 for area in areas],
-        "compute_s": compute_s,
-        "communication_s": transport.communication_s,
-        "waiting_s": transport.waiting_s,
-        "sent_bytes": transport.sent_bytes,
-        "peak_memory_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MAXRSS_PER_MB,
-    }
+        It is timed in processor time, which stays true when ranks share a core.
+        """
+        began = time.thread_time()
+        outcome: Exchange | AreaReport
+        try:
+            outcome = steps.send(received)
+        except StopIteration as finished:
+            outcome = finished.value
+        self.compute_s[index] += time.thread_time() - began
+        self.transport.progress()
+        return outcome
+
+    def _send(self, sender: int, exchange: Exchange) -> None:
+        for recipient, message in exchange.outgoing.items():
+            label = f"{exchange.topic} {sender} {recipient}"
+            if recipient in self.areas:
+                self._local_messages[label] = message
+            else:
+                self.transport.send_object(self.rank_of_area[recipient], label, message)
+
+    def _receive(self, recipient: int, exchange: Exchange) -> dict[int, Any]:
+        received = {}
+        for sender in exchange.senders:
+            label = f"{exchange.topic} {sender} {recipient}"
+            if sender in self.areas:
+                received[sender] = self._local_messages.pop(label)
+            else:
+                received[sender] = self.transport.receive_object(self.rank_of_area[sender], label)
+        return received

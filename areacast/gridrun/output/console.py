@@ -30,7 +30,7 @@ def say(line: str) -> None:
 
 @contextmanager
 def progress(done: int, steps: int, quiet: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of steps done."""
+    """Yields a function to call with the number of steps done."""
     if quiet:
         yield lambda _: None
     elif sys.stderr.isatty() or os.environ.get(TERMINAL_VARIABLE):

@@ -1,4 +1,4 @@
-"""Running error sums, beside those of the last-reading baseline."""
+"""Running sums of the errors, beside those of the baseline that repeats the last reading."""
 
 from typing import Any, ClassVar
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from areacast.gridrun.output.pending import DueForecasts
 from areacast.gridrun.setup.run_setup import RunSetup
+from areas.quantities import AC, ANGLE, P, magnitudes, reactive
 from cases.arrays import Floats
-from coordinator.coordinator import OperatingPoint
+from coordinator.results import OperatingPoint
 
-UNSCORED_WEEKS = (0, 2, 8)  # the longest of these that leaves a week to score is used
+UNSCORED_WEEKS = (0, 2, 8)  # The longest of these that leaves a week to score is used.
 
-# Each is a ratio of two sums. With "last_" before it, an error's name is that of the baseline's.
+# Each score is a ratio of two sums. With "last_" before it, an error's name is that of the baseline's error.
 ERRORS = (
     "load_wape_percent",
     "load_without_generator_wape_percent",
@@ -27,76 +28,86 @@ COVERAGES = (
     "flow_coverage_percent",
     "vm_coverage_percent",
 )
+# Checkpoints store the sums in this order.
 NAMES = (*ERRORS, *(f"last_{name}" for name in ERRORS), *COVERAGES)
 
 
 class Scores:
-    """Against the truth in a simulation, and otherwise against the estimates."""
+    """Forecasts are scored against the truth in a simulation, and otherwise against the estimates.
+
+    Attributes:
+        sums: (periods, horizons, names, 2) the numerator and the denominator of each score. The periods
+            begin after each of `UNSCORED_WEEKS`.
+    """
 
     remembers: ClassVar = {"sums": "sums"}
 
-    def __init__(self, study: RunSetup) -> None:
-        self.horizons, self.week = study.settings.horizons, 7 * study.clock.day
-        self.simulated, self.ac = study.settings.measurements is None, study.settings.width == 2
-        units = study.units
-        self.plain = (~np.isin(units.node[: units.loads], units.node[units.loads :])).astype(float)
+    def __init__(self, setup: RunSetup) -> None:
+        self.horizons, self.week = setup.settings.horizons, 7 * setup.clock.steps_per_day
+        self.is_simulated, self.is_ac = setup.settings.measurements is None, setup.settings.components == AC
+        node, injections = setup.injections.node, setup.injections
+        self.has_no_generator = (~np.isin(node[injections.loads], node[injections.generators])).astype(float)
         self.sums = np.zeros((len(UNSCORED_WEEKS), len(self.horizons), len(NAMES), 2))
 
-    def add(self, page: DueForecasts) -> None:
-        truth, forecast = page.truth if self.simulated else page.estimate, page.forecast
-        predicted = OperatingPoint(forecast.state, forecast.load, forecast.flow)
-        sizes = self._magnitudes(truth)
-        sizes[-2:] = truth.state.shape[1]
-        errors = [
-            self._magnitudes(
-                OperatingPoint(*(ours - true for ours, true in zip(picture, truth, strict=True)))
+    def add(self, due: DueForecasts) -> None:
+        actual = due.truth if self.is_simulated else due.estimate
+        error = due.forecast.point.minus(actual)
+        sizes = self._absolute_sums(actual)
+        sizes["vm_mae_pu"] = sizes["va_mae_deg"] = np.full(len(due.step), actual.state.shape[1])
+        ratios = {name: (total, sizes[name]) for name, total in self._absolute_sums(error).items()}
+        ratios |= {
+            f"last_{name}": (total, sizes[name])
+            for name, total in self._absolute_sums(due.last.minus(actual)).items()
+        }
+        for name, (miss, margin) in {
+            "load_coverage_percent": (error.load[..., P], due.forecast.load_margin),
+            "total_load_coverage_percent": (
+                error.load[..., P].sum(axis=1, keepdims=True),
+                due.forecast.total_margin,
+            ),
+            "flow_coverage_percent": (error.flow[..., P], due.forecast.flow_margin),
+            "vm_coverage_percent": (magnitudes(error.state), due.forecast.vm_margin),
+        }.items():
+            ratios[name] = (
+                np.count_nonzero(np.abs(miss) <= margin, axis=1),
+                np.count_nonzero(margin >= 0, axis=1),
             )
-            for picture in (predicted, page.last)
-        ]
-        miss = predicted.load[..., 0] - truth.load[..., 0]
-        intervals = [
-            (miss, forecast.load_margin),
-            (miss.sum(axis=1, keepdims=True), forecast.total_margin),
-            (predicted.flow[..., 0] - truth.flow[..., 0], forecast.flow_margin),
-            (predicted.state[..., -1] - truth.state[..., -1], forecast.vm_margin),
-        ]
-        inside = [np.count_nonzero(np.abs(error) <= margin, axis=1) for error, margin in intervals]
-        counted = [np.count_nonzero(margin >= 0, axis=1) for _, margin in intervals]
-        terms = np.stack([np.vstack([*errors, inside]), np.vstack([sizes, sizes, counted])], axis=-1)
-        known = np.isfinite(terms).all(axis=(0, 2))
-        period = np.searchsorted(UNSCORED_WEEKS, page.step // self.week, side="right") - 1
-        np.add.at(self.sums, (period[known], page.which[known]), terms.swapaxes(0, 1)[known])
+        terms = np.array([ratios[name] for name in NAMES], float).transpose(2, 0, 1)
+        known = np.isfinite(terms).all(axis=(1, 2))
+        period = np.searchsorted(UNSCORED_WEEKS, due.step // self.week, side="right") - 1
+        np.add.at(self.sums, (period[known], due.horizon_index[known]), terms[known])
 
     def first_step(self, steps: int) -> int:
         """Where scoring begins in a run of this length."""
         return self.week * UNSCORED_WEEKS[self._period(steps)]
 
     def table(self, steps: int) -> dict[str, dict[str, Any]]:
-        """By horizon and name. None where there is nothing to score."""
-        table = {}
-        for horizon, sums in zip(self.horizons, self.sums[self._period(steps) :].sum(axis=0), strict=True):
-            table[str(horizon)] = {
-                name: top / bottom * (100 if name.endswith("percent") else 1)
-                if bottom and (self.ac or not ("vm_" in name or "reactive" in name))
-                else None
-                for name, (top, bottom) in zip(NAMES, sums.tolist(), strict=True)
+        """The scores by horizon and name. A score is None where there is nothing to score."""
+        return {
+            str(horizon): {
+                name: self._score(name, *ratio) for name, ratio in zip(NAMES, sums.tolist(), strict=True)
             }
-        return table
+            for horizon, sums in zip(self.horizons, self.sums[self._period(steps) :].sum(axis=0), strict=True)
+        }
+
+    def _score(self, name: str, numerator: float, denominator: float) -> float | None:
+        needs_ac = "vm_" in name or "reactive" in name
+        if not denominator or (needs_ac and not self.is_ac):
+            return None
+        return numerator / denominator * (100 if name.endswith("percent") else 1)
 
     def _period(self, steps: int) -> int:
         return sum(steps >= (weeks + 1) * self.week for weeks in UNSCORED_WEEKS[1:])
 
-    def _magnitudes(self, picture: OperatingPoint) -> Floats:
-        """(errors, rows): the absolute values that each error sums."""
-        load, state = np.abs(picture.load), np.abs(picture.state)
-        return np.array(
-            [
-                load[..., 0].sum(axis=1),
-                load[..., 0] @ self.plain,
-                load[..., -1].sum(axis=1),
-                np.abs(picture.load[..., 0].sum(axis=1)),
-                np.abs(picture.flow[..., 0]).sum(axis=1),
-                state[..., -1].sum(axis=1),
-                np.degrees(state[..., 0].sum(axis=1)),
-            ]
-        )
+    def _absolute_sums(self, point: OperatingPoint) -> dict[str, Floats]:
+        """For each of `ERRORS`, (rows,) the sum of the absolute values that it is about."""
+        load = np.abs(point.load[..., P])
+        return {
+            "load_wape_percent": load.sum(axis=1),
+            "load_without_generator_wape_percent": load @ self.has_no_generator,
+            "reactive_load_wape_percent": np.abs(reactive(point.load, in_dc_model=0.0)).sum(axis=1),
+            "total_load_wape_percent": np.abs(point.load[..., P].sum(axis=1)),
+            "flow_wape_percent": np.abs(point.flow[..., P]).sum(axis=1),
+            "vm_mae_pu": np.abs(magnitudes(point.state)).sum(axis=1),
+            "va_mae_deg": np.degrees(np.abs(point.state[..., ANGLE]).sum(axis=1)),
+        }

@@ -2,28 +2,29 @@
 
 import platform
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-from areacast.gridrun.output.forecast_tables import DEGREES
-from areacast.gridrun.output.measurement_tables import FLAGS
+from areacast.gridrun.output.statistics import AreaStatistics
+from areacast.gridrun.output.tables.flags import FLAGS
+from areacast.gridrun.output.tables.forecasts import DEGREES
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import FORMAT
 from cases.tabular.names import listing
 
 
-def heading(study: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
+def heading(setup: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
     """The part that is known before the first step."""
-    grid, clock, settings = study.grid, study.clock, study.settings
-    bus_area = study.plan.node_area[grid.node[grid.supplied_buses]]
+    grid, clock, settings = setup.grid, setup.clock, setup.settings
+    bus_area = setup.plan.node_area[grid.node[grid.supplied_buses]]
     return {
         "kind": "run",
         "format": FORMAT,
         "complete": False,
         "case": grid.name,
-        "settings": settings.record() | {"areas": study.plan.areas, "holidays": clock.holidays or "none"},
+        "settings": settings.record() | {"areas": setup.plan.areas, "holidays": clock.holidays or "none"},
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("areacast", "numpy", "scipy", "numba", "pandas", "pyarrow")},
         "notes": notes,
@@ -32,45 +33,44 @@ def heading(study: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
         "timezone": clock.timezone,
         "steps": steps,
         "areas": [
-            grid.bus_ids[grid.supplied_buses][bus_area == area].tolist() for area in range(study.plan.areas)
+            grid.bus_ids[grid.supplied_buses][bus_area == area].tolist() for area in range(setup.plan.areas)
         ],
         "scored_against": "truth" if settings.measurements is None else "estimate",
     }
 
 
-def standing(recorder: ResultWriter) -> dict[str, Any]:
+def progress(writer: ResultWriter) -> dict[str, Any]:
     """The part that changes as the run goes."""
-    scores, steps = recorder.scores, recorder.steps
+    scores, steps = writer.scores, writer.steps
     return {
         "steps_done": steps,
-        "scored_from": recorder.study.clock.times(scores.first_step(steps), 1)[0].isoformat(),
+        "scored_from": writer.setup.clock.times(scores.first_step(steps), 1)[0].isoformat(),
         "scores": scores.table(steps),
-        "flags": dict(zip(FLAGS, recorder.logbook.counts.tolist(), strict=True)),
+        "flags": dict(zip(FLAGS, writer.flags.counts.tolist(), strict=True)),
     }
 
 
-def findings(study: RunSetup, areas: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
-    """What the areas know at the end: how each rule and expert did, and what their meters leave open."""
-    grid = study.grid
-    shared = [area["shared_states"] for area in areas.values()]
+def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]:
+    """What the areas know at the end: how each rule and expert did, and what their meters cannot observe."""
+    grid = setup.grid
     rules = {
         str(horizon): {
-            "shared_angles_rmse_deg": _rmse((losses[which] for losses in shared), DEGREES),
-            "loads_rmse_mw": _rmse((area["loads"][which] for area in areas.values()), grid.base_mva),
+            "shared_angles_rmse_deg": _rmse((area.angle_losses[index] for area in areas), DEGREES),
+            "loads_rmse_mw": _rmse((area.load_losses[index] for area in areas), grid.base_mva),
         }
-        for which, horizon in enumerate(study.settings.horizons)
+        for index, horizon in enumerate(setup.settings.horizons)
     }
-    nodes = {
-        node for index, area in areas.items() for node in study.territories[index].nodes[area["unobservable"]]
+    unobservable = {
+        node
+        for area, index_map in zip(areas, setup.index_maps, strict=True)
+        for node in index_map.nodes[area.unobservable_nodes]
     }
     return {
         "rules": rules,
         "unobservable_buses": [
-            int(grid.bus_ids[bus]) for bus in grid.supplied_buses if grid.node[bus] in nodes
+            int(grid.bus_ids[bus]) for bus in grid.supplied_buses if grid.node[bus] in unobservable
         ],
-        "areas_without_pmu": sorted(
-            index + 1 for index, area in areas.items() if not area["has_angle_reference"]
-        ),
+        "areas_without_pmu": [number for number, area in enumerate(areas, 1) if not area.has_angle_reference],
     }
 
 
@@ -79,7 +79,9 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
     sentences = []
     if buses := summary.get("unobservable_buses"):
         names = listing(buses, 20).replace("'", "")
-        sentences.append(f"The meters leave these buses unobservable, so forecasts stand in there: {names}.")
+        sentences.append(
+            f"The meters leave these buses unobservable, so their estimates are guesses: {names}."
+        )
     if areas := summary.get("areas_without_pmu"):
         names = listing(areas, 20).replace("'", "")
         sentences.append(
@@ -91,7 +93,10 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _rmse(losses: Iterable[Mapping[str, float]], unit: float) -> dict[str, float]:
-    """Over all series. An expert that only some areas use is left out."""
+    """The root mean square error of each rule and expert over all series.
+
+    An expert that only some areas use is left out.
+    """
     scored = [each for each in losses if each.get("count")]
     total: Counter[str] = Counter()
     for each in scored:

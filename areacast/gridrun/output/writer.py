@@ -1,75 +1,89 @@
-"""From each block's harvest to scores and rows on disk."""
+"""From the result of each block to scores, and to rows on disk."""
 
 from collections import defaultdict
 from typing import ClassVar
 
 import pyarrow as pa
 
-from areacast.gridrun.execution.dispatcher import BlockResult
-from areacast.gridrun.output.forecast_tables import ForecastTables
-from areacast.gridrun.output.measurement_tables import MeasurementTables
+from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.pending import PendingForecasts
 from areacast.gridrun.output.scores import Scores
+from areacast.gridrun.output.tables.flags import FlagTable
+from areacast.gridrun.output.tables.forecasts import ForecastTables
+from areacast.gridrun.output.tables.measurements import MeasurementTables
+from areacast.gridrun.output.tables.network import network_tables
 from areacast.gridrun.setup.run_setup import RunSetup
-from areacast.gridrun.storage.folder import ResultFolder
-from cases.measurements.meters import MeterKind
+from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
 
 
 class ResultWriter:
     """Rows wait in memory until `flush`, so that small blocks do not make many small files.
 
     Attributes:
-        steps, flushed: how many steps have been recorded, and how many of them written.
+        steps, flushed: how many steps have been recorded, and how many of them are no longer in memory.
     """
 
     remembers: ClassVar = {
         "steps": "steps",
         "flushed": "flushed",
-        "ledger": "ledger",
+        "ledger": "pending",
         "scores": "scores",
-        "logbook": "logbook",
+        "logbook": "flags",
     }
 
-    def __init__(self, study: RunSetup) -> None:
-        self.study = study
-        self.ledger, self.scores, self.logbook, self.tables = (
-            PendingForecasts(study),
-            Scores(study),
-            MeasurementTables(study),
-            ForecastTables(study),
-        )
+    def __init__(self, setup: RunSetup) -> None:
+        self.setup = setup
+        self.pending = PendingForecasts(setup)
+        self.scores = Scores(setup)
+        self.forecast_tables = ForecastTables(setup)
+        self.measurement_tables = MeasurementTables(setup)
+        self.flags = FlagTable(setup)
         self.steps = self.flushed = 0
-        self.waiting: defaultdict[str, list[pa.Table]] = defaultdict(list)
+        self._rows: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
-    def record(self, harvest: BlockResult) -> None:
-        page = self.ledger.enter(harvest)
-        self.scores.add(page)
-        tables = self.tables.of(page)
-        tables["flags"] = self.logbook.flags(harvest)
-        tables["meters"] = self.logbook.meters(harvest.block.times, self.ledger.metered(harvest))
-        if self.study.settings.save_measurements:
-            tables["measurements"] = self.logbook.measurements(harvest)
+    @property
+    def buffered_steps(self) -> int:
+        return self.steps - self.flushed
+
+    def record(self, result: BlockResult) -> None:
+        due = self.pending.advance(result)
+        self.scores.add(due)
+        tables = self.forecast_tables.of(due)
+        tables["flags"] = self.flags.of(result)
+        tables["meters"] = self.measurement_tables.meters(
+            result.scans.times, self.pending.metered_loads(result)
+        )
+        if self.setup.settings.save_measurements:
+            tables["measurements"] = self.measurement_tables.measurements(result.scans)
         for name, table in tables.items():
-            self.waiting[name].append(table)
-        self.steps += len(harvest.block.times)
+            self._rows[name].append(table)
+        self.steps += len(result.scans.times)
 
-    def lay_out(self, folder: ResultFolder) -> None:
+    def take_rows(self) -> dict[str, list[pa.Table]]:
+        """Hand over the buffered rows of each table, without writing them."""
+        rows, self._rows, self.flushed = self._rows, defaultdict(list), self.steps
+        return rows
+
+    def create_tables(self, folder: ResultFolder) -> None:
         """Write the tables of the network, and the columns of the others."""
-        meters = self.study.meters
-        empty = {name: table.slice(0, 0) for name, table in self.tables.of(self.ledger.ahead(0)).items()}
-        for name, table in (
-            empty | self.logbook.empty() | self.tables.network(meters.element[meters.are(MeterKind.PMU_VA)])
-        ).items():
-            folder.write_part(name, -1, table)
+        tables = {
+            name: table.slice(0, 0)
+            for name, table in self.forecast_tables.of(self.pending.waiting(0)).items()
+        }
+        tables |= {"flags": self.flags.empty(), "meters": self.measurement_tables.no_meters()}
+        for name, table in (tables | network_tables(self.setup)).items():
+            folder.write_part(name, SCHEMA_PART, table)
 
     def flush(self, folder: ResultFolder) -> None:
-        for name, pieces in self.waiting.items():
+        first = self.flushed
+        for name, pieces in self.take_rows().items():
             if any(map(len, pieces)):
-                folder.write_part(name, self.flushed, pa.concat_tables(pieces))
-        self.waiting.clear()
-        self.flushed = self.steps
+                folder.write_part(name, first, pa.concat_tables(pieces))
 
-    def write_ahead(self, folder: ResultFolder) -> None:
-        """The forecasts past the data. A resumed run discards them, with all else past its checkpoint."""
-        for name, table in self.tables.of(self.ledger.ahead(self.steps)).items():
+    def write_beyond_data(self, folder: ResultFolder) -> None:
+        """Write the forecasts past the last scan.
+
+        A resumed run discards them, like all past its checkpoint.
+        """
+        for name, table in self.forecast_tables.of(self.pending.waiting(self.steps)).items():
             folder.write_part(name, self.steps, table)

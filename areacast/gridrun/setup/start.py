@@ -1,4 +1,4 @@
-"""RunStart a run, new or resumed. Every check comes before the first write."""
+"""Opening a run, new or resumed. Every check comes before the first write."""
 
 import os
 from collections.abc import Mapping
@@ -10,11 +10,12 @@ import numpy as np
 
 from areacast.gridrun.config.settings import checked
 from areacast.gridrun.config.toml_file import merged, read_config
-from areacast.gridrun.output.export import check_export
 from areacast.gridrun.setup import resuming
-from areacast.gridrun.setup.run_setup import RunSetup, grid_fingerprint, plan_for, prepare
+from areacast.gridrun.setup.inputs import grid_fingerprint, plan_for, read_inputs
+from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import Source
 from areacast.gridrun.storage.checkpoint import Checkpoint
+from areacast.gridrun.storage.export import check_export
 from areacast.gridrun.storage.folder import ResultFolder, read_summary
 from areas.checkpointing import state_dict
 from areas.prediction.catalogue import is_resumable, name_of
@@ -24,13 +25,15 @@ from cases.grids.catalogue import load_case
 
 @dataclass(frozen=True)
 class RunStart:
-    """Attributes:
-    checkpoint: the one to continue from.
-    resumable: whether checkpoints can be written.
-    finished: whether the folder holds all that was asked for already.
+    """A run that is ready for its first block.
+
+    Attributes:
+        checkpoint: the one to continue from.
+        resumable: whether checkpoints can be written.
+        finished: whether the folder holds all that was asked for already.
     """
 
-    study: RunSetup
+    setup: RunSetup
     source: Source
     steps: int
     notes: list[str]
@@ -44,7 +47,7 @@ class RunStart:
         return int(self.checkpoint.inputs["steps"]) if self.checkpoint else 0
 
     def inputs(self, steps: int) -> dict[str, Any]:
-        """What a resumed run must find again behind these first steps."""
+        """Digests of the input of these first steps, which a resumed run must match."""
         return {"steps": steps, "grid": self.grid_fingerprint, "data": self.source.fingerprint(steps)}
 
 
@@ -70,21 +73,21 @@ def open_folder(
     if before and before["grid"] != grid_fingerprint(grid):
         raise InputError(f"cannot resume: the case {grid.name} is not the grid that the run began with")
     areas = ranks - 1 if ranks > 1 and settings.repeats == 1 else None
-    study, source, steps, notes = prepare(settings, grid, areas, checkpoint.plan if checkpoint else None)
+    setup, source, steps, notes = read_inputs(settings, grid, areas, checkpoint)
     if before:
-        _check_continues(stored, before, study, source, steps)
+        _check_continues(stored, before, setup, source, steps)
 
-    if forgetful := _forgetful(study):
-        reason = f"{', '.join(forgetful)} has no `remembers` attribute"
+    if unsavable := _unsavable_predictors(setup):
+        reason = f"{', '.join(unsavable)} has no `remembers` attribute"
         if stored:
             raise InputError(f"cannot resume: {reason}, so the run has no checkpoint")
         notes.append(f"No checkpoints are written, because {reason}.")
     if not folder.is_locked:
         folder.lock()
-        folder.check_unused()  # another job may have begun meanwhile
-    resumable = not forgetful and settings.repeats == 1
+        folder.check_unused()  # Another job may have begun meanwhile.
+    resumable = not unsavable and settings.repeats == 1
     finished = bool(checkpoint and stored["complete"] and stored["steps"] == steps)
-    return RunStart(study, source, steps, notes, grid_fingerprint(grid), checkpoint, resumable, finished)
+    return RunStart(setup, source, steps, notes, grid_fingerprint(grid), checkpoint, resumable, finished)
 
 
 def _stored_run(folder: ResultFolder) -> tuple[dict[str, Any], Checkpoint | None]:
@@ -92,28 +95,31 @@ def _stored_run(folder: ResultFolder) -> tuple[dict[str, Any], Checkpoint | None
     if summary.get("kind") != "run" or not {"settings", "steps", "steps_done", "complete"} <= set(summary):
         raise InputError(f"{folder.path} holds no grid run to resume")
     folder.lock()
-    return read_summary(folder.path), folder.read_checkpoint()  # as the last holder of the lock left them
+    # The summary is read again, since the last holder of the lock may have changed it.
+    return read_summary(folder.path), folder.read_checkpoint()
 
 
 def _check_continues(
-    stored: Mapping[str, Any], before: Mapping[str, Any], study: RunSetup, source: Source, steps: int
+    stored: Mapping[str, Any], before: Mapping[str, Any], setup: RunSetup, source: Source, steps: int
 ) -> None:
-    settings = study.settings
+    settings = setup.settings
     if steps < (done := stored["steps_done"]):
         raise InputError(f"cannot resume: the run has done {done:,} steps, more than the {steps:,} asked for")
     if before["data"] != source.fingerprint(before["steps"]):
         data = "loads (or their peaks, which scale them)" if settings.measurements is None else "measurements"
         raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
     if settings.bus_areas is not None and not np.array_equal(
-        plan_for(settings, study.grid, None).node_area, study.plan.node_area
+        plan_for(settings, setup.grid, None).node_area, setup.plan.node_area
     ):
         raise InputError("cannot resume: --bus-areas gives other areas than the run began with")
 
 
-def _forgetful(study: RunSetup) -> list[str]:
-    """The users' predictors that cannot be saved. One that claims it can is tried now, not hours later."""
+def _unsavable_predictors(setup: RunSetup) -> list[str]:
+    """The users' predictors that cannot be saved. Those that can are tried now, and not hours later."""
     experts = [
-        expert for each in study.charters for expert in each.method.experts + each.method.state_experts
+        expert
+        for area in setup.area_models
+        for expert in area.options.load_experts + area.options.state_experts
     ]
     try:
         for expert in experts:

@@ -1,4 +1,6 @@
-"""Random numbers keyed by seed, purpose, element and step, and so by no rank, block or partition."""
+"""Random numbers keyed by seed, purpose, element and step. No rank, block or partition changes them."""
+
+from enum import IntEnum
 
 import numpy as np
 from scipy.special import ndtri
@@ -6,6 +8,12 @@ from scipy.special import ndtri
 from cases.arrays import Floats, Ints
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Purpose(IntEnum):
+    """What a stream is drawn for. The numbers key the streams, so they must never change."""
+
+    LOAD_DEVIATION, NOISE, GROSS_ERROR, MISSING_READING = range(4)
 
 
 def _scrambled(x: Ints) -> Ints:
@@ -20,7 +28,7 @@ def _scrambled(x: Ints) -> Ints:
 class RandomStreams:
     """One stream for each element."""
 
-    def __init__(self, seed: int, purpose: int, elements: Ints) -> None:
+    def __init__(self, seed: int, purpose: Purpose, elements: Ints) -> None:
         key = _scrambled(_scrambled(np.array([seed], np.uint64) + GOLDEN) + np.uint64(purpose))
         self.keys = _scrambled(key + elements.astype(np.uint64) * GOLDEN)
 

@@ -1,4 +1,4 @@
-"""Where readings come from: the simulator, or records."""
+"""What the simulator and recorded measurements have in common."""
 
 import hashlib
 from typing import NamedTuple, Protocol
@@ -7,19 +7,22 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.measurements.meters import Meters
-from coordinator.coordinator import OperatingPoint
+from cases.measurements.meters import Meters, Readings
+from coordinator.results import OperatingPoint
 
 
 class ScanBlock(NamedTuple):
-    """Attributes:
-    readings: (2, steps, meters) values and their standard deviations.
-    temperature: (steps,) NaN if there is none.
-    truth: known to the simulator only. No area sees it.
+    """The scans of some successive steps.
+
+    Attributes:
+        first: the step of the first scan.
+        temperature: (steps,) NaN if there is none.
+        truth: known to the simulator only. No area sees it.
     """
 
+    first: int
     times: pd.DatetimeIndex
-    readings: Floats
+    readings: Readings
     temperature: Floats
     truth: OperatingPoint | None
 
@@ -28,14 +31,14 @@ class Source(Protocol):
     meters: Meters
 
     def take(self, first: int, count: int) -> ScanBlock:
-        """These steps. Blocks are taken in order."""
+        """The scans of these steps. Blocks are taken in order."""
 
     def fingerprint(self, steps: int) -> str:
-        """Of the input behind the first steps, so that a resumed run can tell if it has changed."""
+        """A digest of the input of the first steps, so that a resumed run can tell if it has changed."""
 
 
 def digest(*arrays: Floats) -> str:
-    """Blind to the last digits, which may differ from one machine or library to the next."""
+    """It ignores the last digits, which may differ from one machine or library to the next."""
     total = hashlib.sha256()
     for array in arrays:
         plain = np.ascontiguousarray(array)
@@ -44,3 +47,10 @@ def digest(*arrays: Floats) -> str:
             plain = plain.astype(np.float32) + np.float32(0)
         total.update(plain.tobytes())
     return total.hexdigest()[:16]
+
+
+def without_gaps(temperature: pd.Series) -> Floats:
+    """A gap takes the last value, or 0 before the first. A series with no value at all stays NaN."""
+    filled = temperature.ffill().fillna(0) if temperature.notna().any() else temperature
+    values: Floats = filled.to_numpy(float)
+    return values

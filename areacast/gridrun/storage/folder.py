@@ -4,12 +4,10 @@ A table is a folder of Parquet parts, each named after the first step that it co
 begin with a dot, which readers of Parquet pass over.
 """
 
-import contextlib
-import errno
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
@@ -17,6 +15,7 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from areacast.files.atomic import publishing, reporting_write_errors, stale_drafts, sync_to_disk
 from areacast.gridrun.storage.checkpoint import FORMAT as FORMAT
 from areacast.gridrun.storage.checkpoint import Checkpoint, check_format
 from areas.numerics.locks import take_lock
@@ -27,7 +26,9 @@ TABLES = (
     *("loads", "states", "flows", "totals", "weights", "warnings", "flags", "meters", "measurements"),
     *("buses", "branches", "repeats", "curves"),
 )
-LOCK_PATIENCE_S = 5.0  # for the ranks of a killed job to go
+LOCK_PATIENCE_S = 5.0  # The ranks of a killed job may take this long to end.
+SCHEMA_PART = -1  # Each table has a part of this step, so that an empty table still has its columns.
+RESUME_ADVICE = "What was written before is whole; put that right, then continue with --resume"
 
 
 def read_summary(path: Path) -> dict[str, Any]:
@@ -88,48 +89,60 @@ class ResultFolder:
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         text = json.dumps(summary, indent=1, allow_nan=False)
-        self._publish(self.path / SUMMARY, lambda file: file.write(text.encode()), sync=True)
+        with publishing(self.path / SUMMARY, RunError, sync=True, advice=RESUME_ADVICE) as draft:
+            draft.write_bytes(text.encode())
 
     def write_part(self, name: str, first: int, table: pa.Table) -> None:
-        """Step −1 names the part that is always there, so that an empty table still has its columns."""
-        words = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
-        counts = [
+        """Write the rows of one table that begin at step `first`."""
+        text_columns = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+        integer_columns = [
             field.name for field in table.schema if pa.types.is_integer(field.type) or field.name == "time"
         ]
-        options: dict[str, Any] = {"use_dictionary": words, "compression": "none", "store_schema": False}
+        options: dict[str, Any] = {
+            "use_dictionary": text_columns,
+            "compression": "none",
+            "store_schema": False,
+        }
         options |= {
-            "column_encoding": dict.fromkeys(counts, "DELTA_BINARY_PACKED"),
+            "column_encoding": dict.fromkeys(integer_columns, "DELTA_BINARY_PACKED"),
             "write_statistics": ["time"],
         }
         path = self.path / name / f"part-{first + 1:09d}.parquet"
-        self._publish(path, lambda file: pq.write_table(table, file, **options))
-        self._syncing[path] = self._syncer.submit(_sync, path)
+        with publishing(path, RunError, advice=RESUME_ADVICE) as draft, draft.open("wb") as file:
+            pq.write_table(table, file, **options)
+        self._syncing[path] = self._syncer.submit(sync_to_disk, path)
 
     def count_parts(self, steps: int) -> dict[str, int]:
         """For each table, the parts with rows of the first steps."""
         return {name: sum(0 <= first < steps for first in self._parts(name)) for name in TABLES}
 
     def discard_from(self, first: int) -> None:
-        """Remove the parts from this step on, the latest first, and any draft."""
+        """Remove the parts from this step on, the latest first, and the drafts that a killed run has left."""
+        unwanted = [*stale_drafts(self.path, SUMMARY), *stale_drafts(self.path, CHECKPOINT)]
         for name in TABLES:
-            late = [path for step, path in sorted(self._parts(name).items(), reverse=True) if step >= first]
-            for path in (*late, *(self.path / name).glob(".part-*.parquet")):
-                with self._writing(path):
-                    path.unlink()
+            unwanted += [
+                path for step, path in sorted(self._parts(name).items(), reverse=True) if step >= first
+            ]
+            unwanted += (self.path / name).glob(".*part-*.parquet")
+        for path in unwanted:
+            with reporting_write_errors(path, RunError, RESUME_ADVICE):
+                path.unlink()
 
     def sync(self) -> None:
         """Wait until the tables have reached the disk."""
         for table in {path.parent for path in self._syncing}:
-            self._syncing[table] = self._syncer.submit(_sync, table)
+            self._syncing[table] = self._syncer.submit(sync_to_disk, table)
         while self._syncing:
             path, outcome = self._syncing.popitem()
-            with self._writing(path):
+            with reporting_write_errors(path, RunError, RESUME_ADVICE):
                 outcome.result()
 
     def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """The tables reach the disk first, so a checkpoint never speaks of rows that a crash could lose."""
+        """The tables reach the disk first, so a checkpoint never counts rows that a crash could lose."""
         self.sync()
-        self._publish(self.path / CHECKPOINT, checkpoint.write, sync=True)
+        path = self.path / CHECKPOINT
+        with publishing(path, RunError, sync=True, advice=RESUME_ADVICE) as draft, draft.open("wb") as file:
+            checkpoint.write(file)
 
     def read_checkpoint(self) -> Checkpoint | None:
         path = self.path / CHECKPOINT
@@ -145,40 +158,6 @@ class ResultFolder:
         return checkpoint
 
     def _parts(self, name: str) -> dict[int, Path]:
-        """By their first step."""
+        """The files of one table, by their first step."""
         paths = (self.path / name).glob(f"part-{'[0-9]' * 9}.parquet")
         return {int(path.stem.removeprefix("part-")) - 1: path for path in paths}
-
-    def _publish(self, path: Path, write: Callable[[IO[bytes]], object], sync: bool = False) -> None:
-        draft = path.with_name(f".{path.name}")
-        with self._writing(path):
-            try:
-                path.parent.mkdir(exist_ok=True)
-                with draft.open("wb") as file:
-                    write(file)
-                if sync:
-                    _sync(draft)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
-
-    @contextlib.contextmanager
-    def _writing(self, path: Path) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise RunError(
-                f"cannot write {path}: {error.strerror or error}. What was written before is whole; "
-                "put that right, then continue with --resume"
-            ) from None
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync a folder
-            raise
-    finally:
-        os.close(descriptor)

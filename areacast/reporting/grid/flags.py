@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from areacast.gridrun.output.measurement_tables import FLAGS
+from areacast.gridrun.output.tables.flags import FLAGS
 from areacast.reporting.content import PALETTE, Chart, ReportSection, ReportTable, Trace
 from areacast.reporting.formatting import numbers, timestamps
 from areacast.reporting.grid.table_parts import parts, read_part

@@ -43,7 +43,7 @@ def begun(first_part, tmp_path):
 
 def rewrite_checkpoint(out, change):
     stored = Checkpoint.read(out / "checkpoint.npz")
-    change(stored.memories)
+    change(stored.states)
     with (out / "checkpoint.npz").open("wb") as file:
         stored.write(file)
 
@@ -158,9 +158,9 @@ def test_signals_ask_for_a_checkpoint_and_for_a_stop(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda memories: memories[2].pop(next(iter(memories[2]))),
-        lambda memories: memories[0].update({".coordinator.retired": np.zeros(3)}),
-        lambda memories: memories[1].update({":layout": np.zeros(32, np.uint8)}),
+        lambda states: states[2].pop(next(iter(states[2]))),
+        lambda states: states[0].update({".coordinator.retired": np.zeros(3)}),
+        lambda states: states[1].update({":layout": np.zeros(32, np.uint8)}),
     ],
     ids=["lacks a key", "adds a key", "other shapes"],
 )
@@ -273,8 +273,8 @@ def test_a_checkpoint_holds_json_and_numbers_only(first_part, tmp_path):
     assert arrays and all(array.dtype.kind in "biufc" for array in arrays)
     odd = {"empty": np.empty((0, 3)), "lone": np.array(True), "turned": np.arange(6).reshape(2, 3).T}
     with (tmp_path / "odd.npz").open("wb") as file:
-        dataclasses.replace(Checkpoint.read(first_part / "checkpoint.npz"), memories=[odd]).write(file)
-    np.testing.assert_equal(Checkpoint.read(tmp_path / "odd.npz").memories, [odd])
+        dataclasses.replace(Checkpoint.read(first_part / "checkpoint.npz"), states=[odd]).write(file)
+    np.testing.assert_equal(Checkpoint.read(tmp_path / "odd.npz").states, [odd])
 
 
 def test_two_jobs_cannot_write_in_one_folder(begun, monkeypatch):

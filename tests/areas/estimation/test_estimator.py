@@ -2,51 +2,37 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
+from area_options import area_options
+from noisy_scan import noisy_scan
 from pandapower.estimation import estimate
 from scipy import sparse
 
-import areacast
-from areacast.gridrun.setup.run_setup import solved_grid
-from areacast.gridrun.sources.simulator import installed_meters
 from areas.estimation import channels, wls
 from areas.estimation.estimator import Estimator
 from areas.estimation.scan import DROPPED
 from areas.numerics import ldl
 from areas.numerics.ordering import minimum_degree
-from cases.measurements.meters import AT_UNIT, Accuracy, MeterKind, MeterNoise
+from cases.measurements.meters import AT_INJECTION, MeterKind, Readings
 
 
-def scan(case, pmus=()):
-    """A whole-grid estimator, and one noisy scan of the solved case."""
-    grid, units = solved_grid(areacast.load_case(case), 2)
-    meters = installed_meters(grid, units, np.array(pmus, int), 2, currents=bool(pmus))
-    at_unit, values = meters.are(*AT_UNIT), np.empty((1, len(meters)))
-    values[0, at_unit] = units.power[meters.element[at_unit], meters.kind[at_unit] % 2]
-    seen = channels.metered(grid.network, 2, meters[np.flatnonzero(~at_unit)])
-    values[:, ~at_unit] = channels.evaluate(seen, channels.case_state(grid.network, 2)[None])
-    std = MeterNoise(meters, Accuracy(), grid.base_mva).std(values)
-    values += std * np.random.default_rng(1).normal(size=std.shape)
-    return (
-        grid,
-        units,
-        meters,
-        values,
-        std,
-        Estimator(grid.network, grid.network.nodes, units, meters, 2, 24, 5),
-    )
+def scan(case, pmus=(), **options):
+    """One noisy scan of the solved case, and an estimator of the whole grid."""
+    grid, injections, meters, readings = noisy_scan(case, pmus)
+    estimator = Estimator(grid.network, grid.network.nodes, injections, meters, area_options(**options))
+    return grid, injections, meters, readings.value, readings.std, estimator
 
 
 @pytest.mark.parametrize("name", ["case14", "case118"])
 def test_the_estimate_is_pandapowers(name):
     net = getattr(pandapower.networks, name)()
-    grid, units, meters, values, std, estimator = scan(net)
-    ours = estimator.estimate(values, std).state[0, 0]
+    grid, injections, meters, values, std, estimator = scan(net)
+    ours = estimator.estimate(Readings(values, std)).state.mean[0]
     mw, std_mw = values[0] * grid.base_mva, std[0] * grid.base_mva
     for bus, node in zip(grid.bus_ids, grid.node, strict=True):
-        here = units.node == node
-        for word, which in zip("pq", meters.on_units(len(units))[here].T, strict=True):
+        here = injections.node == node
+        for word, which in zip("pq", meters.on_injections(len(injections))[here].T, strict=True):
             spread = np.linalg.norm(std_mw[which]) or 1e-4
-            pp.create_measurement(net, word, "bus", -units.sign[here] @ mw[which], spread, bus)
+            pp.create_measurement(net, word, "bus", -injections.sign[here] @ mw[which], spread, bus)
         meter = meters.find(MeterKind.VM, grid.network.nodes)[node]
         pp.create_measurement(net, "v", "bus", values[0, meter], std[0, meter], bus)
     for meter in np.flatnonzero(meters.on_branch):
@@ -56,7 +42,6 @@ def test_the_estimate_is_pandapowers(name):
     assert estimate(net, init="flat", tolerance=1e-9, maximum_iterations=30, zero_injection=None)
     theirs = net.res_bus_est.vm_pu * np.exp(1j * np.radians(net.res_bus_est.va_degree))
     difference = np.abs((ours[:, 1] * np.exp(1j * ours[:, 0]))[grid.node] - theirs).max()
-    print(name, difference)
     assert difference < 1e-6
 
 
@@ -64,20 +49,20 @@ def test_derivatives_and_variances_are_those_of_dense_algebra():
     grid, _, meters, *_ = scan("case14", pmus=(3, 8))
     seen = channels.join(
         [
-            channels.injections(grid.network, 2),
-            channels.metered(grid.network, 2, meters[np.flatnonzero(~meters.are(*AT_UNIT))]),
+            channels.net_injections(grid.network, 2),
+            channels.metered(grid.network, 2, meters[np.flatnonzero(~meters.are(*AT_INJECTION))]),
         ]
     )
     state = channels.case_state(grid.network, 2) + 0.01 * np.random.default_rng(0).normal(size=(14, 2))
     nudges = 1e-6 * np.eye(28).reshape(28, 14, 2)
     jacobian = (channels.evaluate(seen, state + nudges) - channels.evaluate(seen, state - nudges)).T / 2e-6
-    model, pattern = wls.prepare(seen, 2)
+    problem, pattern = wls.prepare(seen, 2)
     w, of_state, of_channel = np.linspace(1, 9, len(seen)), np.empty(28), np.empty(len(seen))
-    wls.linearise(model, state.ravel(), np.zeros(len(seen)), w)
-    wls.factorise_gain(model, pattern, w, 0.0)
-    wls.variances(model, pattern, of_state, of_channel)
+    wls.linearise(problem, state.ravel(), np.zeros(len(seen)), w)
+    wls.factorise_gain(problem, pattern, w, 0.0)
+    wls.variances(problem, pattern, of_state, of_channel)
     covariance = np.linalg.inv(jacobian.T * w @ jacobian)
-    assert model.value == pytest.approx(channels.evaluate(seen, state[None])[0])
+    assert problem.value == pytest.approx(channels.evaluate(seen, state[None])[0])
     assert of_state == pytest.approx(covariance.diagonal(), rel=1e-5)
     assert of_channel == pytest.approx((jacobian @ covariance @ jacobian.T).diagonal(), rel=1e-5)
 
@@ -102,27 +87,30 @@ def test_a_grossly_wrong_meter_is_dropped(kind, deviations):
     grid, _, meters, values, std, estimator = scan("case14", pmus=(3, 5, 8))
     wrong = np.flatnonzero(meters.kind == kind)[2]
     values[0, wrong] += deviations * std[0, wrong]
-    found = estimator.estimate(values, std)
-    assert np.flatnonzero(found.status[0] == DROPPED).tolist() == [wrong]
-    assert np.abs(found.state[0, 0] - channels.case_state(grid.network, 2)).max() < 0.003
+    found = estimator.estimate(Readings(values, std))
+    assert np.flatnonzero(found.meter_status[0] == DROPPED).tolist() == [wrong]
+    assert np.abs(found.state.mean[0] - channels.case_state(grid.network, 2)).max() < 0.003
 
 
 def test_the_stated_variances_are_those_of_repeated_estimates():
-    _, units, meters, centre, std, estimator = scan("case33bw")
-    estimator.layout = estimator.layout._replace(threshold=np.inf)
+    _, injections, meters, centre, std, estimator = scan("case33bw", bad_data_threshold=np.inf)
     values = centre + std * np.random.default_rng(2).normal(size=(2000, len(meters)))
-    found = estimator.estimate(values, np.tile(std, (2000, 1)))
-    loads = found.power[:, :, : units.loads, 0]
-    assert loads[0].var(axis=0) == pytest.approx(loads[1].mean(axis=0), rel=0.15)
-    assert loads[0].sum(axis=1).var() == pytest.approx(found.load_variance.mean(), rel=0.12)
-    assert found.load_variance.mean() < 0.8 * loads[1].sum(axis=1).mean()
+    found = estimator.estimate(Readings(values, np.tile(std, (2000, 1))))
+    loads = found.power.at(np.s_[:, injections.loads, 0])
+    assert loads.mean.var(axis=0) == pytest.approx(loads.variance.mean(axis=0), rel=0.15)
+    assert loads.mean.sum(axis=1).var() == pytest.approx(found.total_load_variance.mean(), rel=0.12)
+    assert found.total_load_variance.mean() < 0.8 * loads.variance.sum(axis=1).mean()
 
 
-def test_stand_ins_do_not_carry_a_trend_through_a_long_silence():
+def test_pseudo_measurements_do_not_carry_a_trend_through_a_long_silence():
     _, _, meters, centre, std, estimator = scan("case14")
     hours = np.arange(40 * 24)[:, None]
     factor = np.where(hours < 240, 1 - hours / 1000 + 0.05 * np.sin(hours * np.pi / 12), np.nan)
-    values = np.where(meters.are(*AT_UNIT), centre * factor, np.nan)
-    days = estimator.estimate(values, np.tile(std, (len(hours), 1))).power[0, :, 1, 0].reshape(40, 24)
+    values = np.where(meters.are(*AT_INJECTION), centre * factor, np.nan)
+    days = (
+        estimator.estimate(Readings(values, np.tile(std, (len(hours), 1))))
+        .power.mean[:, 1, 0]
+        .reshape(40, 24)
+    )
     assert days[-1].mean() == pytest.approx(days[11].mean(), rel=0.05)  # the trend would take off 90%
     assert np.ptp(days[-1]) > 0.05 * days[-1].mean()

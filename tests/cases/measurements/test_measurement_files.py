@@ -6,13 +6,13 @@ from cases.errors import InputError
 from cases.measurements.reader import read_measurements, read_scan
 
 TIMES = pd.date_range("2021-11-07 04:00", periods=8, freq="h", tz="UTC")
-CHANNELS = [("load_p", "5"), ("vm", "5"), ("pmu_va", "12"), ("flow_q_to", "line 3")]
+SIGNALS = [("load_p", "5"), ("vm", "5"), ("pmu_va", "12"), ("flow_q_to", "line 3")]
 VALUES, STD = np.random.default_rng(0).random((2, 8, 4))
 CLEAN = pd.DataFrame(
     {
         "time": TIMES.repeat(4),
-        "kind": [kind for kind, _ in CHANNELS] * 8,
-        "element": [element for _, element in CHANNELS] * 8,
+        "kind": [kind for kind, _ in SIGNALS] * 8,
+        "element": [element for _, element in SIGNALS] * 8,
         "value": VALUES.ravel(),
         "std": STD.ravel(),
     }
@@ -20,8 +20,8 @@ CLEAN = pd.DataFrame(
 
 
 def assert_clean(table, values=VALUES, std=STD):
-    order = [table.channels.index(channel) for channel in CHANNELS]
-    assert (len(table.channels), list(table.times)) == (4, list(TIMES))
+    order = [table.signals.index(signal) for signal in SIGNALS]
+    assert (len(table.signals), list(table.times)) == (4, list(TIMES))
     np.testing.assert_array_equal(table.values[:, order], values)
     np.testing.assert_array_equal(table.std[:, order], std)
 
@@ -64,7 +64,7 @@ def test_a_folder_of_parts_in_different_forms(tmp_path):
     (tmp_path / "_SUCCESS").touch()
     table = read_measurements(tmp_path)
     assert_clean(table)
-    assert table.channels == CHANNELS
+    assert table.signals == SIGNALS
 
 
 def test_a_workbook(tmp_path):
@@ -76,7 +76,7 @@ def test_a_workbook(tmp_path):
 
 def test_thousands_marks_in_bus_ids():
     for spelled in ("1,000", "1.000", "1\xa0000", "1e3", "01000"):
-        assert read_measurements(CLEAN.replace("12", spelled)).channels[2] == ("pmu_va", "1000")
+        assert read_measurements(CLEAN.replace("12", spelled)).signals[2] == ("pmu_va", "1000")
 
 
 def test_what_is_absent_is_nan():
@@ -102,10 +102,10 @@ def test_bad_measurements(frame, message):
 
 def test_one_scan_is_a_row_of_the_table():
     for frame in (CLEAN[4:8], typed_by_hand(CLEAN[4:8]).astype(str), CLEAN[4:8].set_index("time")):
-        time, channels, values, std = read_scan(frame)
-        assert (time, channels, values.tolist(), std.tolist()) == (
+        time, signals, values, std = read_scan(frame)
+        assert (time, signals, values.tolist(), std.tolist()) == (
             TIMES[1],
-            CHANNELS,
+            SIGNALS,
             VALUES[1].tolist(),
             STD[1].tolist(),
         )

@@ -22,7 +22,7 @@ def check_export(target: Any) -> None:
 
 
 def export(table: Path, target: Any) -> None:
-    """Join the table's parts, one at a time. The words in it are the project's own, never the user's."""
+    """Join the table's parts, one at a time. Its text is all our own, so no cell can be read as a formula."""
     if isinstance(target, bool):
         return
     path, parts = Path(target), sorted(table.glob("part-*.parquet"))

@@ -1,0 +1,15 @@
+"""What the tables and scores are made from."""
+
+from typing import NamedTuple
+
+from areacast.gridrun.sources.source import ScanBlock
+from areas.messages import AreaReport
+from coordinator.results import CoordinatorOutput
+
+
+class BlockResult(NamedTuple):
+    """A block of scans, and what the areas and the coordinator made of it."""
+
+    scans: ScanBlock
+    reports: list[AreaReport]
+    output: CoordinatorOutput

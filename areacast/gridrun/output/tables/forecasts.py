@@ -1,0 +1,186 @@
+"""The tables of forecasts: `loads`, `states`, `flows`, `totals`, `weights` and `warnings`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from areacast.gridrun.output.pending import DueForecasts
+from areacast.gridrun.output.tables.columns import table_of, text_column, time_column
+from areacast.gridrun.output.tables.network import node_ids
+from areacast.gridrun.setup.run_setup import RunSetup
+from areas.quantities import AC, ANGLE, P, magnitudes, reactive
+from cases.arrays import Floats, Ints
+
+DEGREES = 180 / np.pi
+SMALLEST_ANGLE_DEG = 0.1  # Tajer's relative error (43) is taken where the true angle is at least this.
+
+
+class _LimitCheck(NamedTuple):
+    """`forecast` and `bound` are (rows, elements), and `limit` is (elements,)."""
+
+    kind: str
+    elements: list[str]
+    forecast: Floats
+    bound: Floats
+    limit: Floats
+    is_minimum: bool = False
+
+
+class ForecastTables:
+    def __init__(self, setup: RunSetup) -> None:
+        self.grid = grid = setup.grid
+        self.components, self.base_mva = setup.settings.components, grid.base_mva
+        self.is_simulated = setup.settings.measurements is None
+        self.horizons = np.array(setup.settings.horizons)
+        self.load_ids = grid.bus_ids[grid.load_buses]
+        self.bus_ids, self.bus_nodes = grid.bus_ids[grid.supplied_buses], grid.node[grid.supplied_buses]
+        # The bus that each prediction of a shared state is for, and the area that makes it.
+        predicted_nodes, predicting_areas = [], []
+        for area in setup.index_maps:
+            shared, expert = np.nonzero(area.expert_areas >= 0)
+            predicted_nodes.append(area.shared_nodes[shared])
+            predicting_areas.append(area.expert_areas[shared, expert] + 1)
+        self.predicted_bus = node_ids(grid)[np.concatenate(predicted_nodes)]
+        self.predicting_area = np.concatenate(predicting_areas)
+
+    def of(self, due: DueForecasts) -> dict[str, pa.Table]:
+        voltages = self._forecast_voltages(due)
+        return {
+            "loads": self._loads(due),
+            "states": self._states(due, voltages),
+            "flows": self._flows(due),
+            "totals": self._totals(due),
+            "weights": self._weights(due),
+            "warnings": self._warnings(due, voltages),
+        }
+
+    def _table(self, due: DueForecasts, keys: Mapping[str, Any], columns: Mapping[str, Floats]) -> pa.Table:
+        """Each key has an entry for each element, and each column is (rows, elements)."""
+        rows, count = next(iter(columns.values())).shape
+        row, element = np.repeat(np.arange(rows), count), np.tile(np.arange(count), rows)
+        return table_of(
+            self._time_and_horizon(due, row)
+            | {
+                name: text_column(key, element) if isinstance(key, list) else key[element]
+                for name, key in keys.items()
+            }
+            | {name: np.ravel(column) for name, column in columns.items()}
+        )
+
+    def _time_and_horizon(self, due: DueForecasts, row: Ints) -> dict[str, Any]:
+        return {"time": time_column(due.time, row), "horizon": self.horizons[due.horizon_index][row]}
+
+    def _powers(self, power: Floats, prefix: str = "") -> dict[str, Floats]:
+        return {
+            f"p_{prefix}mw": power[..., P] * self.base_mva,
+            f"q_{prefix}mvar": reactive(power, in_dc_model=np.nan) * self.base_mva,
+        }
+
+    def _powers_with_interval(self, power: Floats, margin: Floats) -> dict[str, Floats]:
+        columns, margin = self._powers(power), margin * self.base_mva
+        return columns | {"p_low_mw": columns["p_mw"] - margin, "p_high_mw": columns["p_mw"] + margin}
+
+    def _voltages(self, state: Floats, prefix: str = "") -> dict[str, Floats]:
+        return {
+            f"vm_{prefix}pu": np.take(magnitudes(state), self.bus_nodes, axis=1),
+            f"va_{prefix}deg": np.take(state[..., ANGLE], self.bus_nodes, axis=1) * DEGREES,
+        }
+
+    def _forecast_voltages(self, due: DueForecasts) -> dict[str, Floats]:
+        columns = self._voltages(due.forecast.state)
+        margin = np.take(due.forecast.vm_margin, self.bus_nodes, axis=1) * (
+            1 if self.components == AC else np.nan
+        )
+        return columns | {"vm_low_pu": columns["vm_pu"] - margin, "vm_high_pu": columns["vm_pu"] + margin}
+
+    def _loads(self, due: DueForecasts) -> pa.Table:
+        columns = self._powers_with_interval(due.forecast.load, due.forecast.load_margin)
+        columns |= self._powers(due.truth.load, "true_")
+        columns |= self._powers(due.metered, "metered_")
+        columns |= self._powers(due.estimate.load, "estimated_")
+        return self._table(due, {"bus": self.load_ids}, columns)
+
+    def _states(self, due: DueForecasts, voltages: dict[str, Floats]) -> pa.Table:
+        known = self._voltages(due.truth.state, "true_") | self._voltages(due.estimate.state, "estimated_")
+        return self._table(due, {"bus": self.bus_ids}, voltages | known)
+
+    def _flows(self, due: DueForecasts) -> pa.Table:
+        columns = self._powers_with_interval(due.forecast.flow, due.forecast.flow_margin)
+        columns |= self._powers(due.truth.flow, "true_")
+        columns["p_estimated_mw"] = due.estimate.flow[..., P] * self.base_mva
+        return self._table(due, {"branch": list(self.grid.branch_ids)}, columns)
+
+    def _totals(self, due: DueForecasts) -> pa.Table:
+        def total_mw(power: Floats) -> Floats:
+            total: Floats = power[..., P].sum(axis=1, keepdims=True) * self.base_mva
+            return total
+
+        forecast, actual = due.forecast, due.truth if self.is_simulated else due.estimate
+        columns = self._powers_with_interval(forecast.load.sum(axis=1, keepdims=True), forecast.total_margin)
+        columns["p_true_mw"] = total_mw(due.truth.load)
+        columns["p_estimated_mw"] = total_mw(due.estimate.load)
+        columns["p_last_mw"] = total_mw(due.last.load)
+        columns["bus_error_mw"] = total_mw(np.abs(forecast.load - actual.load))
+        angle = actual.state[..., ANGLE]
+        defined = np.abs(angle) * DEGREES >= SMALLEST_ANGLE_DEG
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = np.abs(forecast.state[..., ANGLE] / angle - 1)
+            columns["va_mape_percent"] = (
+                100 * (relative.sum(axis=1, where=defined) / defined.sum(axis=1))[:, None]
+            )
+        return self._table(due, {}, columns)
+
+    def _weights(self, due: DueForecasts) -> pa.Table:
+        components, forecast = self.components, due.forecast
+        keys = {
+            "bus": np.repeat(self.predicted_bus, components),
+            "state": ["va_deg", "vm_pu"][:components] * len(self.predicted_bus),
+            "area": np.repeat(self.predicting_area, components),
+        }
+        prediction = forecast.predictions * [DEGREES, 1][:components]
+        shape = (len(due.step), len(self.predicted_bus) * components)
+        return self._table(
+            due, keys, {"weight": forecast.weights.reshape(shape), "prediction": prediction.reshape(shape)}
+        )
+
+    def _warnings(self, due: DueForecasts, voltages: dict[str, Floats]) -> pa.Table:
+        """One row wherever an interval crosses a limit."""
+        pieces = []
+        for check in self._limit_checks(due, voltages):
+            crossed = check.bound < check.limit if check.is_minimum else check.bound > check.limit
+            row, element = np.nonzero(crossed)
+            columns = {
+                "kind": text_column([check.kind], 0 * row),
+                "element": text_column(check.elements, element),
+                "forecast": check.forecast[row, element],
+                "bound": check.bound[row, element],
+                "limit": check.limit[element],
+            }
+            pieces.append(table_of(self._time_and_horizon(due, row) | columns))
+        return pa.concat_tables(pieces).sort_by([("time", "ascending"), ("horizon", "ascending")])
+
+    def _limit_checks(self, due: DueForecasts, voltages: dict[str, Floats]) -> list[_LimitCheck]:
+        """A flow's bound is the apparent power from its largest |P| and its forecast Q."""
+        grid, rated = self.grid, np.flatnonzero(self.grid.rating_mva > 0)
+        buses, branches = self.bus_ids.astype(str).tolist(), [grid.branch_ids[branch] for branch in rated]
+        vm, vm_min, vm_max = (
+            voltages["vm_pu"],
+            grid.vm_min_pu[grid.supplied_buses],
+            grid.vm_max_pu[grid.supplied_buses],
+        )
+        flow = np.take(due.forecast.flow, rated, axis=1) * self.base_mva
+        p, q = flow[..., P], reactive(flow, in_dc_model=0.0)
+        largest_p = np.abs(p) + due.forecast.flow_margin[:, rated] * self.base_mva
+        return [
+            _LimitCheck("vm_min_pu", buses, vm, voltages["vm_low_pu"], vm_min, is_minimum=True),
+            _LimitCheck("vm_max_pu", buses, vm, voltages["vm_high_pu"], vm_max),
+            _LimitCheck(
+                "rating_mva",
+                branches,
+                np.sqrt(p**2 + q**2),
+                np.sqrt(largest_p**2 + q**2),
+                grid.rating_mva[rated],
+            ),
+        ]

@@ -1,0 +1,105 @@
+"""The estimator's loop over the scans of a block: fill gaps, fit, drop bad data, and share out injections."""
+
+import numpy as np
+
+from areas.estimation import wls
+from areas.estimation.bad_data import fit_without_bad_data
+from areas.estimation.pseudo_measurements import (
+    PseudoMeasurements,
+    fill_gaps,
+    forecast_injections,
+    learn_from_estimate,
+)
+from areas.estimation.scan import (
+    PLAIN_RESIDUAL,
+    TOTAL_LOAD_VARIANCE,
+    WEIGHTED_RESIDUAL,
+    InjectionSeries,
+    Scan,
+    scan_at,
+)
+from areas.numerics import ldl
+from areas.numerics.angles import nearest_turn
+from areas.numerics.kernel import kernel
+
+UNSOLVED_STATE_VARIANCE = 0.01
+
+
+@kernel
+def _continue_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
+    """Put each angle on the same turn of the circle as in the last state, which also fills in any NaN."""
+    for i in range(len(scan.state)):
+        continued = nearest_turn(scan.state[i], pseudo.last_state[i])
+        scan.state[i] = pseudo.last_state[i] if np.isnan(continued) else continued
+
+
+@kernel
+def _total_load_variance(
+    problem: wls.WlsProblem, pattern: ldl.Pattern, series: InjectionSeries, scan: Scan
+) -> float:
+    """A meter on a line that feeds several loads makes this less than the sum of their variances."""
+    load_share, unexplained = np.zeros(len(scan.w)), 0.0
+    for s in range(len(scan.power)):
+        c = series.channel[s]
+        load_share[c] += series.is_active_load[s] * scan.power_variance[s] * scan.w[c]
+    for s in range(len(scan.power)):
+        unexplained += series.is_active_load[s] * scan.power_variance[s] * (1 - load_share[series.channel[s]])
+    return unexplained + wls.variance_of_sum(problem, pattern, load_share)
+
+
+@kernel
+def _share_out_corrections(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> None:
+    """Each load and generator takes a share of its node's correction, in proportion to its variance."""
+    for s in range(len(scan.power)):
+        c = series.channel[s]
+        share = scan.power_variance[s] * scan.w[c]
+        scan.power[s] -= series.sign[s] * share * problem.residual[c]
+        scan.power_variance[s] = scan.power_variance[s] * (1 - share) + share**2 * scan.variance[c]
+
+
+@kernel
+def _summarise_residuals(problem: wls.WlsProblem, scan: Scan) -> None:
+    """Tajer's (25) and (26)."""
+    weighted, plain, count = 0.0, 0.0, 0
+    for c in range(len(scan.w)):
+        if 0 < scan.w[c] < problem.max_weight[c]:
+            weighted += scan.w[c] * problem.residual[c] ** 2
+            plain += problem.residual[c] ** 2
+            count += 1
+        scan.z[c] = problem.value[c]
+    scan.summary[WEIGHTED_RESIDUAL] = weighted / max(count, 1)
+    scan.summary[PLAIN_RESIDUAL] = plain / max(count, 1)
+
+
+@kernel
+def _keep_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
+    for i in range(len(scan.state)):
+        scan.state[i], scan.state_variance[i] = pseudo.last_state[i], UNSOLVED_STATE_VARIANCE
+    scan.z[:], scan.variance[:] = np.nan, np.nan
+    scan.summary[WEIGHTED_RESIDUAL], scan.summary[PLAIN_RESIDUAL] = np.inf, np.inf
+
+
+@kernel
+def estimate_scans(
+    problem: wls.WlsProblem,
+    pattern: ldl.Pattern,
+    series: InjectionSeries,
+    pseudo: PseudoMeasurements,
+    threshold: float,
+    first_step: int,
+    block: Scan,
+) -> None:
+    """Estimate each scan of the block, in place. An infinite threshold trusts every reading."""
+    for t in range(len(block.z)):
+        scan = scan_at(block, t)
+        forecast_injections(series, pseudo, first_step + t, scan)
+        fill_gaps(pseudo, scan, threshold < np.inf)
+        _continue_last_state(pseudo, scan)
+        if fit_without_bad_data(problem, pattern, series, pseudo, scan, threshold):
+            _continue_last_state(pseudo, scan)
+            scan.summary[TOTAL_LOAD_VARIANCE] = _total_load_variance(problem, pattern, series, scan)
+            _share_out_corrections(problem, series, scan)
+            _summarise_residuals(problem, scan)
+        else:
+            _keep_last_state(pseudo, scan)
+        learn_from_estimate(pseudo, first_step + t, scan)

@@ -1,0 +1,84 @@
+"""What areas send to each other and to the coordinator. Each message covers a block of steps."""
+
+from typing import Any, NamedTuple
+
+from areas.quantities import Gaussian
+from cases.arrays import Bools, Floats, Ints
+
+
+class Exchange(NamedTuple):
+    """One round of messages between areas. The area then receives a dict of messages by sender.
+
+    Attributes:
+        outgoing: the message for each recipient.
+        senders: the areas from which a message is expected.
+    """
+
+    topic: str
+    outgoing: dict[int, Any]
+    senders: tuple[int, ...]
+
+
+class NeighbourPredictions(NamedTuple):
+    """An area's predictions of the states that a neighbour owns.
+
+    Attributes:
+        state: (horizons, steps, nodes, components), NaN where the area makes no prediction.
+        residual: (steps,) the area's mean square residual, for the gate.
+    """
+
+    state: Floats
+    residual: Floats
+
+
+class SharedPredictions(NamedTuple):
+    """Every prediction of the states that one area owns and shares.
+
+    Attributes:
+        state: (horizons, steps, shared nodes, components, experts). The owner is the first expert, and an
+            absent expert is NaN.
+        frozen: (steps, shared nodes) where the gate (28) stops the weights from learning.
+    """
+
+    state: Floats
+    frozen: Bools
+
+
+class AreaHealth(NamedTuple):
+    """Where something was wrong with an area's readings or estimate.
+
+    Attributes:
+        meter_status: (steps, meters) what became of each reading; see `areas.estimation.scan`.
+        silent: (steps,) where an area that has had readings had none.
+        gated: (steps,) where the residual was above the gate.
+        unsolved: (steps,) where the estimator found no state.
+    """
+
+    meter_status: Ints
+    silent: Bools
+    gated: Bools
+    unsolved: Bools
+
+
+class AreaReport(NamedTuple):
+    """What an area tells the coordinator about its own nodes, injections and branches.
+
+    Attributes:
+        state, power, flow: estimates, (steps, elements, components).
+        total_load_variance: (steps,) of the estimate of the area's total active load.
+        filled: (steps, injections, components) where a pseudo-measurement replaced the reading.
+        state_forecast, power_forecast: (horizons, steps, elements, components), by the step of issue.
+        weights: in the shape of `shared.state`, if the area holds the weights of its shared states. In that
+            case `state_forecast` has the combined predictions of those states already.
+    """
+
+    state: Gaussian
+    power: Gaussian
+    flow: Gaussian
+    total_load_variance: Floats
+    filled: Bools
+    health: AreaHealth
+    state_forecast: Gaussian
+    power_forecast: Gaussian
+    shared: SharedPredictions
+    weights: Floats | None

@@ -1,0 +1,64 @@
+"""The 90% intervals of voltage magnitudes, loads, flows and the total load."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from areas.aggregation.conformal import Conformal
+from areas.quantities import P, magnitudes
+from cases.arrays import Floats
+from cases.measurements.injections import Injections
+from cases.network import Network
+from coordinator.assembly import GridReport
+from coordinator.results import OperatingPoint
+
+
+class Margins(NamedTuple):
+    """Half the width of each interval. Each array is (steps, elements)."""
+
+    vm: Floats
+    load: Floats
+    flow: Floats
+    total: Floats
+
+
+class GridIntervals:
+    """Calibrates the intervals of one horizon against the estimates."""
+
+    remembers: ClassVar = {
+        "step": "conformal.step",
+        "pending": "conformal.pending",
+        "state": "conformal.state",
+    }
+
+    def __init__(self, network: Network, injections: Injections, horizon: int) -> None:
+        self.loads = injections.loads
+        # All the quantities are calibrated side by side, in these columns.
+        self.vm_columns = slice(0, network.nodes)
+        self.load_columns = slice(self.vm_columns.stop, self.vm_columns.stop + injections.load_count)
+        self.flow_columns = slice(self.load_columns.stop, self.load_columns.stop + network.branches)
+        self.total_column = slice(self.flow_columns.stop, self.flow_columns.stop + 1)
+        self.conformal = Conformal(self.total_column.stop, delay=horizon)
+
+    def advance(self, forecast: OperatingPoint, grid: GridReport) -> Margins:
+        """Learn from the block's estimates, and size the intervals of the forecasts issued in it."""
+        estimate = OperatingPoint(grid.state.mean, grid.power.mean[:, self.loads], grid.flow.mean)
+        variance = OperatingPoint(grid.state.variance, grid.power.variance[:, self.loads], grid.flow.variance)
+        noise = _side_by_side(variance)
+        noise[:, self.total_column] = grid.total_load_variance[:, None]
+        # The error of a load that was filled in carries into its forecast. So it widens the interval, where
+        # the noise of a meter would be taken out of it.
+        filled_variance = noise[:, self.load_columns] * grid.filled[:, self.loads, P]
+        noise[:, self.load_columns] -= filled_variance
+        margin = self.conformal.advance(_side_by_side(forecast), _side_by_side(estimate), noise).half_width
+        return Margins(
+            vm=margin[:, self.vm_columns],
+            load=np.sqrt(margin[:, self.load_columns] ** 2 + self.conformal.z**2 * filled_variance),
+            flow=margin[:, self.flow_columns],
+            total=margin[:, self.total_column],
+        )
+
+
+def _side_by_side(point: OperatingPoint) -> Floats:
+    load = point.load[..., P]
+    return np.hstack([magnitudes(point.state), load, point.flow[..., P], load.sum(axis=1, keepdims=True)])
