@@ -85,7 +85,12 @@ def assemble(
         "series": [series.name for series in results],
         "step_minutes": 1440 / setup.grid.slots,
         "backtest": settings.test_from is not None,
-        "notes": [*notes, *_cleaning_notes(cleaning), *_cluster_notes(results, settings.model)],
+        "notes": [
+            *notes,
+            *_cleaning_notes(cleaning),
+            *_cluster_notes(results, settings.model),
+            *(note for series in results for note in series.notes),
+        ],
         "experts": {series.name: series.findings for series in results},
         "scores": json.loads(overall[overall["days"] == ALL].drop(columns="days").to_json(orient="records")),
     }

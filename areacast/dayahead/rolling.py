@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from areacast.dayahead.load_notes import shift_notes, standstill_notes
 from areacast.dayahead.preparation import ForecastSetup, LoadTask
 from areas.dayahead.days import WEEK, Days
 from areas.dayahead.forecaster import DayAheadForecaster, IssuedForecast
@@ -27,6 +28,7 @@ class SeriesResult:
         changes: the columns of cleaning.csv.
         findings: for each expert, what it chose by tuning and its last weight in the mix.
         recent: the last loads before the first row, by time.
+        notes: what the user should know about this load.
     """
 
     name: str
@@ -35,6 +37,7 @@ class SeriesResult:
     changes: pd.DataFrame
     findings: dict[str, dict[str, float]]
     recent: pd.Series
+    notes: list[str]
 
 
 def forecast_day_by_day(
@@ -71,8 +74,9 @@ def forecast_day_by_day(
         rows, comparisons = _tabulate(setup, task.experts, name, steps, issues[-len(setup.issues) :], known)
         changes = _changes(setup, name, steps, cleaned, forecaster)
         recent = pd.Series(steps, setup.grid.times)[: setup.wanted.argmax()][-WEEK * setup.grid.slots :]
+        notes = [*shift_notes(setup, name, issues), *standstill_notes(setup, name, steps, cleaned[-1])]
         results.append(
-            SeriesResult(name, rows, comparisons, changes, _findings(forecaster, issues[-1]), recent)
+            SeriesResult(name, rows, comparisons, changes, _findings(forecaster, issues[-1]), recent, notes)
         )
     return results
 

@@ -58,6 +58,11 @@ class Days:
         weekday: Ints = (self.date + 3) % WEEK
         return weekday
 
+    @property
+    def day_type(self) -> Ints:
+        """MONDAY for any working day, SATURDAY, and SUNDAY for Sundays and holidays."""
+        return np.where(self.holiday, SUNDAY, np.where(self.weekday < SATURDAY, MONDAY, self.weekday))
+
     def examples(self, most: int | None = None) -> Ints:
         """Return the latest rows to learn from.
 

@@ -98,11 +98,8 @@ def _loads(level: Floats) -> Groups:
 
 
 def _days_alike(level: Floats, days: Days) -> Groups:
-    """Average the last four weeks' days of the same type, with more weight on recent ones.
-
-    The types are working day, Saturday, and Sunday or holiday.
-    """
-    kind = np.where(days.holiday, SUNDAY, np.where(days.weekday < SATURDAY, 0, days.weekday))
+    """Average the last four weeks' days of the same type, with more weight on recent ones."""
+    kind = days.day_type
     ages = np.arange(1, 4 * WEEK + 1)
     back = np.stack([earlier(level, age) for age in ages.tolist()])
     alike = np.stack([earlier(kind, age) == kind for age in ages.tolist()]) + 1e-6

@@ -25,7 +25,10 @@ class LoadHistory:
     Attributes:
         repaired, ordinary: (days, slots); see `CleanDay`.
         usable: (days,) whether most of the day is as measured.
+        last_day: what cleaning made of the day that `add` took last.
     """
+
+    last_day: CleanDay
 
     remembers: ClassVar = {
         "repaired": "repaired",
@@ -53,7 +56,7 @@ class LoadHistory:
         expected = profile + size * self.first_pass.predict(x).ravel()
         if week.min() >= 0:
             expected = np.maximum(expected, 0)
-        day = self.cleaner.clean(load, expected, holiday)
+        day = self.last_day = self.cleaner.clean(load, expected, holiday)
         usable = np.mean(day.repaired_by == KEPT) >= USABLE_SHARE
         if usable and not holiday and len(self):
             self.first_pass.learn(x, np.clip((day.repaired - profile) / size, -2, 2)[None])

@@ -10,6 +10,7 @@ from cases.arrays import Floats
 COVERAGE = 0.9
 SHAPE_DAYS = 45
 FLAT_SHARE = 0.1
+LEAST_ERRORS = 5
 
 
 class PredictionInterval:
@@ -31,6 +32,16 @@ class PredictionInterval:
         # Each day that awaits its readings has a forecast and an interval shape. The oldest comes first.
         self.pending = np.full((lead_days, 2, slots), np.nan)
         self.conformal = Conformal(1, delay=lead_days * slots, coverage=COVERAGE)
+
+    @property
+    def due_forecast(self) -> Floats:
+        """(slots,) the forecast of the day whose readings `advance` takes next, or NaN."""
+        return np.asarray(self.pending[0, 0])
+
+    @property
+    def usual_error(self) -> Floats:
+        """(slots,) the mean absolute error, or NaN while it rests on too few days."""
+        return np.where(self.counts >= LEAST_ERRORS, self.errors, np.nan)
 
     def advance(self, forecast: Floats, yesterday: Floats) -> Floats:
         """Learn from yesterday's load, and return the half width around a new forecast. All are (slots,)."""
