@@ -7,6 +7,8 @@ command line starts quickly.
 import importlib
 from typing import Any
 
+from areacast import installation
+
 # The module that defines each public name. No module directly in this package may have one of these names,
 # because importing it would replace the function.
 _MODULES = {
@@ -34,12 +36,18 @@ _MODULES = {
     "forecast": "areacast.dayahead.api",
 }
 
+# These names only read files, and so they also work on Windows.
+_PORTABLE = ("Grid", "InputError", "RunError", "Stopped", "SeriesTable", "load_case", "inspect", "Predictor")
+
 __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'areacast' has no attribute {name!r}")
+    unsupported = None if name in _PORTABLE else installation.unsupported_system()
+    if fault := unsupported or installation.shadowed_package():
+        raise ImportError(fault)
     globals()[name] = getattr(importlib.import_module(_MODULES[name]), name)
     return globals()[name]
 

@@ -88,7 +88,7 @@ def _on_ranks(ranks: int, case: Case, options: list[str]) -> pd.DataFrame:
         raise InputError("with ranks, the case must be a name or a file")
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "flow.csv"
-        words = [*launcher_command(ranks), sys.executable, "-m", "areacast", "powerflow", *options]
+        words = [*launcher_command(ranks), sys.executable, "-P", "-m", "areacast", "powerflow", *options]
         ended = subprocess.run(
             [*words, f"--out={out}", "--", case], capture_output=True, text=True, check=False
         )
