@@ -10,10 +10,13 @@ import click
 
 from areacast.parallel.handlers import ignore_checkpoint_requests
 from areacast.parallel.launcher import current_launch, limit_threads
+from areacast.parallel.timeout import TIMEOUT_VARIABLE, parse_timeout
 from cases.errors import InputError, RunError, Stopped
 
 COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compare", "bench", "doctor")
 PARALLEL_COMMANDS = ("run", "forecast", "powerflow", "doctor")
+# These commands get the option --timeout, with this default. `run` has a setting of that name.
+TIMEOUTS_S = {"forecast": 600, "powerflow": 600, "bench": 600, "doctor": 60}
 
 
 class LazyCommandGroup(click.Group):
@@ -26,11 +29,21 @@ class LazyCommandGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"areacast.commands.{cmd_name}").command
-        return (
-            command
-            if cmd_name in PARALLEL_COMMANDS or current_launch().tasks == 1
-            else _on_root_only(command)
-        )
+        if cmd_name not in PARALLEL_COMMANDS and current_launch().stated_tasks != 1:
+            command = _on_root_only(command)
+        return _with_timeout(command, TIMEOUTS_S[cmd_name]) if cmd_name in TIMEOUTS_S else command
+
+
+def _with_timeout(command: click.Command, default_s: int) -> click.Command:
+    def export(_context: click.Context, _option: click.Parameter, text: str | None) -> None:
+        if text is not None:
+            os.environ[TIMEOUT_VARIABLE] = str(parse_timeout(text, "--timeout"))
+
+    words = f"Give up on a silent rank. [default: {default_s}]"
+    option = click.Option(["--timeout"], metavar="SECONDS", help=words, expose_value=False, callback=export)
+    extended = copy.copy(command)
+    extended.params = [*command.params, option]
+    return extended
 
 
 def _on_root_only(command: click.Command) -> click.Command:

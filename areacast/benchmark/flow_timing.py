@@ -99,7 +99,7 @@ def time_flows(
         return _time_splits(Transport(), solved, splits)
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder) / "splits.npy", splits)
-        words = [*launcher_command(ranks), sys.executable, "-m", __name__, case, str(hours), folder]
+        words = [*launcher_command(ranks), sys.executable, "-P", "-m", __name__, case, str(hours), folder]
         ended = subprocess.run(words, capture_output=True, text=True, check=False)
         if ended.returncode:
             raise RunError(f"the power flow on {ranks} ranks failed: {ended.stderr.strip()}")

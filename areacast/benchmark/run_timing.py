@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from areacast.parallel.timeout import timeout_s
 from cases.errors import InputError, RunError
 
 
@@ -15,7 +16,8 @@ def time_run(case: str, areas: int, ranks: int, hours: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "run"
         options = [f"--areas={areas}", f"--ranks={ranks}", f"--hours={hours}", "--no-report", f"--out={out}"]
-        words = [sys.executable, "-m", "areacast", "run", *options, "--", case]
+        options.append(f"--timeout={timeout_s()}")
+        words = [sys.executable, "-P", "-m", "areacast", "run", *options, "--", case]
         ended = subprocess.run(words, capture_output=True, text=True, check=False)
         if ended.returncode:
             error = InputError if ended.returncode == 2 else RunError

@@ -5,7 +5,6 @@ import sys
 import click
 
 import areacast
-from areacast.parallel.launcher import current_launch
 
 
 @click.command(
@@ -18,7 +17,6 @@ def command(folders: tuple[str, ...], out: str | None) -> None:
 
     The folders hold results of one kind: grid runs, load forecasts or benchmarks.
     """
-    if current_launch().rank == 0:
-        text = str(areacast.compare(folders, out=out)) + (f"\n\nWrote {out}" if out else "")
-        encoding = sys.stdout.encoding or "utf-8"
-        click.echo(text.encode(encoding, "replace").decode(encoding))
+    text = str(areacast.compare(folders, out=out)) + (f"\n\nWrote {out}" if out else "")
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(text.encode(encoding, "replace").decode(encoding))

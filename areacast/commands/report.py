@@ -3,7 +3,6 @@
 import click
 
 import areacast
-from areacast.parallel.launcher import current_launch
 
 
 @click.command("report", epilog="\b\nExample:\n  areacast report results/case118 --figures")
@@ -14,6 +13,5 @@ def command(folder: str, figures: bool) -> None:
 
     DIR holds a grid run, a load forecast or a benchmark. A run may still be under way.
     """
-    if current_launch().rank == 0:
-        page = areacast.report(folder, figures=figures)
-        click.echo(f"Report:  {page}" + (f"\nFigures: {page.with_name('figures')}" if figures else ""))
+    page = areacast.report(folder, figures=figures)
+    click.echo(f"Report:  {page}" + (f"\nFigures: {page.with_name('figures')}" if figures else ""))

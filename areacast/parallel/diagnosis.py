@@ -23,9 +23,10 @@ from areacast.parallel.launcher import (
     start_ranks,
     usable_cores,
 )
+from areacast.parallel.timeout import timeout_s
 from cases.errors import InputError
 
-PATIENCE_S = 60.0
+DOCTOR_TIMEOUT_S = 60.0
 ROUND_TRIPS = 20
 ANSWER = "answer: "  # This marks the probe's result among the lines that an MPI library may print.
 _PIPES: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -58,6 +59,7 @@ def doctor() -> Diagnosis | None:
 
     It starts two ranks of its own. Under a launcher it tries that job's ranks, and rank 0 gets the result.
     """
+    timeout_s()  # A wrong $AREACAST_TIMEOUT is refused here, before any probe has started.
     launch = current_launch()
     if launch.tasks == 1:
         return Diagnosis((*_mpi_checks(), *_host_checks()))
@@ -118,12 +120,13 @@ def _host_checks() -> list[Check]:
 
 def _answer(process: "subprocess.Popen[str]") -> dict[str, Any]:
     """Wait for a probe, and return its result, or a description of how it failed under "fault"."""
+    patience_s = timeout_s(DOCTOR_TIMEOUT_S)
     with process:
         try:
-            lines = process.communicate(timeout=PATIENCE_S)[0].splitlines()
+            lines = process.communicate(timeout=patience_s)[0].splitlines()
         except subprocess.TimeoutExpired:
             process.kill()
-            return {"fault": f"no answer within {PATIENCE_S:g} s"}
+            return {"fault": f"no answer within {patience_s:g} s"}
     for line in lines:
         if line.startswith(ANSWER):
             return dict(json.loads(line.removeprefix(ANSWER)))
@@ -142,8 +145,9 @@ def _probe_library() -> dict[str, Any]:
 def _probe_exchange() -> dict[str, Any]:
     """Rank 0 sends numbers to each of the others in turn, and they send them back."""
     numbers, slowest, intact = np.linspace(0, 1, 1000), 0.0, True
-    with job(PATIENCE_S) as transport:
-        transport.patience_s = PATIENCE_S
+    patience_s = timeout_s(DOCTOR_TIMEOUT_S)
+    with job(patience_s) as transport:
+        transport.patience_s = patience_s
         hosts = transport.gather(socket.gethostname())
         if transport.rank > 0:
             for _ in range(ROUND_TRIPS):

@@ -8,37 +8,45 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, nullcontext
+from typing import NoReturn
 
 from areacast.parallel.launcher import Launch, current_launch
+from areacast.parallel.timeout import DEFAULT_TIMEOUT_S, timeout_s
 from areacast.parallel.transport import Transport
 from cases.errors import InputError, RunError
 
-if TYPE_CHECKING:
-    from areacast.parallel.mpi import MpiTransport
-
-START_PATIENCE_S = 600.0
+START_PATIENCE_S = DEFAULT_TIMEOUT_S
+SHORTEST_START_PATIENCE_S = 60.0
 
 
 @contextmanager
-def job(start_patience_s: float = START_PATIENCE_S) -> Iterator[Transport]:
+def job(start_patience_s: float | None = None) -> Iterator[Transport]:
     """Provide this process's transport. It uses MPI under a launcher, and loads no MPI library otherwise.
 
     Check input inside `Transport.scatter` or `broadcast`, so that every rank raises the same InputError.
     Any other exception is printed with its rank, and aborts the whole job.
 
+    By default a rank may compute for any length of time, and one that has stopped ends the job after the
+    user's `--timeout`.
+
     Args:
-        start_patience_s: how long to wait for the other ranks to start.
+        start_patience_s: how long to wait for the other ranks to start. A caller that gives this also sets
+            the transport's `patience_s` itself, and its ranks count as silent while they compute.
     """
     launch = current_launch()
-    if launch.tasks == 1:
+    if launch.stated_tasks == 1 or start_mpi(launch, start_patience_s) == 1:
         yield Transport()
         return
-    transport = _join(launch, start_patience_s)
+    from areacast.parallel.mpi import MpiTransport
+
+    transport = MpiTransport()
+    if start_patience_s is None:
+        transport.patience_s = timeout_s()
     try:
         try:
-            yield transport
+            with transport.answering_while_busy() if start_patience_s is None else nullcontext():
+                yield transport
         except InputError as error:
             if error is not transport.shared_error:
                 raise
@@ -61,8 +69,10 @@ def _print_failure(error: BaseException, rank: int) -> None:
     sys.stderr.flush()
 
 
-def _join(launch: Launch, patience_s: float) -> "MpiTransport":
-    """Start MPI, and check that it joins all of the launcher's tasks into one job."""
+def start_mpi(launch: Launch, patience_s: float | None = None) -> int:
+    """Start MPI, check that it joins all of the launcher's tasks into one job, and return their number."""
+    if patience_s is None:
+        patience_s = max(timeout_s(), SHORTEST_START_PATIENCE_S)
     _exit_with_launcher()
     try:
         from areacast.parallel import mpi
@@ -70,22 +80,37 @@ def _join(launch: Launch, patience_s: float) -> "MpiTransport":
         message = f"on {socket.gethostname()}, {missing_library_message(error)}"
         # Rank 0 cannot learn of a failure on another host, so the first rank of that host reports it.
         if launch.rank > 0 and launch.rank_on_host == 0:
-            print(f"areacast: rank {launch.rank}: {message}", file=sys.stderr, flush=True)
-            sys.exit(2)
+            _report_for_rank_0(launch, message)
         raise InputError(message) from None
-    library = mpi.library_version()
-    if mpi.would_abort(launch.launcher) or mpi.start(patience_s) != launch.tasks:
-        if launch.launcher == "srun":
-            advice = (
-                "Give srun the library's --mpi type, such as pmi2 or pmix, or use the library's own mpiexec"
-            )
-        else:
-            advice = "Use the library's own mpiexec; `areacast doctor`, without a launcher, shows both"
-        raise InputError(
-            f"the launcher ({launch.launcher}) started {launch.tasks} tasks that the MPI library ({library}) "
-            f"cannot join into one job. {advice}"
-        )
-    return mpi.MpiTransport()
+    mismatch = _mismatch_message(launch, mpi.library_version())
+    if mpi.would_abort(launch.launcher):
+        raise InputError(mismatch)
+    ranks = mpi.start(patience_s)
+    if launch.stated_tasks not in (None, ranks) or (launch.tasks_on_host or 1) > ranks:
+        raise InputError(mismatch)
+    if launch.rank >= ranks:
+        # Nothing tells rank 0 that it has company, so it runs alone. The others must not overwrite its files.
+        if launch.rank == 1:
+            _report_for_rank_0(launch, mismatch)
+        raise InputError(mismatch)
+    return ranks
+
+
+def _report_for_rank_0(launch: Launch, message: str) -> NoReturn:
+    print(f"areacast: rank {launch.rank}: {message}", file=sys.stderr, flush=True)
+    sys.exit(2)
+
+
+def _mismatch_message(launch: Launch, library: str) -> str:
+    if launch.launcher == "srun":
+        advice = "Give srun the library's --mpi type, such as pmi2 or pmix, or use the library's own mpiexec"
+    else:
+        advice = "Use the library's own mpiexec; `areacast doctor`, without a launcher, shows both"
+    tasks = f"{launch.stated_tasks} tasks" if launch.stated_tasks else "tasks"
+    return (
+        f"the launcher ({launch.launcher}) started {tasks} that the MPI library ({library}) "
+        f"cannot join into one job. {advice}"
+    )
 
 
 def missing_library_message(error: Exception) -> str:

@@ -1,7 +1,8 @@
-"""Reads what an MPI launcher tells a process, and starts launchers. Nothing here loads an MPI library."""
+"""Reads what an MPI launcher tells a process, and starts launchers. Importing this loads no MPI library."""
 
 import ctypes
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from areacast.parallel.handlers import REQUESTS, handling
+from areacast.parallel.slurm import in_interactive_session
+from areacast.parallel.timeout import TIMEOUT_VARIABLE
 from cases.errors import InputError
 
 TERMINAL_VARIABLE = "AREACAST_TERMINAL"
@@ -22,41 +25,101 @@ PR_SET_PDEATHSIG = 1
 
 
 class LauncherVariables(NamedTuple):
-    """The environment variables in which one kind of launcher tells a process its place in the job."""
+    """The environment variables in which one kind of launcher tells a process its place in the job.
+
+    Attributes:
+        marker: a variable that only this launcher sets.
+        tasks, rank_on_host, tasks_on_host: these are "" or unset if the launcher does not tell them.
+    """
 
     launcher: str
+    marker: str
     rank: str
-    tasks: str
-    rank_on_host: str
+    tasks: str = ""
+    rank_on_host: str = ""
+    tasks_on_host: str = ""
 
 
-# Slurm's count is that of a job step. A batch script has SLURM_NTASKS too, although it is a single process.
-_LAUNCHERS = (
+# These come first, because inside a Slurm job their processes also inherit Slurm's variables.
+_MPI_LAUNCHERS = (
     LauncherVariables(
-        "Open MPI", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_LOCAL_RANK"
+        "Open MPI",
+        marker="OMPI_COMM_WORLD_SIZE",
+        rank="OMPI_COMM_WORLD_RANK",
+        tasks="OMPI_COMM_WORLD_SIZE",
+        rank_on_host="OMPI_COMM_WORLD_LOCAL_RANK",
     ),
-    LauncherVariables("MPICH", "PMI_RANK", "PMI_SIZE", "MPI_LOCALRANKID"),
-    LauncherVariables("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
-    LauncherVariables("PMI", "PMI_RANK", "PMI_SIZE", "PMI_RANK"),
+    LauncherVariables(  # This is `mpiexec -pmi-port`.
+        "MPICH",
+        marker="PMI_PORT",
+        rank="PMI_ID",
+        rank_on_host="MPI_LOCALRANKID",
+        tasks_on_host="MPI_LOCALNRANKS",
+    ),
+    LauncherVariables(
+        "MPICH", marker="MPI_LOCALRANKID", rank="PMI_RANK", tasks="PMI_SIZE", rank_on_host="MPI_LOCALRANKID"
+    ),
+    LauncherVariables("prterun", marker="PRTE_LAUNCHED", rank="PMIX_RANK"),
+    LauncherVariables(
+        "PALS",
+        marker="PALS_RANKID",
+        rank="PALS_RANKID",
+        tasks="PMI_SIZE",
+        rank_on_host="PALS_LOCAL_RANKID",
+        tasks_on_host="PALS_LOCAL_SIZE",
+    ),
+)
+# Slurm's count is that of a job step. A batch script has SLURM_NTASKS too, although it is a single process.
+_SCHEDULERS = (
+    LauncherVariables(
+        "srun",
+        marker="SLURM_STEP_NUM_TASKS",
+        rank="SLURM_PROCID",
+        tasks="SLURM_STEP_NUM_TASKS",
+        rank_on_host="SLURM_LOCALID",
+    ),
+    LauncherVariables("PMI", marker="PMI_SIZE", rank="PMI_RANK", tasks="PMI_SIZE"),
+    LauncherVariables("PMIx", marker="PMIX_RANK", rank="PMIX_RANK"),
 )
 
 
 @dataclass(frozen=True)
 class Launch:
-    """The kind of launcher that started this process, and the process's place among its tasks."""
+    """The kind of launcher that started this process, and the process's place among its tasks.
+
+    Attributes:
+        stated_tasks: the number of tasks, or None if the launcher tells it only to the MPI library.
+        rank_on_host, tasks_on_host: None if the launcher does not tell them.
+    """
 
     launcher: str
     rank: int
-    tasks: int
-    rank_on_host: int = 0
+    stated_tasks: int | None
+    rank_on_host: int | None = None
+    tasks_on_host: int | None = None
+
+    @property
+    def tasks(self) -> int:
+        """The number of tasks. If the launcher does not state it, this starts MPI to find out."""
+        if self.stated_tasks is not None:
+            return self.stated_tasks
+        from areacast.parallel.job import start_mpi
+
+        return start_mpi(self)
 
 
 def current_launch() -> Launch:
     """Read this process's place in the job. Without a launcher, it is rank 0 of one task."""
-    for launcher, *names in _LAUNCHERS:
-        if all(os.environ.get(name, "").isdecimal() for name in names):
-            return Launch(launcher, *(int(os.environ[name]) for name in names))
-    return Launch("none", 0, 1)
+    for names in _MPI_LAUNCHERS if in_interactive_session() else _MPI_LAUNCHERS + _SCHEDULERS:
+        if os.environ.get(names.marker) and (rank := _number(names.rank)) is not None:
+            tasks, rank_on_host = _number(names.tasks), _number(names.rank_on_host)
+            return Launch(names.launcher, rank, tasks, rank_on_host, _number(names.tasks_on_host))
+    return Launch("none", rank=0, stated_tasks=1)
+
+
+def _number(variable: str) -> int | None:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else None
 
 
 def limit_threads() -> None:
@@ -90,18 +153,32 @@ def launcher_version(program: str) -> str:
         result = subprocess.run([program, "--version"], capture_output=True, text=True, timeout=60)
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"the MPI launcher {program} does not start: {error}") from None
+    if result.returncode or result.stdout.startswith("---"):
+        return "unknown version"
     return " ".join(" ".join(result.stdout.splitlines()[:2]).split())
 
 
 def launcher_command(ranks: int) -> list[str]:
     """Return the command that starts `ranks` copies of the program after it, even on fewer cores."""
-    words = [*find_launcher(), "-n", str(ranks)]
-    version = launcher_version(words[0])
-    if "Open MPI" in version or "OpenRTE" in version:
-        words += ["--oversubscribe", "--quiet"]
-        if os.geteuid() == 0:
-            words.append("--allow-run-as-root")
-    return words
+    program, *options = find_launcher()
+    return [program, *options, "-n", str(ranks), *_open_mpi_options(program)]
+
+
+def _open_mpi_options(program: str) -> list[str]:
+    """Return the options that a launcher of Open MPI needs, which the other launchers would reject."""
+    if Path(program).name == "prterun":
+        options = ["--map-by", ":OVERSUBSCRIBE"]
+    elif found := re.search(r"(?:Open MPI|OpenRTE)\D*(\d+)", launcher_version(program)):
+        options = ["--oversubscribe"]
+        if int(found[1]) < 5:  # Later versions cannot be kept from adding their own words to our messages.
+            options.append("--quiet")
+    else:
+        return []
+    if os.geteuid() == 0:
+        options.append("--allow-run-as-root")
+    if TIMEOUT_VARIABLE in os.environ:  # Open MPI passes only the named variables on to other hosts.
+        options += ["-x", TIMEOUT_VARIABLE]
+    return options
 
 
 def start_ranks(ranks: int, arguments: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
@@ -136,5 +213,5 @@ def wait_for_job(launcher: "subprocess.Popen[Any]", forward: Callable[[int], Non
 
 def launch(ranks: int, arguments: Sequence[str]) -> int:
     """Run `areacast ARGUMENTS` on that many ranks, and return its exit status."""
-    launcher = start_ranks(ranks, ["-m", "areacast", *arguments])
+    launcher = start_ranks(ranks, ["-P", "-m", "areacast", *arguments])
     return wait_for_job(launcher, launcher.send_signal)

@@ -3,11 +3,15 @@
 import atexit
 import faulthandler
 import json
+import math
 import os
 import signal
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, NoReturn
 
 import mpi4py
@@ -24,16 +28,21 @@ mpi4py.rc(initialize=False, finalize=True)
 from mpi4py import MPI  # noqa: E402
 
 HEADER_BYTES = 128
+# MPI counts bytes in a signed 32-bit integer, so a longer message is sent in pieces. A tag marks the last.
+PIECE_BYTES = 2**30
+LAST_PIECE, MORE_FOLLOW = 0, 1
+ANSWER_INTERVAL_S = 0.1
 LONGEST_SLEEP_S = 0.002
 # A poll that takes longer than this means that this rank was suspended. That is not held against the others.
 LONGEST_POLL_S = 1.0
 PING, PONG, NOTHING = "ping", "pong", np.empty(0)
 
 
-class IncomingMessage(NamedTuple):
-    """A message that is still being received into its buffer."""
+class IncomingPiece(NamedTuple):
+    """A message, or a piece of a long one, that is still being received into its buffer."""
 
     source: int
+    is_last: bool
     request: Any
     buffer: Floats
 
@@ -49,7 +58,10 @@ class MpiTransport(Transport):
         super().__init__(self._world.Get_rank(), self._world.Get_size())
         self._unanswered: set[int] = set()
         self._sending: list[Any] = []
-        self._receiving: list[IncomingMessage] = []
+        self._receiving: list[IncomingPiece] = []
+        self._earlier_pieces: defaultdict[int, list[Floats]] = defaultdict(list)
+        self._lock = threading.RLock()  # The thread of `answering_while_busy` also sends and receives.
+        self._answers_while_busy = False
 
     def send(self, rank: int, label: str, array: Floats) -> None:
         if rank == self.rank:
@@ -60,7 +72,11 @@ class MpiTransport(Transport):
         buffer = np.empty(HEADER_BYTES + array.nbytes, dtype=np.uint8)
         buffer[:HEADER_BYTES] = np.frombuffer(header, dtype=np.uint8)
         buffer[HEADER_BYTES:].view(array.dtype).reshape(array.shape)[...] = array
-        self._sending.append(self._world.Isend([buffer, MPI.BYTE], rank))
+        with self._lock:
+            for start in range(0, len(buffer), PIECE_BYTES):
+                piece = buffer[start : start + PIECE_BYTES]
+                tag = MORE_FOLLOW if start + PIECE_BYTES < len(buffer) else LAST_PIECE
+                self._sending.append(self._world.Isend([piece, MPI.BYTE], rank, tag))
         self.sent_bytes += len(buffer)
         self.communication_s += time.perf_counter() - began
 
@@ -72,6 +88,28 @@ class MpiTransport(Transport):
         began = time.perf_counter()
         self._progress()
         self.communication_s += time.perf_counter() - began
+
+    @contextmanager
+    def answering_while_busy(self) -> Iterator[None]:
+        if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
+            # The user's program started MPI without threads, so a busy rank looks like a lost one.
+            self.patience_s = math.inf
+            yield
+            return
+        finished = threading.Event()
+
+        def answer_pings() -> None:
+            while not finished.wait(ANSWER_INTERVAL_S):
+                self._progress()
+
+        thread = threading.Thread(target=answer_pings, name="ping answers", daemon=True)
+        thread.start()
+        self._answers_while_busy = True
+        try:
+            yield
+        finally:
+            finished.set()
+            thread.join()
 
     def close(self) -> None:
         """Wait until every message has been sent, and every rank has called this method."""
@@ -104,15 +142,19 @@ class MpiTransport(Transport):
             waited_s += min(time.monotonic() - began, LONGEST_POLL_S)
             if waited_s < half_time_s:
                 continue
-            if has_pinged and self._unanswered:
+            if has_pinged and (silent := sorted(self._unanswered)):
                 set_launcher_deadline()
-                raise RunError(
-                    f"{_ranks_have(sorted(self._unanswered))} not answered for {self.patience_s:g} s. "
-                    "If that is only slowness, raise --timeout; then continue with --resume"
-                )
+                raise RunError(self._silence_message(silent))
             self._unanswered, waited_s, has_pinged = set(others), 0.0, True
             for rank in others:
                 self.send(rank, PING, NOTHING)
+
+    def _silence_message(self, ranks: list[int]) -> str:
+        who = f"rank {ranks[0]} has" if len(ranks) == 1 else f"ranks {', '.join(map(str, ranks))} have"
+        advice = "If that is only slowness, raise --timeout"
+        if not self._answers_while_busy:
+            advice += "; then continue with --resume"
+        return f"{who} not answered for {self.patience_s:g} s. {advice}"
 
     def _poll(self, sleep_s: float) -> float:
         """Advance the transfers, and sleep if no message arrived. Return the next, longer, time to sleep."""
@@ -125,21 +167,32 @@ class MpiTransport(Transport):
         return min(1.5 * sleep_s + 1e-5, LONGEST_SLEEP_S)
 
     def _progress(self) -> bool:
-        """Start receiving new messages, and deliver the complete ones. Return whether any was complete."""
-        self._sending = [request for request in self._sending if not request.Test()]
+        """Advance all transfers. Return whether any message or piece arrived."""
+        with self._lock:
+            self._sending = [request for request in self._sending if not request.Test()]
+            self._start_receiving()
+            return self._finish_receiving()
+
+    def _start_receiving(self) -> None:
         status = MPI.Status()
         while (message := self._world.Improbe(status=status)) is not None:
             buffer = np.empty(status.Get_count(MPI.BYTE), dtype=np.uint8)
-            request = message.Irecv([buffer, MPI.BYTE])
-            self._receiving.append(IncomingMessage(status.Get_source(), request, buffer))
+            request, is_last = message.Irecv([buffer, MPI.BYTE]), status.Get_tag() == LAST_PIECE
+            self._receiving.append(IncomingPiece(status.Get_source(), is_last, request, buffer))
+
+    def _finish_receiving(self) -> bool:
         unfinished, blocked_sources = [], set()
-        for incoming in self._receiving:
-            # A message waits for the earlier ones from the same rank, so that their order is kept.
-            if incoming.source in blocked_sources or not incoming.request.Test():
-                blocked_sources.add(incoming.source)
-                unfinished.append(incoming)
+        for piece in self._receiving:
+            # A piece waits for the earlier ones from the same rank, so that their order is kept.
+            if piece.source in blocked_sources or not piece.request.Test():
+                blocked_sources.add(piece.source)
+                unfinished.append(piece)
+            elif not piece.is_last:
+                self._earlier_pieces[piece.source].append(piece.buffer)
+            elif earlier := self._earlier_pieces.pop(piece.source, None):
+                self._deliver(piece.source, np.concatenate([*earlier, piece.buffer]))
             else:
-                self._deliver(incoming.source, incoming.buffer)
+                self._deliver(piece.source, piece.buffer)
         arrived = len(unfinished) < len(self._receiving)
         self._receiving = unfinished
         return arrived
@@ -154,21 +207,20 @@ class MpiTransport(Transport):
             self._inbox[source, label].append(buffer[HEADER_BYTES:].view(dtype).reshape(shape))
 
 
-def _ranks_have(ranks: list[int]) -> str:
-    return f"rank {ranks[0]} has" if len(ranks) == 1 else f"ranks {', '.join(map(str, ranks))} have"
-
-
 def library_version() -> str:
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].replace("\0", "").split())
 
 
 def would_abort(launcher: str) -> bool:
     """Whether the library is known to abort under this launcher, before we could explain the mismatch."""
-    library, pmix = MPI.Get_library_version(), launcher == "Open MPI" or "PMIX_RANK" in os.environ
+    library = MPI.Get_library_version()
+    offers_pmix = launcher == "Open MPI" or "PMIX_RANK" in os.environ
+    offers_pmi = "PMI_RANK" in os.environ or "PMI_ID" in os.environ
     if library.startswith("Open MPI"):
-        return launcher == "MPICH" or (launcher == "srun" and not pmix and "PMI_RANK" not in os.environ)
+        return launcher == "MPICH" or (launcher == "srun" and not offers_pmix and not offers_pmi)
     # MPICH's version text lists its build options, which show whether it supports PMIx.
-    return library.startswith("MPICH") and pmix and "PMI_RANK" not in os.environ and "pmix" not in library
+    lacks_pmix = library.startswith("MPICH") and "pmix" not in library
+    return lacks_pmix and offers_pmix and not offers_pmi
 
 
 def start(patience_s: float) -> int:

@@ -3,7 +3,8 @@
 import math
 import pickle
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import cloudpickle
@@ -46,6 +47,11 @@ class Transport:
 
     def progress(self) -> None:
         """Advance the transfers that are under way. Call this now and then during a long computation."""
+
+    @contextmanager
+    def answering_while_busy(self) -> Iterator[None]:
+        """Within this block the rank counts as silent only if it has stopped, however long it computes."""
+        yield
 
     def send_object(self, rank: int, label: str, content: object) -> None:
         """Send any object. Its pickle passes only between the ranks of one job, and never through a file."""

@@ -1,4 +1,4 @@
-"""What the cluster checks share: starting runs, finding their ranks, and comparing their tables (Linux)."""
+"""Starts runs, finds their ranks and compares their tables, for the cluster checks and tests on Linux."""
 
 import json
 import os
@@ -18,7 +18,7 @@ import pandas as pd
 from areacast.parallel.launcher import launcher_command
 
 TOLERANCE = 1e-4
-RANK_VARIABLES = (b"OMPI_COMM_WORLD_RANK", b"PMI_RANK")
+RANK_VARIABLES = (b"OMPI_COMM_WORLD_RANK", b"PMI_RANK", b"PMI_ID", b"PMIX_RANK")
 AREACAST = (sys.executable, "-m", "areacast")
 
 
@@ -28,15 +28,15 @@ def run_command(out: Path, *options: object, ranks: int = 1) -> list[str]:
 
 
 def run_to_end(out: Path, *options: object, ranks: int = 1) -> dict[str, Any]:
-    """Returns the summary."""
+    """Make a whole run, and return its summary."""
     with Job(run_command(out, *options, ranks=ranks)) as job:
         if job.wait(3600):
-            raise RuntimeError(f"the run failed:\n{job.said()}")
+            raise RuntimeError(f"the run failed:\n{job.output()}")
     return summary_of(out)
 
 
 def summary_of(out: Path) -> dict[str, Any]:
-    """Empty until the run has written one."""
+    """Return the run's summary, which is empty until the run has written one."""
     path = out / "summary.json"
     return dict(json.loads(path.read_text())) if path.exists() else {}
 
@@ -65,7 +65,7 @@ class Job:
         )
 
     def processes(self) -> dict[int, list[bytes]]:
-        """The environment of each that is alive, by its id."""
+        """Return the environment of each living process of the job, by its process id."""
         found = {}
         for path in Path("/proc").glob("[0-9]*"):
             with suppress(OSError):
@@ -74,7 +74,7 @@ class Job:
         return found
 
     def ranks(self) -> dict[int, int]:
-        """The process id of each rank that has started."""
+        """Return the process id of each rank that has started."""
         return {
             int(value): pid
             for pid, environment in sorted(self.processes().items(), reverse=True)
@@ -83,21 +83,22 @@ class Job:
         }
 
     def await_steps(self, out: Path, steps: int = 0, key: str = "steps_done") -> None:
-        """Until the summary tells of that many."""
+        """Wait until the summary's `key` has reached this many steps."""
         wait_until(lambda: self.ended() or summary_of(out).get(key, -1) >= steps)
         if self.ended():
-            raise RuntimeError(f"the run ended too soon:\n{self.said()}")
+            raise RuntimeError(f"the run ended too soon:\n{self.output()}")
 
     def ended(self) -> bool:
         return self.process.poll() is not None
 
     def wait(self, patience_s: float = 240) -> int:
-        """The status, once no process of the job is left."""
+        """Wait until no process of the job is left, and return its exit status."""
         status = self.process.wait(patience_s)
         wait_until(lambda: not self.processes(), 20)
         return status
 
-    def said(self) -> str:
+    def output(self) -> str:
+        """Return all that the job has printed so far."""
         return Path(self.log.name).read_text(errors="replace")
 
     def __enter__(self) -> Self:
@@ -118,7 +119,7 @@ def read_tables(out: Path) -> dict[str, pd.DataFrame]:
 
 
 def largest_difference(out: Path, reference: Path) -> float:
-    """Over all tables and scores. It raises if that is above the tolerance, or if the rows differ."""
+    """Compare all tables and scores. Raise if the rows differ, or if a difference exceeds the tolerance."""
     ours, theirs, largest = read_tables(out), read_tables(reference), 0.0
     if list(ours) != list(theirs) or not summary_of(out)["complete"]:
         raise AssertionError(f"{out} is incomplete, or has other tables than {reference}")

@@ -1,6 +1,6 @@
 """Kill a run at random moments, resume it on changing ranks, and compare it with an uninterrupted one.
 
-python -m scripts.checks.kills [--kills 20] [--seed 0] [--hours 4032]
+    python -m scripts.checks.kills [--kills 20] [--seed 0] [--hours 4032]
 
 The victim is a rank, the launcher, or the `areacast run --ranks` that started the launcher. It dies at
 start-up, as it writes a checkpoint, or a random while after one. Checkpoints come after every block.
@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from scripts.checks.cluster_jobs import (
     Job,
@@ -30,7 +31,19 @@ from scripts.checks.cluster_jobs import (
 MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in the loop")
 
 
+class Kill(NamedTuple):
+    """One row of the printed table."""
+
+    number: int
+    ranks: int
+    victim: str
+    moment: str
+    steps_saved: int
+    all_gone_after_s: float
+
+
 def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_s: float) -> None:
+    """Return at that moment of the run. `start_s` is how long a run takes to reach its first step."""
     summary, share = out / "summary.json", chance.random()
     if moment == "at start-up":
         time.sleep(share * start_s / 2)
@@ -49,7 +62,8 @@ def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_
 
 def kills(
     out: Path, options: list[object], hours: int, count: int, seed: int, most_ranks: int, start_s: float
-) -> Iterator[tuple[object, ...]]:
+) -> Iterator[Kill]:
+    """Resume the run and kill it, `count` times. After each kill, check that its folder can be read."""
     chance, ranks = random.Random(seed), 0
     for number in range(1, count + 1):
         ranks = chance.choice([each for each in range(1, most_ranks + 1) if each != ranks])
@@ -69,13 +83,13 @@ def kills(
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
             killed = time.monotonic()
-            if job.wait(60) == 0 or "areacast: cannot" in job.said():
-                raise RuntimeError(f"the run ended before it was killed:\n{job.said()}")
+            if job.wait(60) == 0 or "areacast: cannot" in job.output():
+                raise RuntimeError(f"the run ended before it was killed:\n{job.output()}")
             gone_s = time.monotonic() - killed
         summary = summary_of(out)
         if summary and (summary["complete"] or not {"loads", "states"} <= set(read_tables(out))):
             raise AssertionError("a killed run must be readable, and say that it is incomplete")
-        yield number, ranks, victim, moment, summary.get("checkpoint_steps", 0), f"{gone_s:.1f}"
+        yield Kill(number, ranks, str(victim), moment, summary.get("checkpoint_steps", 0), round(gone_s, 1))
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Run across three hosts over TCP, cut one off, and resume.
 
-sudo python -m scripts.checks.namespaces
+    sudo python -m scripts.checks.namespaces
 
 The hosts are network namespaces, joined to each other and to nothing else. It needs iproute2. On the second
 and third host an empty folder hides the input and the results, as if there were no shared file system.
@@ -19,13 +19,21 @@ from pathlib import Path
 
 from areacast.parallel.launcher import launcher_command
 from cases.bundled import texas_loads
-from scripts.checks.cluster_jobs import Job, largest_difference, print_table, run_command, run_to_end
+from scripts.checks.cluster_jobs import (
+    AREACAST,
+    Job,
+    largest_difference,
+    print_table,
+    run_command,
+    run_to_end,
+    wait_until,
+)
 
 PREFIX = f"areacast-{os.getpid()}"
 HOSTS = ("10.0.0.1", "10.0.0.2", "10.0.0.3")
 TIMEOUT_S = 20
 
-# Stands in for ssh: options, a host, and a command.
+# The launcher calls this script in place of ssh, with options, a host and a command.
 REMOTE_SHELL = """#!/bin/sh
 while [ "${{1#-}}" != "$1" ]; do shift; done
 host=$1; shift
@@ -46,49 +54,46 @@ def make_hosts(stack: ExitStack) -> None:
         stack.callback(subprocess.run, ["ip", "netns", "delete", f"{PREFIX}-{name}"])
     ip("switch", "link", "add", "bridge0", "up", "type", "bridge")
     for number, host in enumerate(HOSTS):
-        ip(
-            "switch",
-            "link",
-            "add",
-            f"port{number}",
-            "type",
-            "veth",
-            "peer",
-            "eth0",
-            "netns",
-            f"{PREFIX}-{host}",
-        )
-        ip("switch", "link", "set", f"port{number}", "master", "bridge0", "up")
+        port = f"port{number}"
+        ip("switch", "link", "add", port, "type", "veth", "peer", "eth0", "netns", f"{PREFIX}-{host}")
+        ip("switch", "link", "set", port, "master", "bridge0", "up")
         ip(host, "address", "add", f"{host}/24", "dev", "eth0")
         for link in ("lo", "eth0"):
             ip(host, "link", "set", link, "up")
 
 
-def across_hosts(shell: Path, out: Path, *options: object) -> Job:
-    launcher = launcher_command(len(HOSTS))
+def across_hosts(shell: Path, command: list[str]) -> Job:
+    """Start the command with one rank on each host."""
+    launcher, hosts = launcher_command(len(HOSTS)), ",".join(HOSTS)
     if "--oversubscribe" in launcher:
-        launcher += ["--host", ",".join(HOSTS), "--mca", "plm_rsh_agent", str(shell), "--bind-to", "none"]
+        launcher += ["--host", hosts, "--mca", "plm_rsh_agent", str(shell), "--bind-to", "none"]
         launcher += ["--mca", "pml", "ob1", "--mca", "btl", "tcp,self", "--mca", "routed", "direct"]
     else:
-        launcher += [
-            "-hosts",
-            ",".join(HOSTS),
-            "-launcher",
-            "ssh",
-            "-launcher-exec",
-            str(shell),
-            "-iface",
-            "eth0",
-        ]
+        launcher += ["-hosts", hosts, "-launcher", "ssh", "-launcher-exec", str(shell), "-iface", "eth0"]
     tcp = {"FI_PROVIDER": "tcp", "UCX_TLS": "tcp,self", "UCX_NET_DEVICES": "eth0"}
-    command = ["ip", "netns", "exec", f"{PREFIX}-{HOSTS[0]}", *launcher, *run_command(out, *options)]
-    return Job(command, env=os.environ | tcp, cwd=shell.parent)
+    on_first_host = ["ip", "netns", "exec", f"{PREFIX}-{HOSTS[0]}"]
+    return Job([*on_first_host, *launcher, *command], env=os.environ | tcp, cwd=shell.parent)
+
+
+def cut_off_third_host(job: Job) -> str:
+    """Make that host's packets vanish without notice, and describe how the job ends."""
+    ip("switch", "link", "set", "port2", "nomaster")
+    cut = time.monotonic()
+    try:
+        status = job.process.wait(6 * TIMEOUT_S)
+    except subprocess.TimeoutExpired:
+        raise AssertionError(f"the job hangs:\n{job.output()}") from None
+    message = re.search(r"rank 2 has not answered for \d+ s", job.output())
+    if not (status and message):
+        raise AssertionError(f"the job did not name the lost rank:\n{job.output()}")
+    ip("switch", "link", "set", "port2", "master", "bridge0")
+    return f'ended after {time.monotonic() - cut:.0f} s: "{message[0]}"'
 
 
 def finish(job: Job) -> None:
     with job:
         if job.wait():
-            raise RuntimeError(f"the run failed:\n{job.said()}")
+            raise RuntimeError(f"the run failed:\n{job.output()}")
 
 
 def trials(folder: Path) -> Iterator[tuple[str, str]]:
@@ -100,7 +105,7 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
     options = ["case14", "--areas", 4, "--loads", files / "loads.csv"]
     run_to_end(files / "one", *options)
 
-    finish(across_hosts(shell, files / "three", *options))
+    finish(across_hosts(shell, run_command(files / "three", *options)))
     sent = json.loads(ip(HOSTS[2], "-json", "-stats", "link", "show", "eth0"))[0]["stats64"]["tx"]["bytes"]
     if sent < 1e6:
         raise AssertionError("the messages did not cross the network")
@@ -108,24 +113,19 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
     yield "Three hosts", f"the third sent {sent / 1e6:.0f} MB; largest difference {difference:.1e}"
 
     out = files / "cut"
-    with across_hosts(
-        shell, out, *options, "--block", 4, "--checkpoint-every", 1, "--timeout", TIMEOUT_S
-    ) as job:
+    options += ["--block", 4, "--checkpoint-every", 1, "--timeout", TIMEOUT_S]
+    with across_hosts(shell, run_command(out, *options)) as job:
         job.await_steps(out, 100, "checkpoint_steps")
-        ip("switch", "link", "set", "port2", "nomaster")  # its packets vanish, and no one is told
-        cut = time.monotonic()
-        try:
-            status = job.process.wait(6 * TIMEOUT_S)
-        except subprocess.TimeoutExpired:
-            raise AssertionError(f"the job hangs:\n{job.said()}") from None
-        ended_s, message = time.monotonic() - cut, re.search(r"rank 2 has not answered for \d+ s", job.said())
-        if not (status and message):
-            raise AssertionError(f"the job did not name the lost rank:\n{job.said()}")
-    yield f"The third is cut off, with --timeout {TIMEOUT_S}", f'ended after {ended_s:.0f} s: "{message[0]}"'
+        yield f"The third is cut off, with --timeout {TIMEOUT_S}", cut_off_third_host(job)
 
-    ip("switch", "link", "set", "port2", "master", "bridge0")
-    finish(across_hosts(shell, out, "--resume", "--block", 168))
+    finish(across_hosts(shell, run_command(out, "--resume", "--block", 168)))
     yield "Resumed", f"largest difference {largest_difference(out, files / 'one'):.1e}"
+
+    out = files / "back-test"
+    options = [files / "loads.csv", "--test-from", "2016-02-01", "--timeout", TIMEOUT_S, "--out", out]
+    with across_hosts(shell, [*AREACAST, "forecast", *map(str, options)]) as job:
+        wait_until(lambda: job.ended() or out.exists())
+        yield "The third is cut off during a load forecast", cut_off_third_host(job)
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
-"""Put the Slurm jobs through a real Slurm: pre-emption, the time limit's warning, scancel and a job array.
+"""Try the job scripts and interactive sessions under a real Slurm.
 
-sudo python -m scripts.checks.slurm [--mpi pmi2]
+    sudo python -m scripts.checks.slurm [--mpi pmi2] [--only interruptions sweep sessions repeats]
 
 It needs Debian's slurm-wlm, munge and iproute2. The one-node cluster lives in a temporary folder, and in a
 network namespace of its own that has nothing but loopback.
@@ -8,13 +8,14 @@ network namespace of its own that has nothing but loopback.
 
 import argparse
 import os
+import pty
 import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from scripts.checks.cluster_jobs import (
@@ -52,13 +53,13 @@ PartitionName=high Nodes=localhost PriorityTier=2
 """
 
 
-def say(*words: object) -> str:
+def output_of(*words: object) -> str:
     return subprocess.run(list(map(str, words)), check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
 
 
-def fact(job: str, name: str) -> str:
+def job_field(job: str, name: str) -> str:
     time.sleep(0.5)
-    return say("scontrol", "show", "job", job).split(f" {name}=")[1].split()[0]
+    return output_of("scontrol", "show", "job", job).split(f" {name}=")[1].split()[0]
 
 
 def start_cluster(folder: Path, stack: ExitStack) -> None:
@@ -67,7 +68,7 @@ def start_cluster(folder: Path, stack: ExitStack) -> None:
     os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
     for name in ("state", "spool"):
         (folder / name).mkdir()
-    say("mungekey", "--create", f"--keyfile={folder}/munge.key")
+    output_of("mungekey", "--create", f"--keyfile={folder}/munge.key")
     files = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed")]
     stack.enter_context(Job(["munged", "--foreground", f"--socket={folder}/munge.socket", *files]))
     wait_until((folder / "munge.socket").exists, 20)
@@ -76,22 +77,26 @@ def start_cluster(folder: Path, stack: ExitStack) -> None:
     def is_up() -> bool:
         time.sleep(1)
         if ended := [daemon for daemon in daemons if daemon.ended()]:
-            raise RuntimeError(f"Slurm does not start:\n{ended[0].said()}")
-        return say("sinfo", "--noheader", "--format=%T") == "idle"
+            raise RuntimeError(f"Slurm does not start:\n{ended[0].output()}")
+        return output_of("sinfo", "--noheader", "--format=%T") == "idle"
 
     wait_until(is_up, 60)
 
 
 def await_rows(job: str, out: Path, restarts: int) -> None:
-    """Until this start of the job has written rows."""
+    """Wait until the job has been restarted this many times, and has then written rows."""
 
     def parts() -> int:
-        if (state := fact(job, "JobState")) in ("FAILED", "COMPLETED"):
+        if (state := job_field(job, "JobState")) in ("FAILED", "COMPLETED"):
             raise RuntimeError(f"the job is {state}:\n{Path(f'slurm-{job}.out').read_text()}")
         return len(list(out.glob("loads/part-*")))
 
     wait_until(
-        lambda: parts() >= 0 and fact(job, "Restarts") == str(restarts) and fact(job, "JobState") == "RUNNING"
+        lambda: (
+            parts() >= 0
+            and job_field(job, "Restarts") == str(restarts)
+            and job_field(job, "JobState") == "RUNNING"
+        )
     )
     before = max(parts(), 1)
     wait_until(lambda: parts() > before)
@@ -103,40 +108,87 @@ def await_checkpoint(out: Path, after: int) -> int:
 
 
 def await_end(job: str, state: str) -> None:
-    wait_until(lambda: fact(job, "JobState") in ("COMPLETED", "FAILED", "CANCELLED"), 600)
-    if fact(job, "JobState") != state:
+    wait_until(lambda: job_field(job, "JobState") in ("COMPLETED", "FAILED", "CANCELLED"), 600)
+    if job_field(job, "JobState") != state:
         raise AssertionError(f"job {job} is not {state}:\n{Path(f'slurm-{job}.out').read_text()}")
 
 
-def trials(whole: Path) -> Iterator[tuple[str, str]]:
-    out = Path("preempted")
+def interruptions() -> Iterator[tuple[str, str]]:
+    whole, out = Path("whole"), Path("preempted")
+    run_to_end(whole, *RUN)
     submit = ("sbatch", "--parsable", "--ntasks=3", JOBS / "run.sbatch", *RUN, "--block", 1, "--out", out)
-    job = say(*submit)
+    job = output_of(*submit)
     await_rows(job, out, 0)
-    say("sbatch", "--partition=high", "--ntasks=3", "--wrap", "sleep 1")
+    output_of("sbatch", "--partition=high", "--ntasks=3", "--wrap", "sleep 1")
     saved = await_checkpoint(out, 0)
     yield "Pre-empted by a job of higher priority", f"saved step {saved}, and was requeued"
 
     await_rows(job, out, 1)
-    say("scancel", "--signal=TERM", job)  # what --signal=TERM@120 sends
+    output_of("scancel", "--signal=TERM", job)  # This is what --signal=TERM@120 sends.
     saved = await_checkpoint(out, saved)
     yield "The warning before the time limit", f"saved step {saved}, and requeued itself"
 
     await_rows(job, out, 2)
-    say("scancel", job)
+    output_of("scancel", job)
     saved = await_checkpoint(out, saved)
     await_end(job, "CANCELLED")
     yield "scancel", f"saved step {saved}, and stayed cancelled"
 
-    await_end(say(*submit, "--block", 168), "COMPLETED")
+    await_end(output_of(*submit, "--block", 168), "COMPLETED")
     yield "Submitted again", f"finished; largest difference {largest_difference(out, whole):.1e}"
 
+
+def sweep() -> Iterator[tuple[str, str]]:
     Path("sweep.txt").write_text("".join(f"case14 --hours 60 --no-report --seed '{n}'\n" for n in (5, 6)))
-    say("sbatch", "--wait", "--array=1-2", JOBS / "sweep.sbatch", "sweep.txt", "sweep")
+    output_of("sbatch", "--wait", "--array=1-2", JOBS / "sweep.sbatch", "sweep.txt", "sweep")
     runs = [summary_of(Path("sweep", number)) for number in "12"]
     if [(run["complete"], run["settings"]["seed"]) for run in runs] != [(True, 5), (True, 6)]:
         raise AssertionError("the sweep did not run its lines")
     yield "A sweep of two lines", "both finished"
+
+
+def repeats() -> Iterator[tuple[str, str]]:
+    whole, out = Path("all-repeats"), Path("repeats")
+    options = ["case14", "--areas", "4", "--hours", "1000", "--repeats", "12", "--no-report"]
+    run_to_end(whole, *options)
+    job = output_of("sbatch", "--parsable", "--ntasks=3", JOBS / "run.sbatch", *options, "--out", out)
+    await_rows(job, out, 0)
+    output_of("scancel", "--signal=TERM", job)
+    await_end(job, "COMPLETED")
+    if job_field(job, "Restarts") != "1" or summary_of(out)["repeats"] != summary_of(whole)["repeats"]:
+        raise AssertionError("the Monte Carlo job was not requeued, or its scores changed")
+    difference = largest_difference(out, whole)
+    yield "--repeats, warned of the time limit", f"requeued itself; largest difference {difference:.1e}"
+
+
+def in_terminal(*command: str, typed: str = "") -> str:
+    """Run `srun --pty COMMAND` with three tasks, type a line, and return all that the terminal shows."""
+    ours, theirs = pty.openpty()
+    srun = ["srun", "--ntasks=3", "--pty", *command]
+    with subprocess.Popen(srun, stdin=theirs, stdout=theirs, stderr=theirs):
+        os.close(theirs)
+        time.sleep(3)  # srun discards what is typed before its task has started.
+        os.write(ours, typed.encode())
+        shown = b""
+        with suppress(OSError):  # Reading fails once the session has ended.
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    return shown.decode(errors="replace")
+
+
+def sessions() -> Iterator[tuple[str, str]]:
+    for line, expected in (
+        ("areacast plan case14; echo status $?", "status 0"),
+        ("areacast powerflow case14 --ranks 3 --out flow.csv; echo status $?", "status 0"),
+        ("srun --overlap areacast doctor", "3 ranks on"),
+    ):
+        if expected not in (shown := in_terminal("bash", typed=f"{line}; exit\n")):
+            raise AssertionError(f"{line} failed in an interactive shell:\n{shown}")
+        yield f"At the prompt of srun --pty: {line.split(';')[0]}", expected
+    if "3 ranks on" not in (shown := in_terminal("areacast", "doctor")):
+        raise AssertionError(f"srun --pty areacast was not one job:\n{shown}")
+    yield "srun --pty areacast doctor", "one job of three ranks"
 
     wrong = subprocess.run(
         ["srun", "--mpi=none", "-n", "3", "areacast", "run", *RUN, "--out", "wrong"], capture_output=True
@@ -147,24 +199,25 @@ def trials(whole: Path) -> Iterator[tuple[str, str]]:
 
 
 def main() -> None:
+    trials = {each.__name__: each for each in (interruptions, sweep, sessions, repeats)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mpi", default="pmi2", help="pmi2 for MPICH, pmix for Open MPI")
+    parser.add_argument("--only", nargs="+", choices=trials, default=list(trials))
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     given = parser.parse_args()
     if not given.inside:
-        os.execvp("unshare", ["unshare", "--net", "--uts", sys.executable, *sys.argv, "--inside"])
+        os.execvp("unshare", ["unshare", "--net", "--uts", *sys.orig_argv, "--inside"])
     socket.sethostname("localhost")
     path = [str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"]
     os.environ.update(PATH=os.pathsep.join(path), SLURM_MPI_TYPE=given.mpi)
-    say("ip", "link", "set", "lo", "up")
+    output_of("ip", "link", "set", "lo", "up")
     # Without an IPv4 address besides 127.0.0.1, the resolver that Slurm uses gives none.
-    say("ip", "address", "add", "127.0.0.2/8", "dev", "lo")
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
-        os.chdir(name)
-        start_cluster(Path(name), stack)
-        run_to_end(Path("whole"), *RUN)
-        print(say("sinfo", "--version"), end="\n\n")
-        print_table(("Trial", "Outcome"), trials(Path("whole")))
+    output_of("ip", "address", "add", "127.0.0.2/8", "dev", "lo")
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        os.chdir(folder)
+        start_cluster(Path(folder), stack)
+        print(output_of("sinfo", "--version"), end="\n\n")
+        print_table(("Trial", "Outcome"), (row for name in given.only for row in trials[name]()))
 
 
 if __name__ == "__main__":

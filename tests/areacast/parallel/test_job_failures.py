@@ -9,11 +9,11 @@ import time
 import pytest
 
 import areacast
-from areacast.parallel.launcher import current_launch, launcher_command
+from areacast.parallel.launcher import launcher_command
 from scripts.checks.cluster_jobs import Job, largest_difference, run_command, summary_of, wait_until
 from scripts.checks.kills import kills
 
-# Rank 0 waits for rank 1, which waits for rank 2, which waits for rank 0. One of them does something else.
+# Rank 0 waits for rank 1, which waits for rank 2, which waits for rank 0. One of them fails instead.
 CHAIN = """
 import os, signal, time
 from areacast.parallel.job import job
@@ -22,13 +22,18 @@ with job() as transport:
     transport.patience_s = {patience}
     if transport.rank == {rank}:
         print("at", time.time(), flush=True)
-        {deed}
+        {failure}
     transport.receive((transport.rank + 1) % 3, "never")
 """
 
 
-def chain(rank, deed, patience=1e9):
-    return [*launcher_command(3), sys.executable, "-c", CHAIN.format(rank=rank, deed=deed, patience=patience)]
+def chain(rank, failure, patience=1e9):
+    return [
+        *launcher_command(3),
+        sys.executable,
+        "-c",
+        CHAIN.format(rank=rank, failure=failure, patience=patience),
+    ]
 
 
 def messages(text):
@@ -39,9 +44,9 @@ def messages(text):
 def test_an_exception_ends_the_job_and_names_its_rank(rank):
     with Job(chain(rank, "1 / 0")) as job:
         assert job.wait() != 0
-        assert time.time() - float(re.search(r"at ([\d.]+)\s", job.said())[1]) < 10
-        assert job.said().count("Traceback") == 1
-        assert messages(job.said()) == [
+        assert time.time() - float(re.search(r"at ([\d.]+)\s", job.output())[1]) < 10
+        assert job.output().count("Traceback") == 1
+        assert messages(job.output()) == [
             f"areacast: rank {rank} ends the job: ZeroDivisionError: division by zero"
         ]
 
@@ -50,7 +55,7 @@ def test_an_exception_ends_the_job_and_names_its_rank(rank):
 def test_a_stopped_rank_ends_the_job_and_is_named(rank):
     with Job(chain(rank, "os.kill(os.getpid(), signal.SIGSTOP)", patience=3)) as job:
         assert job.wait() != 0
-        assert set(re.findall(r"ranks? ([\d, ]+) ha\w+ not answered for 3 s", job.said())) == {str(rank)}
+        assert set(re.findall(r"ranks? ([\d, ]+) ha\w+ not answered for 3 s", job.output())) == {str(rank)}
 
 
 def test_a_rank_that_never_starts_ends_the_job():
@@ -62,7 +67,7 @@ with job(start_patience_s=1):
     pass
 """
     with Job([*launcher_command(2), sys.executable, "-c", script]) as job:
-        assert job.wait(60) != 0 and "_wait_for_every_rank_to_start" in job.said()
+        assert job.wait(60) != 0 and "_wait_for_every_rank_to_start" in job.output()
 
 
 def test_ranks_do_not_outlive_their_parent():
@@ -89,22 +94,6 @@ def test_a_command_without_ranks_runs_once(cli, tmp_path):
     (tmp_path / "loads.csv").write_text("time,load\n2020-01-01 00:00,1\n2020-01-01 01:00,2\n")
     ended = cli("inspect", tmp_path / "loads.csv", "--out", tmp_path / "read.csv", ranks=2)
     assert ended.returncode == 0 and ended.stdout.count("Wrote") == 1
-
-
-@pytest.mark.parametrize(
-    "words", [("run", "case14", "--out", "out"), ("inspect", "loads.csv", "--out", "out"), ("doctor",)]
-)
-def test_tasks_that_do_not_form_one_job_are_refused(cli, tmp_path, words):
-    as_srun = {"SLURM_STEP_NUM_TASKS": "3", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}
-    ended = cli(*words, env=os.environ | as_srun, cwd=tmp_path)
-    assert ended.returncode == 2 and "started 3 tasks" in ended.stderr and ended.stderr.count("\n") == 1
-    assert not list(tmp_path.iterdir())
-
-
-def test_a_batch_script_is_one_task(monkeypatch):
-    for name, value in {"SLURM_NTASKS": "9", "SLURM_PROCID": "0", "SLURM_LOCALID": "0"}.items():
-        monkeypatch.setenv(name, value)
-    assert current_launch().tasks == 1
 
 
 def test_without_an_mpi_library_one_process_runs_and_several_are_refused(cli, tmp_path):
@@ -134,7 +123,7 @@ def test_signals_to_one_rank_and_to_the_command_save_and_stop(tmp_path):
         os.kill(job.ranks()[1], signal.SIGUSR1)
         job.await_steps(out, 1, "checkpoint_steps")
         job.process.terminate()
-        assert job.wait() == os.EX_TEMPFAIL and "--resume" in job.said()
+        assert job.wait() == os.EX_TEMPFAIL and "--resume" in job.output()
     summary = summary_of(out)
     assert not summary["complete"] and summary["checkpoint_steps"] == summary["steps_done"]
     settings["hours"] = summary["steps_done"] + 60
@@ -155,6 +144,6 @@ def test_a_run_survives_kills(tmp_path):
     rows = list(
         kills(tmp_path / "out", ["case14", "--areas", 2], 400, count=3, seed=0, most_ranks=3, start_s=1.0)
     )
-    assert 0 < rows[-1][4] < 400
+    assert 0 < rows[-1].steps_saved < 400
     areacast.run(out=tmp_path / "out", resume=True, **settings)
     assert largest_difference(tmp_path / "out", areacast.run(out=tmp_path / "whole", **settings).path) < 1e-4
