@@ -56,19 +56,19 @@ def _time_once(solved: SolvedHours, areas: PmuCoupling | BorderCoupling, transpo
     given: Any = solved.injection
     if isinstance(areas, PmuCoupling):
         given = areas.readings(solved.injection, solved.voltage)
-    crew, communication_before = areas.crew, transport.communication_s
-    crew.asking_s = crew.slowest_s = crew.busiest_s = 0.0
+    pool, communication_before = areas.pool, transport.communication_s
+    pool.asking_s = pool.slowest_s = pool.busiest_s = 0.0
     began = time.perf_counter()
     found = areas.solve(given)
     wall = time.perf_counter() - began
-    coordinator, communication = wall - crew.asking_s, transport.communication_s - communication_before
+    coordinator, communication = wall - pool.asking_s, transport.communication_s - communication_before
     seconds = {
         "serial": solved.serial_s(),
         "wall": wall,
-        "compute": crew.busiest_s + coordinator,
+        "compute": pool.busiest_s + coordinator,
         "communication": communication,
-        "waiting": max(crew.asking_s - crew.busiest_s - communication, 0.0),
-        "slowest_area": crew.slowest_s,
+        "waiting": max(pool.asking_s - pool.busiest_s - communication, 0.0),
+        "slowest_area": pool.slowest_s,
         "coordinator": coordinator,
     }
     row: TimingRow = {f"{name}_us": 1e6 * value / len(solved.injection) for name, value in seconds.items()}

@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from areas.numerics.kernel import kernel
-from areas.powerflow.limits import reactive_room, solve_within_limits
+from areas.powerflow.reactive_limits import reactive_room, solve_within_limits
 from areas.powerflow.solver import TOLERANCE, Newton
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
+from cases.grids.assembly import case_injection
 
 # A long series is solved in pieces, so that the working arrays stay in the cache and memory stays flat.
 PIECE_VALUES = 2**16
 SHORTEST_PIECE = 256
 
-DEGREES = np.array(180 / np.pi)
+# numpy multiplies by an array faster than by a float, which counts in a call of ten microseconds.
+DEGREES_PER_RADIAN = np.array(180 / np.pi)
 
 
 @dataclass(eq=False, slots=True)
@@ -36,7 +38,8 @@ class PowerFlow:
     va_deg: Floats
     converged: Bools
     _grid: Grid
-    _last: Complexes | None  # (1, nodes) the last snapshot, if another can start from it
+    # These are the phasors (1, nodes) of the last snapshot, if another can start from it.
+    _last: Complexes | None
 
     def __repr__(self) -> str:
         snapshots, buses = self.vm_pu.shape
@@ -47,7 +50,7 @@ class PowerFlow:
 def _add_injections(
     node: Ints, base_mva: float, load_p: Floats, load_q: Floats, gen_p: Floats, gen_q: Floats, out: Complexes
 ) -> None:
-    """Sum buses in MW and Mvar into nodes in per unit. An array of one row serves every snapshot."""
+    """Sum buses in MW and Mvar into nodes in per unit. An array of one row holds for every snapshot."""
     for row in range(len(out)):
         p, q, generated = load_p[row % len(load_p)], load_q[row % len(load_q)], gen_p[row % len(gen_p)]
         for bus in range(len(node)):
@@ -69,15 +72,15 @@ def _real_array(name: str, given: ArrayLike) -> Floats:
     return values
 
 
-def _checked(name: str, given: ArrayLike | None, usual: Floats) -> Floats:
-    """(snapshots, buses), copied only if the kernels need another layout."""
-    values = usual if given is None else given
+def _snapshot_array(name: str, given: ArrayLike | None, default: Floats) -> Floats:
+    """Check an argument and return it as (snapshots, buses). It is copied only if its layout is wrong."""
+    values = default if given is None else given
     if not (type(values) is np.ndarray and values.dtype == float and values.flags.carray):
         values = _real_array(name, values)
-    if values.shape == usual.shape:
+    if values.shape == default.shape:
         return values[None]
-    if values.shape[1:] != usual.shape:
-        buses = len(usual)
+    if values.shape[1:] != default.shape:
+        buses = len(default)
         hint = "; it may need transposing" if values.ndim == 2 and len(values) == buses else ""
         raise InputError(
             f"{name} must have shape (snapshots, {buses}) or ({buses},), with a value for every bus "
@@ -86,16 +89,11 @@ def _checked(name: str, given: ArrayLike | None, usual: Floats) -> Floats:
     return values
 
 
-def case_injection(grid: Grid) -> Complexes:
-    """(1, nodes) in per unit."""
-    return grid.to_nodes((grid.gen_p_mw - grid.load_p_mw + 1j * (grid.gen_q_mvar - grid.load_q_mvar))[None])
-
-
 @lru_cache(maxsize=4)
 def solver_for(grid: Grid) -> Newton:
-    """The grid's solver, which starts from the solved case if there is one."""
+    """Return the grid's solver, which starts from the case's solution if there is one."""
     newton = Newton(grid.network, narrow=True)
-    (voltage,), (converged,) = newton.solve(case_injection(grid))
+    (voltage,), (converged,) = newton.solve(case_injection(grid)[None])
     if converged:
         newton.start_from(voltage)
     return newton
@@ -115,7 +113,7 @@ def bus_polar(grid: Grid, voltage: Complexes, vm_pu: Floats, va_deg: Floats) -> 
     """Write phasors (snapshots, nodes) into magnitudes and angles (snapshots, buses)."""
     real = np.empty(vm_pu.shape)
     _split_at_buses(grid.node, voltage, vm_pu, real, va_deg)
-    np.multiply(np.arctan2(va_deg, real, va_deg), DEGREES, va_deg)
+    np.multiply(np.arctan2(va_deg, real, va_deg), DEGREES_PER_RADIAN, va_deg)
 
 
 def _solve_piece(
@@ -170,9 +168,9 @@ def power_flow(
         raise InputError(f"tolerance must lie between 0 and 1 pu, not {tolerance!r}")
     if not (start is None or (isinstance(start, PowerFlow) and start._grid is grid)):
         raise InputError("start must be what power_flow returned for this same grid")
-    load_p = _checked("load_p_mw", load_p_mw, grid.load_p_mw)
-    load_q = _checked("load_q_mvar", load_q_mvar, grid.load_q_mvar)
-    gen_p = _checked("gen_p_mw", gen_p_mw, grid.gen_p_mw)
+    load_p = _snapshot_array("load_p_mw", load_p_mw, grid.load_p_mw)
+    load_q = _snapshot_array("load_q_mvar", load_q_mvar, grid.load_q_mvar)
+    gen_p = _snapshot_array("gen_p_mw", gen_p_mw, grid.gen_p_mw)
     count, *others = {len(load_p), len(load_q), len(gen_p)} - {1} or (1,)
     if others:
         raise InputError(

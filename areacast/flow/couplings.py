@@ -2,87 +2,104 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
-from areacast.flow.solver_pool import Crew
+from areacast.flow.solver_pool import RankSolvers, SolverPool
+from areacast.parallel.remote import serve, stop_workers
 from areacast.parallel.transport import Transport
-from areas.powerflow.bordered import BorderArea
-from areas.powerflow.kernels import HOPELESS_MISMATCH, MAX_ITERATIONS
+from areas.powerflow.bordered import BorderArea, BorderStart
+from areas.powerflow.kernels import DIVERGED_MISMATCH, MAX_ITERATIONS
 from areas.powerflow.solver import TOLERANCE, Solution
 from areas.powerflow.subsystem import Subsystem
 from cases.arrays import Complexes, Ints
 from cases.network import Network
-from coordinator.bordered import Border
+from coordinator.bordered import BorderSolver
 from coordinator.planning.plan import Plan
 
 
+class PmuAreaInput(NamedTuple):
+    """What one area knows of some snapshots.
+
+    Attributes:
+        injection: (snapshots, own).
+        voltage: (snapshots, nodes) measured at the ends of its tie lines, and the case's elsewhere.
+    """
+
+    injection: Complexes
+    voltage: Complexes
+
+
 class PmuArea:
-    """An area's subsystem, with arrays packed for one message each way."""
+    """Solves one area from the phasors at the ends of its tie lines."""
 
     def __init__(self, network: Network, own: int) -> None:
-        self._subsystem, self._own = Subsystem(network, own, "one"), own
+        self._subsystem = Subsystem(network, own, "one")
 
-    def solve(self, readings: Complexes) -> Complexes:
-        """(snapshots, own + nodes), injections then phasors, to the phasors (snapshots, own)."""
-        return self._subsystem.follow(readings[:, : self._own], readings[:, self._own :])
+    def solve(self, given: PmuAreaInput) -> Complexes:
+        """Return the phasors (snapshots, own)."""
+        return self._subsystem.follow(given.injection, given.voltage)
 
 
 class Coupling:
-    """The coordinator's side."""
+    """The coordinator's side of a power flow in areas."""
 
-    def __init__(self, plan: Plan, crew: Crew) -> None:
-        self.plan, self.crew = plan, crew
-        self._own = [np.flatnonzero(plan.node_area == area) for area in range(plan.areas)]
-        self._place = np.argsort(np.concatenate(self._own))
+    def __init__(self, plan: Plan, pool: SolverPool) -> None:
+        self.plan = plan
+        self.pool = pool
+        self._own_nodes = [np.flatnonzero(plan.node_area == area) for area in range(plan.areas)]
+        self._grid_order = np.argsort(np.concatenate(self._own_nodes))
 
     def _joined(self, voltages: list[Complexes]) -> Solution:
-        voltage = np.concatenate(voltages, axis=1).take(self._place, axis=1)
+        """Join the areas' phasors. A snapshot has converged only if it has in every area."""
+        voltage = np.concatenate(voltages, axis=1).take(self._grid_order, axis=1)
         converged = np.isfinite(voltage).all(axis=1)
         voltage[~converged] = complex(np.nan, np.nan)
         return Solution(voltage, converged)
 
 
 class PmuCoupling(Coupling):
-    """Areas solve apart, from the phasors at the ends of their tie lines."""
+    """Areas solve independently, from the phasors at the ends of their tie lines."""
 
-    def readings(self, injection: Complexes, truth: Complexes) -> list[Complexes]:
-        """What each area measures in the state `truth` (snapshots, nodes): no phasor off the boundary."""
+    def readings(self, injection: Complexes, truth: Complexes) -> list[PmuAreaInput]:
+        """Return what each area measures of the state `truth` (snapshots, nodes): only boundary phasors."""
         boundary = self.plan.boundary_nodes
-        seen = np.tile(self.plan.network.voltage, (len(truth), 1))
-        seen[:, boundary] = truth[:, boundary]
+        known = np.tile(self.plan.network.voltage, (len(truth), 1))
+        known[:, boundary] = truth[:, boundary]
         return [
-            np.hstack([injection[:, own], seen[:, self.plan.part(a)[0]]]) for a, own in enumerate(self._own)
+            PmuAreaInput(injection.take(own, axis=1), known.take(self.plan.part(area).nodes, axis=1))
+            for area, own in enumerate(self._own_nodes)
         ]
 
-    def solve(self, readings: list[Complexes]) -> Solution:
-        return self._joined(self.crew.ask("solve", readings))
+    def solve(self, readings: list[PmuAreaInput]) -> Solution:
+        return self._joined(self.pool.ask("solve", readings))
 
 
 class BorderCoupling(Coupling):
-    """Newton's method on the whole grid, with each iteration's factorisation shared out."""
+    """Newton's method on the whole grid, in which the areas share each iteration's factorisation."""
 
-    def __init__(self, plan: Plan, crew: Crew, border: Border) -> None:
-        super().__init__(plan, crew)
+    def __init__(self, plan: Plan, pool: SolverPool, border: BorderSolver) -> None:
+        super().__init__(plan, pool)
         self._border = border
 
     def solve(
         self, injection: Complexes, voltage: Complexes | None = None, *, kind: Ints | None = None
     ) -> Solution:
-        """As `Newton.solve`."""
+        """Take the same arguments as `Newton.solve`."""
         network = self.plan.network
         voltage = np.broadcast_to(network.voltage if voltage is None else voltage, injection.shape)
         kind = np.broadcast_to(network.kind if kind is None else kind, injection.shape)
-        snapshots = np.stack([injection, voltage, kind])
+        starts = [BorderStart(injection[:, own], voltage[:, own], kind[:, own]) for own in self._own_nodes]
         self._border.begin(voltage, kind)
-        worst, steps = self._border.step(self.crew.ask("begin", [snapshots[:, :, own] for own in self._own]))
+        mismatch, steps = self._border.step(self.pool.ask("begin", starts))
         for _ in range(MAX_ITERATIONS):
-            if not np.any((worst >= TOLERANCE) & (worst < HOPELESS_MISMATCH)):
+            if not np.any((mismatch >= TOLERANCE) & (mismatch < DIVERGED_MISMATCH)):
                 break
-            worst, steps = self._border.step(self.crew.ask("step", steps))
+            mismatch, steps = self._border.step(self.pool.ask("step", steps))
         with np.errstate(invalid="ignore"):
-            voltages = self.crew.ask("finish", steps)
-        solved = worst[: len(injection), None] < TOLERANCE
+            voltages = self.pool.ask("finish", steps)
+        solved = mismatch[: len(injection), None] < TOLERANCE
         return self._joined([np.where(solved, voltage, np.nan) for voltage in voltages])
 
 
@@ -96,31 +113,30 @@ AREA_SOLVERS: dict[str, Callable[[Network, int], PmuArea | BorderArea]] = {
 def coupled(
     transport: Transport, plan: Plan | None, name: str
 ) -> Iterator[PmuCoupling | BorderCoupling | None]:
-    """Set up the areas on their ranks. Every rank enters, and rank 0 alone needs the plan.
+    """Set up the areas on their ranks. Every rank enters, and only rank 0 needs the plan.
 
-    Rank 0 gets the coupling. The others serve it, and get None once it has left.
+    Rank 0 gets the coupling. The other ranks answer its calls, and get None once it has left the block.
     """
-
-    def deal() -> list[tuple[int, dict[int, tuple[Network, int]]]]:
-        assert plan is not None
-        shares: list[dict[int, tuple[Network, int]]] = [{} for _ in range(transport.size)]
-        for area in range(plan.areas):
-            nodes, own, branches = plan.part(area)
-            shares[transport.ranks_of(plan.areas)[area]][area] = plan.network.part(nodes, branches), own
-        return [(plan.areas, share) for share in shares]
-
-    areas, share = transport.scatter(deal)
-    solvers = {area: AREA_SOLVERS[name](*part) for area, part in share.items()}
-    reductions = transport.gather(
-        [each.reduction for each in solvers.values() if isinstance(each, BorderArea)]
-    )
-    crew = Crew(transport, solvers, areas)
+    networks = transport.scatter(lambda: _networks_by_rank(transport, plan))
+    solvers = [AREA_SOLVERS[name](network, own) for network, own in networks]
+    patterns = transport.gather([each.schur_pattern for each in solvers if isinstance(each, BorderArea)])
     if transport.rank > 0 or plan is None:
-        crew.serve()
+        serve(transport, RankSolvers(solvers))
         yield None
         return
+    pool = SolverPool(transport, RankSolvers(solvers), plan.areas)
     if name == "pmu":
-        yield PmuCoupling(plan, crew)
+        yield PmuCoupling(plan, pool)
     else:
-        yield BorderCoupling(plan, crew, Border(plan, [each for rank in reductions for each in rank]))
-    crew.dismiss()
+        yield BorderCoupling(plan, pool, BorderSolver(plan, [each for rank in patterns for each in rank]))
+    stop_workers(transport)
+
+
+def _networks_by_rank(transport: Transport, plan: Plan | None) -> list[list[tuple[Network, int]]]:
+    """For each rank, list the networks of its areas, each with the number of its own nodes."""
+    assert plan is not None
+    networks: list[list[tuple[Network, int]]] = [[] for _ in range(transport.size)]
+    for area, rank in enumerate(transport.ranks_of(plan.areas)):
+        part = plan.part(area)
+        networks[rank].append((plan.network.part(part.nodes, part.branches), part.own))
+    return networks

@@ -13,23 +13,24 @@ import numpy as np
 import pandas as pd
 
 from areacast.files.spreadsheet import write_csv
-from areacast.flow.batch import bus_polar, case_injection
+from areacast.flow.batch import bus_polar
 from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command
-from areas.powerflow.limits import Limited, reactive_room, solve_within_limits
+from areas.powerflow.reactive_limits import LimitedSolution, reactive_room, solve_within_limits
 from areas.powerflow.solver import Newton, Solution
 from cases.errors import InputError, RunError
 from cases.grid import Grid
+from cases.grids.assembly import case_injection
 from cases.grids.catalogue import Case, load_case
 from coordinator.planning.plan import make_plan
 
 
-def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> Limited:
-    network, injection = grid.network, case_injection(grid)
+def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> LimitedSolution:
+    network, injection = grid.network, case_injection(grid)[None]
     if q_limits:
         return solve_within_limits(solve, network.bus_matrix(), network.kind, injection, reactive_room(grid))
-    return Limited(solve(injection), network.kind[None], injection)
+    return LimitedSolution(solve(injection), network.kind[None], injection)
 
 
 def _check_out(out: Path, case: Case) -> None:

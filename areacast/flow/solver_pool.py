@@ -1,61 +1,57 @@
-"""Area solvers on their ranks, working to the coordinator's orders."""
+"""The areas' power flow solvers, which live on their ranks and are called from rank 0."""
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
+from areacast.parallel.remote import RemoteWorkers
 from areacast.parallel.transport import Transport
-from cases.arrays import Floats
 
 
-class Crew:
-    """Rank 0 calls `ask` and at last `dismiss`, while the others `serve`.
+class TimedResult(NamedTuple):
+    result: Any
+    seconds: float
+
+
+class RankSolvers:
+    """The solvers of one rank's areas, in the order of the areas."""
+
+    def __init__(self, solvers: Sequence[Any]) -> None:
+        self._solvers = solvers
+
+    def call_each(self, method: str, arguments: Sequence[Any]) -> list[TimedResult]:
+        results = []
+        for solver, argument in zip(self._solvers, arguments, strict=True):
+            began = time.perf_counter()
+            result = getattr(solver, method)(argument)
+            results.append(TimedResult(result, time.perf_counter() - began))
+        return results
+
+
+class SolverPool:
+    """Rank 0's handle on the solvers of all areas.
 
     Attributes:
-        asking_s: on rank 0, the time spent in `ask`.
-        slowest_s, busiest_s: the compute time of the slowest area, and rank, summed over those orders.
+        asking_s: the time that rank 0 has spent in `ask`.
+        slowest_s, busiest_s: the compute time of the slowest area and of the busiest rank, over all calls.
     """
 
-    def __init__(self, transport: Transport, solvers: dict[int, Any], areas: int) -> None:
-        """`solvers` are those of this rank's areas. Their methods take one array and return one."""
-        self._transport, self._solvers = transport, solvers
-        self._ranks = transport.ranks_of(areas)
+    def __init__(self, transport: Transport, local: RankSolvers, areas: int) -> None:
+        self._workers = RemoteWorkers(transport, local)
+        self._areas_on_rank: dict[int, list[int]] = {}
+        for area, rank in enumerate(transport.ranks_of(areas)):
+            self._areas_on_rank.setdefault(rank, []).append(area)
         self.asking_s = self.slowest_s = self.busiest_s = 0.0
 
-    def ask(self, method: str, arguments: Sequence[Floats]) -> list[Floats]:
-        """Call a method of every area's solver, each with its own argument."""
+    def ask(self, method: str, arguments: Sequence[Any]) -> list[Any]:
+        """Call a method of each area's solver with that area's argument, and return the results by area."""
         began = time.perf_counter()
-        self._order(method)
-        for rank, argument in zip(self._ranks, arguments, strict=True):
-            self._transport.send(rank, "argument", argument)
-        self._obey(method)
-        answers = [self._transport.receive(rank, "answer") for rank in self._ranks]
-        seconds = [self._transport.receive(rank, "seconds") for rank in set(self._ranks)]
-        self.slowest_s += max(areas.max() for areas in seconds)
-        self.busiest_s += max(areas.sum() for areas in seconds)
+        for rank, areas in self._areas_on_rank.items():
+            self._workers.call(rank, "call_each", method, [arguments[area] for area in areas])
+        by_rank: list[list[TimedResult]] = [self._workers.answer(rank) for rank in self._areas_on_rank]
+        # Each rank has a run of consecutive areas, so the results are already in order.
+        by_area = [timed for answers in by_rank for timed in answers]
+        self.slowest_s += max(timed.seconds for timed in by_area)
+        self.busiest_s += max(sum(timed.seconds for timed in answers) for answers in by_rank)
         self.asking_s += time.perf_counter() - began
-        return answers
-
-    def dismiss(self) -> None:
-        self._order("")
-
-    def serve(self) -> None:
-        while method := self._transport.receive(0, "order").tobytes().decode():
-            self._obey(method)
-
-    def _order(self, method: str) -> None:
-        for rank in range(1, self._transport.size):
-            self._transport.send(rank, "order", np.frombuffer(method.encode(), dtype=np.uint8))
-
-    def _obey(self, method: str) -> None:
-        seconds = []
-        for solver in self._solvers.values():
-            argument = self._transport.receive(0, "argument")
-            began = time.perf_counter()
-            answer = getattr(solver, method)(argument)
-            seconds.append(time.perf_counter() - began)
-            self._transport.send(0, "answer", answer)
-        if seconds:
-            self._transport.send(0, "seconds", np.array(seconds))
+        return [timed.result for timed in by_area]

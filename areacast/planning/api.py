@@ -13,6 +13,7 @@ from cases.arrays import Ints
 from cases.grid import Grid
 from cases.grids.bus_tables import BusValues
 from cases.grids.catalogue import Case, load_case
+from cases.tabular.names import counted
 from coordinator.planning.plan import Plan, make_plan
 from coordinator.planning.pmu import PmuRules
 
@@ -26,7 +27,7 @@ class AreaPlan:
         areas: each area's bus ids. Buses without supply are in none.
         pmus: the buses with a PMU, the installed ones included.
         new_pmus: those of them that must be bought.
-        cost: of the new PMUs.
+        cost: the cost of the new PMUs.
         tie_lines: the ids of the branches between areas. Their number is the cut.
         boundary_buses: the buses at the ends of tie lines.
         notes: what the grid's reader dropped or assumed.
@@ -44,9 +45,9 @@ class AreaPlan:
     @property
     def _headline(self) -> str:
         counts = [
-            _counted(self.areas, "area"),
-            _counted(self.tie_lines, "tie line"),
-            _counted(self.pmus, "PMU"),
+            counted(len(self.areas), "area"),
+            counted(len(self.tie_lines), "tie line"),
+            counted(len(self.pmus), "PMU"),
         ]
         return f"{self.case}: {', '.join(counts)}"
 
@@ -65,7 +66,7 @@ class AreaPlan:
             f"The largest area has {max(sizes):,} buses and the smallest {min(sizes):,}, of {sum(sizes):,}.",
         ]
         if self.cost != len(self.pmus):
-            lines.append(f"To buy: {_counted(self.new_pmus, 'PMU')}, at a cost of {self.cost:,.10g}.")
+            lines.append(f"To buy: {counted(len(self.new_pmus), 'PMU')}, at a cost of {self.cost:,.10g}.")
         return "\n".join(lines + self.notes)
 
 
@@ -86,7 +87,7 @@ def plan(
 
     Args:
         case: whatever `load_case` takes.
-        areas: how many. By default enough for `max_size`, or a number that suits the grid's size.
+        areas: the number of areas. By default enough for `max_size`, or a number that suits the grid's size.
         partitioner: "fewest-pmus", "spectral", "multilevel", or "case" for the case's own area column.
         max_size: the most buses in an area. By default the aim is 1.1 times the mean, with a shorter search.
         bus_areas: your own areas: a table with the columns bus and area, or a mapping from bus id to area.
@@ -127,7 +128,3 @@ def _in_bus_ids(grid: Grid, found: Plan, rules: PmuRules) -> AreaPlan:
         boundary_buses=ids(buses[np.isin(grid.node[buses], found.boundary_nodes)]),
         notes=list(grid.notes),
     )
-
-
-def _counted(items: list[int] | list[str] | list[list[int]], noun: str) -> str:
-    return f"{len(items):,} {noun}{'' if len(items) == 1 else 's'}"

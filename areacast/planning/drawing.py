@@ -17,13 +17,15 @@ from coordinator.planning.partition.graph import Graph, adjacency
 from coordinator.planning.plan import Plan
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-TIE_LENGTH = 2.0  # in lengths of an inner branch
+# The length of a tie line and the least distance between nodes are in lengths of an inner branch.
+TIE_LENGTH = 2.0
 CLEARANCE = 0.7
+# With more buses than this, their ids would be unreadable.
 MOST_LABELS = 320
 
 
 def node_positions(network: Network, node_area: Ints | None = None) -> Floats:
-    """(nodes, 2) within the unit square, wider than tall, and the same on every call.
+    """Return positions (nodes, 2) in the unit square. The layout is wider than tall, and repeatable.
 
     Distances on the page follow the number of branches between nodes. Given `node_area`, tie lines are
     drawn longer, which sets the areas apart. Time and memory are linear in the nodes.
@@ -35,10 +37,10 @@ def node_positions(network: Network, node_area: Ints | None = None) -> Floats:
     if node_area is not None:
         lengths.data[node_area[lengths.row] != node_area[lengths.col]] = TIE_LENGTH
     pivots, distance = _pivots(lengths.tocsr(), min(nodes, max(300_000 // nodes, 30)))
-    # The nudge parts nodes that have the same neighbours.
-    nudge = np.random.default_rng(0).normal(0, 0.1, (nodes, 2)) @ [1, 1j]
-    points = _relax(_classical_scaling(distance, pivots) + nudge, lengths, pivots, distance)
-    points = _spread(points - points.mean())
+    # The jitter separates nodes that have the same neighbours.
+    jitter = np.random.default_rng(0).normal(0, 0.1, (nodes, 2)) @ [1, 1j]
+    points = _relax(_classical_scaling(distance, pivots) + jitter, lengths, pivots, distance)
+    points = _separate(points - points.mean())
     points *= np.exp(-0.5j * np.angle((points**2).sum()))
     xy = np.stack([points.real - points.real.min(), points.imag - points.imag.min()], axis=1)
     scaled: Floats = xy / xy.max()
@@ -46,7 +48,7 @@ def node_positions(network: Network, node_area: Ints | None = None) -> Floats:
 
 
 def _pivots(lengths: sparse.csr_array, count: int) -> tuple[Ints, Floats]:
-    """Nodes far from each other, and (nodes, count) the distances to them."""
+    """Choose nodes that are far from each other, and return them with the distances (nodes, count)."""
     pivots, columns, gap = [0], [], np.full(lengths.shape[0], np.inf)
     for _ in range(count):
         columns.append(csgraph.dijkstra(lengths, indices=pivots[-1]))
@@ -56,7 +58,7 @@ def _pivots(lengths: sparse.csr_array, count: int) -> tuple[Ints, Floats]:
 
 
 def _classical_scaling(distance: Floats, pivots: Ints) -> Complexes:
-    """(nodes,) points of the plane, by Brandes and Pich's pivot scaling."""
+    """Place the nodes in the complex plane by Brandes and Pich's pivot scaling."""
     centred = distance**2 - (distance**2).mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
     left, singular, _ = np.linalg.svd(centred, full_matrices=False)
@@ -65,9 +67,9 @@ def _classical_scaling(distance: Floats, pivots: Ints) -> Complexes:
 
 
 def _relax(points: Complexes, lengths: sparse.coo_array, pivots: Ints, distance: Floats) -> Complexes:
-    """Stress majorisation: a node moves to the mean of where its neighbours and the pivots want it."""
+    """Improve the layout by stress majorisation, against the neighbours and the pivots of each node."""
     nodes, edge_weight = len(points), lengths.data**-2.0
-    # A pivot stands for the nodes around it, as seen from afar.
+    # Seen from afar, a pivot represents the nodes around it, and so it weighs more.
     weight = (
         np.minimum(nodes / len(pivots), distance**2 / 4 + 1) * (distance > 0) / np.maximum(distance, 1) ** 2
     )
@@ -76,19 +78,19 @@ def _relax(points: Complexes, lengths: sparse.coo_array, pivots: Ints, distance:
     )
     total = weight.sum(axis=1) + summing.sum(axis=1)
 
-    def wish(own: Complexes, other: Complexes, length: Floats) -> Complexes:
+    def ideal_place(own: Complexes, other: Complexes, length: Floats) -> Complexes:
         away = own - other
         place: Complexes = other + away * (length / np.maximum(abs(away), 1e-9))
         return place
 
     for _ in range(100):
-        far = (weight * wish(points[:, None], points[pivots], distance)).sum(axis=1)
-        near = summing @ wish(points[lengths.row], points[lengths.col], lengths.data)
+        far = (weight * ideal_place(points[:, None], points[pivots], distance)).sum(axis=1)
+        near = summing @ ideal_place(points[lengths.row], points[lengths.col], lengths.data)
         points = 0.1 * points + 0.9 * (far + near) / total
     return points
 
 
-def _spread(points: Complexes) -> Complexes:
+def _separate(points: Complexes) -> Complexes:
     """Push each node away from its nearest one, where their dots would overlap."""
     for _ in range(20):
         xy = np.stack([points.real, points.imag], axis=1)
@@ -98,7 +100,7 @@ def _spread(points: Complexes) -> Complexes:
 
 
 def area_colours(areas: int) -> list[str]:
-    """Light colours as "#rrggbb". Steps of the golden angle keep areas with near numbers apart."""
+    """Return light colours as "#rrggbb". Hues step by the golden angle, so that near numbers differ."""
     shades = [
         colorsys.hls_to_rgb((0.58 + 0.382 * area) % 1, (0.72, 0.6, 0.8)[area % 3], 0.62)
         for area in range(areas)
@@ -112,7 +114,7 @@ def check_picture_path(path: Path) -> None:
 
 
 def draw_plan(grid: Grid, plan: Plan, path: Path, title: str) -> None:
-    """Write the areas in colours, with the tie lines dashed and the PMUs ringed."""
+    """Write a picture of the areas in colours, with the tie lines dashed and the PMUs ringed."""
     from matplotlib.collections import LineCollection
     from matplotlib.figure import Figure
 

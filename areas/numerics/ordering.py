@@ -1,4 +1,4 @@
-"""Symbolic factorisation: done once for a topology, and used by every numeric factorisation after it."""
+"""The elimination order of a sparse matrix, which is found once and used by every factorisation."""
 
 import heapq
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class Elimination:
 
 
 def minimum_degree(pattern: sparse.csr_array) -> Elimination:
-    """Always eliminate the node with the fewest neighbours. The stored pattern must be symmetric."""
+    """Order by always eliminating the node with the fewest neighbours. The pattern must be symmetric."""
     count = pattern.shape[0]
     columns, rows = pattern.indices.tolist(), pattern.indptr.tolist()
     linked = [set(columns[rows[node] : rows[node + 1]]) - {node} for node in range(count)]

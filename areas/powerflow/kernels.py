@@ -8,28 +8,31 @@ PV nodes keep their blocks: their pivot's inverse ignores the row of Q and the c
 import numpy as np
 
 from areas.numerics.kernel import kernel
-from areas.powerflow.lanes import Block, Lanes, Pair, block_at, pair_at, put, widest, zero
-from areas.powerflow.schedule import Factors, Schedule, Workspace
+from areas.powerflow.lanes import Block, Lanes, Pair, block_at, max_abs, pair_at, put, zero
+from areas.powerflow.pattern import FactorPattern
+from areas.powerflow.workspace import LARGEST_MISMATCH, PAIR, STATUS_ROWS, STEP_SHARE, Factors, Workspace
 from cases.arrays import Bools, Complexes, Ints
 from cases.network import PQ, SLACK
 
 MAX_ITERATIONS = 20
-HOPELESS_MISMATCH = 1e10
+DIVERGED_MISMATCH = 1e10
 
-# Substitution costs a fraction of factorisation. So the first steps use factors that are already there, and
-# a snapshot keeps its own while each step leaves under 1% of its mismatch.
-BORROWED_STEPS = 2
+# Substitution costs a fraction of factorisation. So the first steps reuse factors that are already there, and
+# a snapshot keeps its own factors for as long as each step leaves under 1% of its mismatch.
+REUSED_STEPS = 2
 KEEP_FACTORS = 0.01
 
 # At a weak bus the voltage's error exceeds the mismatch. So a snapshot that is within the tolerance, but not
 # within this fraction of it, takes a last step.
 CLEARLY_WITHIN = 0.01
 
-# From its neighbour's solution, a snapshot that needs more factorisations might end on another branch.
+# A snapshot that starts from the one before and needs more factorisations might end at another solution.
 WARM_ITERATIONS = 3
 
-STEPPING, LAST_STEP, WANTS_FACTORS, SOLVED, FAILED = range(5)  # a lane's state
-NONE, COMMON, OWN = range(3)  # the factors to borrow: those of the common start, or the lane's last
+# A lane is in one of these states. The lowest state among the lanes decides what happens next.
+STEPPING, LAST_STEP, NEEDS_FACTORS, SOLVED, FAILED = range(5)
+# The first steps reuse no factors, or those of the default start, or those of the lane's last snapshot.
+NO_FACTORS, START_FACTORS, LAST_FACTORS = range(3)
 
 
 @kernel
@@ -39,7 +42,7 @@ def _times_conjugate(a: Pair, b: Pair) -> Pair:
 
 @kernel
 def _jacobian(real: Lanes, imaginary: Lanes, admittance: complex) -> Block:
-    """The block (k, i), from the two parts of V_k · conj(V_i)."""
+    """Return the block (k, i), given the two parts of V_k · conj(V_i)."""
     a = real * admittance.real + imaginary * admittance.imag
     b = imaginary * admittance.real - real * admittance.imag
     return b, a, 0.0 - a, b
@@ -61,7 +64,7 @@ def _product(a: Block, b: Block) -> Block:
 
 
 @kernel
-def _less_product(c: Block, a: Block, b: Block) -> Block:
+def _minus_block_product(c: Block, a: Block, b: Block) -> Block:
     return (
         c[0] - a[0] * b[0] - a[1] * b[2],
         c[1] - a[0] * b[1] - a[1] * b[3],
@@ -71,21 +74,24 @@ def _less_product(c: Block, a: Block, b: Block) -> Block:
 
 
 @kernel
-def _less_image(y: Pair, a: Block, x: Pair) -> Pair:
+def _minus_vector_product(y: Pair, a: Block, x: Pair) -> Pair:
     return y[0] - a[0] * x[0] - a[1] * x[1], y[1] - a[2] * x[0] - a[3] * x[1]
 
 
 @kernel
 def _inverse(a: Block, free: Pair) -> Block:
-    """The inverse, or [[1 / a₀₀, 0], [0, 0]] where the magnitude is held."""
+    """Return the inverse, or [[1 / a₀₀, 0], [0, 0]] where the magnitude is fixed."""
     b, c, d = a[1] * free[1], a[2] * free[1], a[3] * free[1] + (1.0 - free[1])
     scale = 1.0 / (b * c - a[0] * d)
     return 0.0 - d * scale, b * scale, c * scale, 0.0 - a[0] * free[1] * scale
 
 
 @kernel
-def _moved(voltage: Pair, step: Pair) -> Pair:
-    """V · (1 + step₁) · exp(j · step₀). The (4, 4) Padé form of exp needs no sine and has modulus 1."""
+def _stepped(voltage: Pair, step: Pair) -> Pair:
+    """Return V · (1 + step₁) · exp(j · step₀).
+
+    The (4, 4) Padé form of exp needs no sine, and its modulus is exactly 1.
+    """
     square = step[0] * step[0]
     c, s = 1.0 + square * (square * (1 / 1680) - 3 / 28), step[0] * (square * (1 / 84) - 0.5)
     scale = (1.0 + step[1]) / (c * c + s * s)
@@ -93,10 +99,15 @@ def _moved(voltage: Pair, step: Pair) -> Pair:
 
 
 @kernel
-def mismatch(plan: Schedule, work: Workspace) -> None:
+def mismatch(pattern: FactorPattern, work: Workspace) -> None:
     """Set `power`, `step` and the largest mismatch from `voltage`."""
-    row_start, column, admittance, voltage = plan.row_start, plan.column, plan.admittance, work.voltage
-    worst_p = worst_q = zero(work.voltage)
+    row_start, column, admittance, voltage = (
+        pattern.row_start,
+        pattern.column,
+        pattern.admittance,
+        work.voltage,
+    )
+    largest_p = largest_q = zero(work.voltage)
     for k in range(len(row_start) - 1):
         real = imaginary = zero(work.voltage)
         for entry in range(row_start[k], row_start[k + 1]):
@@ -108,71 +119,75 @@ def mismatch(plan: Schedule, work: Workspace) -> None:
         p, q = target[0] - power[0], (target[1] - power[1]) * free[1]
         put(work.power, k, power)
         put(work.step, k, (p, q))
-        if k < plan.eliminated:
-            worst_p, worst_q = widest(worst_p, p), widest(worst_q, q)
-    put(work.status, 0, (widest(worst_p, worst_q), worst_q))
+        if k < pattern.pivots:
+            largest_p, largest_q = max_abs(largest_p, p), max_abs(largest_q, q)
+    put(work.status, LARGEST_MISMATCH, (max_abs(largest_p, largest_q), largest_q))
 
 
 @kernel
-def factorise(plan: Schedule, work: Workspace, factors: Factors) -> None:
+def factorise(pattern: FactorPattern, work: Workspace, factors: Factors) -> None:
     """Build the Jacobian and factorise it in one pass, in Crout's order, which writes each block once."""
-    pivots, lower, upper = factors
-    detour, detour_start = plan.detour, plan.detour_start
-    for k in range(len(plan.link_start) - 1):
+    diagonal, lower, upper = factors
+    update, update_start = pattern.update, pattern.update_start
+    for k in range(len(pattern.link_start) - 1):
         v, (p, q) = pair_at(work.voltage, k), pair_at(work.power, k)
-        own = _jacobian(v[0] * v[0] + v[1] * v[1], zero(pivots), plan.own_admittance[k])
+        own = _jacobian(v[0] * v[0] + v[1] * v[1], zero(diagonal), pattern.own_admittance[k])
         pivot = own[0] - q, own[1] + p, own[2] + p, own[3] + q
-        if plan.preloaded:
-            pivot = _sum(pivot, block_at(pivots, k))
-        for entry in range(plan.inbound_start[k], plan.inbound_start[k + 1]):
-            link = plan.inbound[entry]
-            pivot = _less_product(pivot, block_at(lower, link), block_at(upper, link))
-        if k < plan.eliminated:
+        if pattern.preloaded:
+            pivot = _sum(pivot, block_at(diagonal, k))
+        for entry in range(pattern.inbound_start[k], pattern.inbound_start[k + 1]):
+            link = pattern.inbound[entry]
+            pivot = _minus_block_product(pivot, block_at(lower, link), block_at(upper, link))
+        if k < pattern.pivots:
             pivot = _inverse(pivot, pair_at(work.free, k))
-        put(pivots, k, pivot)
-        for link in range(plan.link_start[k], plan.link_start[k + 1]):
-            real, imaginary = _times_conjugate(v, pair_at(work.voltage, plan.later[link]))
-            right = _jacobian(real, imaginary, plan.link_admittance[link, 0])
-            below = _jacobian(real, 0.0 - imaginary, plan.link_admittance[link, 1])
-            if plan.preloaded:
+        put(diagonal, k, pivot)
+        for link in range(pattern.link_start[k], pattern.link_start[k + 1]):
+            real, imaginary = _times_conjugate(v, pair_at(work.voltage, pattern.later[link]))
+            right = _jacobian(real, imaginary, pattern.link_admittance[link, 0])
+            below = _jacobian(real, 0.0 - imaginary, pattern.link_admittance[link, 1])
+            if pattern.preloaded:
                 right, below = _sum(right, block_at(upper, link)), _sum(below, block_at(lower, link))
-            for entry in range(detour_start[link], detour_start[link + np.uint32(1)]):
-                to_k, to_i = detour[entry, 0], detour[entry, 1]
-                right = _less_product(right, block_at(lower, to_k), block_at(upper, to_i))
-                below = _less_product(below, block_at(lower, to_i), block_at(upper, to_k))
+            for entry in range(update_start[link], update_start[link + np.uint32(1)]):
+                to_k, to_i = update[entry, 0], update[entry, 1]
+                right = _minus_block_product(right, block_at(lower, to_k), block_at(upper, to_i))
+                below = _minus_block_product(below, block_at(lower, to_i), block_at(upper, to_k))
             put(lower, link, below)
-            put(upper, link, _product(pivot, right) if k < plan.eliminated else right)
+            put(upper, link, _product(pivot, right) if k < pattern.pivots else right)
 
 
 @kernel
-def substitute_forwards(plan: Schedule, work: Workspace, factors: Factors) -> None:
-    """At kept nodes, this leaves in `step` the mismatch that goes with the Schur complement."""
+def substitute_forwards(pattern: FactorPattern, work: Workspace, factors: Factors) -> None:
+    """Solve with L. At boundary nodes, `step` ends as the mismatch that goes with the Schur complement."""
     step, lower = work.step, factors.lower
-    for k in range(len(plan.link_start) - 1):
+    for k in range(len(pattern.link_start) - 1):
         rest = pair_at(step, k)
-        for entry in range(plan.inbound_start[k], plan.inbound_start[k + 1]):
-            rest = _less_image(rest, block_at(lower, plan.inbound[entry]), pair_at(step, plan.earlier[entry]))
-        if k < plan.eliminated:
+        for entry in range(pattern.inbound_start[k], pattern.inbound_start[k + 1]):
+            rest = _minus_vector_product(
+                rest, block_at(lower, pattern.inbound[entry]), pair_at(step, pattern.earlier[entry])
+            )
+        if k < pattern.pivots:
             pivot = block_at(factors.pivot, k)
             rest = pivot[0] * rest[0] + pivot[1] * rest[1], pivot[2] * rest[0] + pivot[3] * rest[1]
         put(step, k, rest)
 
 
 @kernel
-def advance(plan: Schedule, work: Workspace, factors: Factors) -> None:
-    """Substitute backwards and move the voltages. For kept nodes, `step` must hold their step already."""
-    share, upper = pair_at(work.status, 1), factors.upper
-    for k in range(len(plan.link_start) - 2, -1, -1):
+def take_step(pattern: FactorPattern, work: Workspace, factors: Factors) -> None:
+    """Solve with U and move the voltages. At boundary nodes, `step` must already hold their step."""
+    share, upper = pair_at(work.status, STEP_SHARE), factors.upper
+    for k in range(len(pattern.link_start) - 2, -1, -1):
         step = pair_at(work.step, k)
-        if k < plan.eliminated:
-            for link in range(plan.link_start[k], plan.link_start[k + 1]):
-                step = _less_image(step, block_at(upper, link), pair_at(work.step, plan.later[link]))
+        if k < pattern.pivots:
+            for link in range(pattern.link_start[k], pattern.link_start[k + 1]):
+                step = _minus_vector_product(
+                    step, block_at(upper, link), pair_at(work.step, pattern.later[link])
+                )
             put(work.step, k, step)
-        put(work.voltage, k, _moved(pair_at(work.voltage, k), (step[0] * share[0], step[1] * share[1])))
+        put(work.voltage, k, _stepped(pair_at(work.voltage, k), (step[0] * share[0], step[1] * share[1])))
 
 
 @kernel
-def enter(
+def load_lanes(
     order: Ints, work: Workspace, rows: Ints, warm: Bools, injection: Complexes, start: Complexes, kind: Ints
 ) -> None:
     """Give each lane its row of the snapshots. A warm lane keeps its voltages, except at slacks."""
@@ -190,9 +205,9 @@ def enter(
 
 
 @kernel
-def _leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
-    """Copy out a lane's phasors, and say whether they are finite."""
-    lanes, phasors, total = work.status.size // 4, work.voltage.flat, 0.0
+def _unload_lane(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
+    """Copy out a lane's phasors, and return whether they are finite."""
+    lanes, phasors, total = work.status.size // (STATUS_ROWS * PAIR), work.voltage.flat, 0.0
     for k in range(len(order)):
         real, imaginary = phasors[2 * k * lanes + lane], phasors[(2 * k + 1) * lanes + lane]
         voltage[order[k]] = complex(real, imaginary)
@@ -201,15 +216,20 @@ def _leave(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
 
 
 @kernel
-def _next_state(worst: float, before: float, shrink: float, may_factorise: bool, tolerance: float) -> int:
-    """From the mismatch now and a step ago. The factors serve on if it has shrunk to the share `shrink`."""
-    if worst < tolerance:
-        return LAST_STEP if before < np.inf and worst > CLEARLY_WITHIN * tolerance else SOLVED
-    if not worst < HOPELESS_MISMATCH:
+def _next_state(
+    largest: float, before: float, required_share: float, may_factorise: bool, tolerance: float
+) -> int:
+    """Choose a lane's state from its largest mismatch now and one step before.
+
+    The lane keeps its factors if the step has cut the mismatch to `required_share` of what it was.
+    """
+    if largest < tolerance:
+        return LAST_STEP if before < np.inf and largest > CLEARLY_WITHIN * tolerance else SOLVED
+    if not largest < DIVERGED_MISMATCH:
         return FAILED
-    if shrink > 0 and worst < shrink * before:
+    if required_share > 0 and largest < required_share * before:
         return STEPPING
-    return WANTS_FACTORS if may_factorise else FAILED
+    return NEEDS_FACTORS if may_factorise else FAILED
 
 
 @kernel
@@ -222,58 +242,61 @@ def _lowest(state: Ints) -> int:
 
 @kernel
 def _iterate(
-    plan: Schedule,
+    pattern: FactorPattern,
     work: Workspace,
     own: Factors,
-    common: Factors,
-    borrowed: int,
+    at_start: Factors,
+    reused: int,
     warm: Bools,
     state: Ints,
     tolerance: float,
 ) -> int:
-    """Take every lane to SOLVED or FAILED, and count the factorisations.
+    """Take every lane to SOLVED or FAILED, and return the number of factorisations.
 
-    A lane that wants new factors stands still until all do, so each takes the steps that it would take alone.
+    A lane that needs new factors waits until all do, so each takes the steps that it would take alone.
     """
     status, lanes = work.status.flat, len(state)
+    mismatch_at, share_at = LARGEST_MISMATCH * PAIR * lanes, STEP_SHARE * PAIR * lanes
     before = np.empty(lanes)
     factorisations = steps = 0
     while _lowest(state) < SOLVED:
-        mismatch(plan, work)
-        may_borrow = borrowed != NONE and steps < BORROWED_STEPS
-        shrink = KEEP_FACTORS if factorisations else 1.0 if may_borrow else 0.0
+        mismatch(pattern, work)
+        may_reuse = reused != NO_FACTORS and steps < REUSED_STEPS
+        required_share = KEEP_FACTORS if factorisations else 1.0 if may_reuse else 0.0
         for lane in range(lanes):
             if state[lane] == STEPPING:
                 may_factorise = factorisations < (WARM_ITERATIONS if warm[lane] else MAX_ITERATIONS)
                 last = before[lane] if steps else np.inf
-                state[lane] = _next_state(status[lane], last, shrink, may_factorise, tolerance)
-            before[lane] = status[lane]
+                state[lane] = _next_state(
+                    status[mismatch_at + lane], last, required_share, may_factorise, tolerance
+                )
+            before[lane] = status[mismatch_at + lane]
         lowest = _lowest(state)
-        if lowest == WANTS_FACTORS:
-            factorise(plan, work, own)
+        if lowest == NEEDS_FACTORS:
+            factorise(pattern, work, own)
             factorisations += 1
         for lane in range(lanes):
-            moves = state[lane] <= (WANTS_FACTORS if lowest == WANTS_FACTORS else LAST_STEP)
-            status[2 * lanes + lane] = status[3 * lanes + lane] = moves
+            moves = state[lane] <= (NEEDS_FACTORS if lowest == NEEDS_FACTORS else LAST_STEP)
+            status[share_at + lane] = status[share_at + lanes + lane] = moves
             if moves:
                 state[lane] = SOLVED if state[lane] == LAST_STEP else STEPPING
-        if lowest < SOLVED and borrowed == COMMON and not factorisations:
-            substitute_forwards(plan, work, common)
-            advance(plan, work, common)
+        if lowest < SOLVED and reused == START_FACTORS and not factorisations:
+            substitute_forwards(pattern, work, at_start)
+            take_step(pattern, work, at_start)
         elif lowest < SOLVED:
-            substitute_forwards(plan, work, own)
-            advance(plan, work, own)
+            substitute_forwards(pattern, work, own)
+            take_step(pattern, work, own)
         steps += 1
     return factorisations
 
 
 @kernel
 def solve_snapshots(
-    plan: Schedule,
+    pattern: FactorPattern,
     work: Workspace,
     own: Factors,
-    common: Factors,
-    borrowed: int,
+    at_start: Factors,
+    reused: int,
     chained: bool,
     injection: Complexes,
     start: Complexes,
@@ -284,24 +307,27 @@ def solve_snapshots(
 ) -> int:
     """Fill `voltage` and `converged`, and count the failures. `start` and `kind` may have a single row.
 
-    Each lane walks a stretch of the snapshots. If `chained`, it carries its solution and factors along.
+    Each lane solves a run of consecutive snapshots. If `chained`, each of them starts from the solution and
+    the factors of the one before.
     """
-    lanes, count, failures = work.status.size // 4, len(injection), 0
+    lanes, count, failures = work.status.size // (STATUS_ROWS * PAIR), len(injection), 0
     rows, state, warm = np.empty(lanes, np.int64), np.empty(lanes, np.int64), np.empty(lanes, np.bool_)
-    stretch = (count + lanes - 1) // lanes
-    for turn in range(stretch):
+    per_lane = (count + lanes - 1) // lanes
+    for turn in range(per_lane):
         for lane in range(lanes):
             warm[lane] &= turn > 0
-            rows[lane] = min(lane * stretch + turn, count - 1)
-            state[lane] = WANTS_FACTORS if borrowed == OWN and not warm[lane] else STEPPING
-            if lane * stretch + turn >= count:
+            rows[lane] = min(lane * per_lane + turn, count - 1)
+            state[lane] = NEEDS_FACTORS if reused == LAST_FACTORS and not warm[lane] else STEPPING
+            if lane * per_lane + turn >= count:
                 state[lane] = FAILED
-        enter(plan.order, work, rows, warm, injection, start, kind)
-        if _iterate(plan, work, own, common, borrowed, warm, state, tolerance) and chained:
-            borrowed = OWN
+        load_lanes(pattern.order, work, rows, warm, injection, start, kind)
+        if _iterate(pattern, work, own, at_start, reused, warm, state, tolerance) and chained:
+            reused = LAST_FACTORS
         for lane in range(lanes):
-            if lane * stretch + turn < count:
-                solved = _leave(plan.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
+            if lane * per_lane + turn < count:
+                solved = (
+                    _unload_lane(pattern.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
+                )
                 converged[rows[lane]], warm[lane] = solved, solved and chained
                 failures += not solved
     return failures

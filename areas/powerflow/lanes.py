@@ -1,10 +1,10 @@
 """A number type for kernels that holds one value for each of eight snapshots.
 
-Snapshots share a sparsity pattern, so one pass over it serves eight of them in a vector register. LLVM
-splits the vector on processors whose registers are narrower. No operation mixes lanes.
+Snapshots share a sparsity pattern, so one pass over it solves eight of them, one in each lane of a vector
+register. LLVM splits the vector on processors whose registers are narrower. No operation mixes lanes.
 
 A lane array has the shape (rows, width, LANES). One of shape (rows, width) holds a single snapshot, and is
-read as plain numbers, so that the same kernels serve both.
+read as plain numbers, so that the same kernels work on both.
 """
 
 import operator
@@ -22,8 +22,10 @@ LANES = 8
 CACHE_LINE_BYTES = 64
 
 Lanes: TypeAlias = Any
-Pair: TypeAlias = tuple[Lanes, Lanes]  # a complex number, (P, Q), or a step in (angle, relative magnitude)
-Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]  # a 2×2 matrix, by rows
+# A pair is a complex number, or (P, Q), or a step in (angle, relative magnitude).
+Pair: TypeAlias = tuple[Lanes, Lanes]
+# A block is a 2×2 matrix, by rows.
+Block: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -36,25 +38,25 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 def lane_array(rows: int, width: int, lanes: int = LANES) -> Floats:
-    """Zeros, placed so that no vector straddles two cache lines."""
+    """Return a lane array of zeros, aligned so that no vector straddles two cache lines."""
     size = rows * width * lanes
     spare = np.zeros(size + CACHE_LINE_BYTES // 8)
     skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
     return spare[skip : skip + size].reshape((rows, width, lanes) if lanes > 1 else (rows, width))
 
 
-_ENTRIES: dict[tuple[object, int], Callable[..., Any]] = {}
+_COMPILED: dict[tuple[object, int], Callable[..., Any]] = {}
 
 
-def entry(kernel: Any, plan: Any, work: Any, *others: Any) -> Callable[..., Any]:
-    """The kernel as compiled for such arguments, whose types may depend on the number of lanes only.
+def compiled_for(kernel: Any, pattern: Any, work: Any, *others: Any) -> Callable[..., Any]:
+    """Return the kernel as compiled for such arguments, whose types may depend only on the lane count.
 
     Calling it skips numba's look-up of the types, which takes as long as a small grid's power flow.
     """
     key = kernel, work.status.ndim
-    if key not in _ENTRIES:
-        _ENTRIES[key] = kernel.compile(tuple(map(typeof, (plan, work, *others))))
-    return _ENTRIES[key]
+    if key not in _COMPILED:
+        _COMPILED[key] = kernel.compile(tuple(map(typeof, (pattern, work, *others))))
+    return _COMPILED[key]
 
 
 def _element(array: Any) -> Any:
@@ -62,7 +64,7 @@ def _element(array: Any) -> Any:
 
 
 def _vector(builder: Any, value: Any) -> Any:
-    """The value itself, or a plain number in every lane."""
+    """Return a vector as it is, and copy a plain number into every lane."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0))
@@ -87,7 +89,7 @@ _define_operator(operator.truediv, "fdiv")
 
 
 def _addresses(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
-    """Where the elements of one row of a lane array lie. The array and the row are the first arguments."""
+    """Return the addresses of one row of a lane array. The array and the row are the first arguments."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     data = builder.bitcast(array.data, context.get_value_type(_element(signature.args[0])).as_pointer())
@@ -123,7 +125,7 @@ def _zero(typing: Any, array: Any) -> Any:
     return _element(array)(array), emit
 
 
-def _widest(typing: Any, so_far: Any, value: Any) -> Any:
+def _max_abs(typing: Any, so_far: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Without its sign, a float's bits order as an integer's do, and NaN comes last.
         bits = ir.VectorType(ir.IntType(64), LANES) if value == _LANES else ir.IntType(64)
@@ -134,8 +136,11 @@ def _widest(typing: Any, so_far: Any, value: Any) -> Any:
     return value(value, value), emit
 
 
-pair_at = _reader(2)  # pair_at(array, row): a row of a lane array of width 2
-block_at = _reader(4)  # block_at(array, row): a row of a lane array of width 4
-put = intrinsic(_put)  # put(array, row, pair or block)
-zero = intrinsic(_zero)  # zero(array): 0 in each of that lane array's lanes
-widest = intrinsic(_widest)  # widest(so_far, value): max(so_far, |value|), or NaN once either is
+# Kernels call these functions. `pair_at(array, row)` and `block_at(array, row)` read a row of width 2 or 4,
+# and `put(array, row, values)` writes one. `zero(array)` is 0 in each lane of that array.
+# `max_abs(so_far, value)` is max(so_far, |value|), or NaN once either is.
+pair_at = _reader(2)
+block_at = _reader(4)
+put = intrinsic(_put)
+zero = intrinsic(_zero)
+max_abs = intrinsic(_max_abs)

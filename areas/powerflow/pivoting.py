@@ -1,20 +1,20 @@
-"""Newton's method with SuperLU's pivoting, one snapshot at a time: the fallback where a fixed pivot fails."""
+"""Newton's method with SuperLU's pivoting, one snapshot at a time, for when the fixed order fails."""
 
 import numpy as np
 from scipy import sparse
 
-from areas.powerflow.kernels import HOPELESS_MISMATCH, MAX_ITERATIONS
+from areas.powerflow.kernels import DIVERGED_MISMATCH, MAX_ITERATIONS
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.network import PQ, SLACK
 
 
 def unknowns(kind: Ints) -> Bools:
-    """(2 · nodes,) whether each node's angle, then its magnitude, is unknown. So P, then Q, is given."""
+    """Return whether each node's angle and magnitude are unknown (2 · nodes,), and so its P and Q given."""
     return np.column_stack([kind != SLACK, kind == PQ]).ravel()
 
 
 def jacobian(matrix: sparse.csr_array, voltage: Complexes) -> sparse.csr_array:
-    """(2 · nodes, 2 · nodes): each node's P and Q by each node's angle and relative magnitude."""
+    """Differentiate each node's P and Q by each angle and relative magnitude (2 · nodes, 2 · nodes)."""
     rows = np.repeat(np.arange(len(voltage)), np.diff(matrix.indptr))
     term = voltage[rows] * np.conj(matrix.data * voltage[matrix.indices])
     own = np.where(rows == matrix.indices, (voltage * np.conj(matrix @ voltage))[rows], 0)
@@ -25,13 +25,13 @@ def jacobian(matrix: sparse.csr_array, voltage: Complexes) -> sparse.csr_array:
 
 
 def newton_step(derivative: sparse.csr_array, mismatch: Floats, unknown: Bools) -> Floats:
-    """(2 · nodes,) the step that cancels the mismatch of the given powers; NaN if there is none."""
+    """Return the step (2 · nodes,) that cancels the mismatch of the given powers, or NaN if none does."""
     from scipy.sparse.linalg import splu
 
     step = np.zeros(len(mismatch))
     try:
         step[unknown] = splu(derivative[unknown][:, unknown].tocsc()).solve(mismatch[unknown])
-    except RuntimeError:  # SuperLU's word for a singular matrix
+    except RuntimeError:  # SuperLU raises this for a singular matrix.
         step[:] = np.nan
     return step
 
@@ -39,7 +39,7 @@ def newton_step(derivative: sparse.csr_array, mismatch: Floats, unknown: Bools) 
 def solve_with_pivoting(
     matrix: sparse.csr_array, kind: Ints, injection: Complexes, voltage: Complexes, tolerance: float
 ) -> Complexes | None:
-    """(nodes,) the solution from the start `voltage`, or None."""
+    """Return the phasors (nodes,) that Newton reaches from the start `voltage`, or None."""
     unknown = unknowns(kind)
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS + 1):
@@ -47,7 +47,7 @@ def solve_with_pivoting(
             worst = np.abs(mismatch[unknown]).max(initial=0)
             if worst < tolerance:
                 return voltage
-            if not worst < HOPELESS_MISMATCH:
+            if not worst < DIVERGED_MISMATCH:
                 break
             step = newton_step(jacobian(matrix, voltage), mismatch, unknown)
             voltage = voltage * (1 + step[1::2]) * np.exp(1j * step[::2])

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.powerflow.kernels import COMMON, NONE, enter, factorise, mismatch, solve_snapshots
-from areas.powerflow.lanes import LANES, entry
-from areas.powerflow.pivoting import solve_with_pivoting
-from areas.powerflow.schedule import (
-    AdmittanceSources,
-    Factors,
-    Workspace,
-    admittance_sources,
-    make_schedule,
-    make_workspace,
-    with_admittances,
+from areas.powerflow.kernels import (
+    NO_FACTORS,
+    START_FACTORS,
+    factorise,
+    load_lanes,
+    mismatch,
+    solve_snapshots,
 )
+from areas.powerflow.lanes import LANES, compiled_for
+from areas.powerflow.pattern import AdmittanceSources, admittance_sources, analyse, with_admittances
+from areas.powerflow.pivoting import solve_with_pivoting
+from areas.powerflow.workspace import Factors, Workspace, make_workspace
 from cases.arrays import Bools, Complexes, Ints
 from cases.network import SLACK, Network
 
@@ -23,22 +23,23 @@ TOLERANCE = 1e-8
 
 
 class Solution(NamedTuple):
-    """Phasors (snapshots, nodes), NaN in the snapshots that have not `converged` (snapshots,)."""
+    """The phasors (snapshots, nodes), which are NaN where `converged` (snapshots,) is false."""
 
     voltage: Complexes
     converged: Bools
 
 
 def packed(array: Complexes, dtype: type) -> Complexes:
-    """The one array layout for which the kernels are compiled."""
+    """Return the array as contiguous and writeable, which is the only layout that the kernels take."""
     array = np.ascontiguousarray(array, dtype=dtype)
     return array if array.flags.writeable else array.copy()
 
 
 class Newton:
-    """Orders and analyses the network once. In `solve`, no result depends on the rest of its batch.
+    """Newton's method on one network, which is analysed once. In `solve`, snapshots are independent.
 
-    With `narrow`, a lone snapshot goes through kernels of one lane: faster, for a second compilation.
+    With `narrow`, a single snapshot goes through kernels of one lane. That is faster, but they must be
+    compiled too.
     """
 
     def __init__(self, network: Network, *, narrow: bool = False) -> None:
@@ -50,10 +51,10 @@ class Newton:
         self.network = network
         self.matrix = network.bus_matrix()
         self._kind = packed(network.kind[None], np.int8)
-        self._schedule = make_schedule(self.matrix, held=network.kind == SLACK)
+        self._pattern = analyse(self.matrix, slack=network.kind == SLACK)
         self._sources: AdmittanceSources | None = None
-        # Threads that solve at the same time each take their own.
-        self._spare: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
+        # Threads that solve at the same time each take a workspace of their own.
+        self._free_workspaces: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
 
     def set_admittances(self, network: Network) -> None:
         """Take the values of a network with the same nodes and branch ends. An open branch has no admittance.
@@ -65,24 +66,24 @@ class Newton:
         if network.nodes != self.network.nodes or not np.array_equal(network.ends, self.network.ends):
             raise ValueError("the new network must have the same nodes and branch ends")
         if np.array_equal(network.kind == SLACK, self.network.kind == SLACK):
-            self._sources = self._sources or admittance_sources(self._schedule, self.matrix)
+            self._sources = self._sources or admittance_sources(self._pattern, self.matrix)
             self.network = network
             self.matrix = network.bus_matrix()
             self._kind = packed(network.kind[None], np.int8)
-            self._schedule = with_admittances(self._schedule, self._sources, self.matrix)
+            self._pattern = with_admittances(self._pattern, self._sources, self.matrix)
         else:
             self._analyse(network)
         self.start_from(network.voltage)
 
     def start_from(self, voltage: Complexes) -> None:
-        """Make these phasors (nodes,) the default start and set points. A solved snapshot saves steps."""
+        """Make these phasors (nodes,) the default start and set points. A solution saves iterations."""
         self._start = packed(voltage[None], complex)
-        work, factors = make_workspace(self._schedule)
+        work, factors = make_workspace(self._pattern)
         rows, warm = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=bool)
-        enter(self._schedule.order, work, rows, warm, np.zeros_like(self._start), self._start, self._kind)
-        mismatch(self._schedule, work)
-        factorise(self._schedule, work, factors)
-        self._common = Factors(*(blocks[..., 0].copy() for blocks in factors))
+        load_lanes(self._pattern.order, work, rows, warm, np.zeros_like(self._start), self._start, self._kind)
+        mismatch(self._pattern, work)
+        factorise(self._pattern, work, factors)
+        self._start_factors = Factors(*(blocks[..., 0].copy() for blocks in factors))
 
     def solve(
         self,
@@ -97,7 +98,7 @@ class Newton:
 
         Args:
             injection: (snapshots, nodes). It is not read at slacks, nor is its Q at PV nodes.
-            voltage: (snapshots, nodes) the start and the set points; by default the network's.
+            voltage: (snapshots, nodes) the start and the set points, by default the network's.
             kind: (snapshots, nodes) PQ or PV, if not the network's. The slacks must stay as they are.
             fallback: whether to try each failed snapshot again with a slow solver that pivots.
         """
@@ -122,12 +123,12 @@ class Newton:
     def follow(self, injection: Complexes, voltage: Complexes | None, tolerance: float) -> Solution:
         """Like `solve`, but each snapshot starts from the solution before it, which suits a series.
 
-        A snapshot that does not converge briskly from there is left to `solve`. Results depend on the
+        A snapshot that does not converge in a few iterations is left to `solve`. Results depend on the
         batch, though only within the tolerance.
 
         Args:
             injection: (snapshots, nodes). Both arrays must be `packed`.
-            voltage: (1, nodes) a solution to begin with; or (snapshots, nodes), for slacks that vary.
+            voltage: (1, nodes) a solution to begin with, or (snapshots, nodes), for slacks that vary.
         """
         start = self._start if voltage is None else voltage
         solution, failures = self._run(injection, start, self._kind, tolerance, chained=True)
@@ -140,15 +141,16 @@ class Newton:
     def _run(
         self, injection: Complexes, start: Complexes, kind: Ints, tolerance: float, chained: bool
     ) -> tuple[Solution, int]:
+        """Call the kernel, and return its solution and the number of snapshots that failed."""
         voltage, converged = np.empty(injection.shape, complex), np.empty(len(injection), bool)
         lanes = 1 if self._narrow and len(injection) == 1 else LANES
         try:
-            work, own = self._spare[lanes].pop()
+            work, own = self._free_workspaces[lanes].pop()
         except IndexError:
-            work, own = make_workspace(self._schedule, lanes)
-        borrowed = COMMON if start is self._start and kind is self._kind else NONE
-        task = borrowed, chained, injection, start, kind, float(tolerance), voltage, converged
-        arguments = self._schedule, work, own, self._common, *task
-        failures = entry(solve_snapshots, *arguments)(*arguments)
-        self._spare[lanes].append((work, own))
+            work, own = make_workspace(self._pattern, lanes)
+        reused = START_FACTORS if start is self._start and kind is self._kind else NO_FACTORS
+        task = reused, chained, injection, start, kind, float(tolerance), voltage, converged
+        arguments = self._pattern, work, own, self._start_factors, *task
+        failures = compiled_for(solve_snapshots, *arguments)(*arguments)
+        self._free_workspaces[lanes].append((work, own))
         return Solution(voltage, converged), failures

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,26 @@ from coordinator.planning.partition.split import METHODS, split
 from coordinator.planning.pmu import PmuRules, place_pmus
 
 PARTITIONERS = (*METHODS, "case")
+DEFAULT_PARTITIONER = "fewest-pmus"
+
+
+class AreaPart(NamedTuple):
+    """The nodes and branches that one area sees.
+
+    Attributes:
+        nodes: its own nodes and then the far ends of its tie lines, each group ascending.
+        own: how many of the nodes are its own.
+        branches: its inner branches and its tie lines.
+    """
+
+    nodes: Ints
+    own: int
+    branches: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Who owns each node, and where the PMUs stand.
+    """The area of each node, and the nodes that have a PMU.
 
     Attributes:
         node_area: (nodes,) each node's area, from 0. No area is empty.
@@ -45,22 +61,19 @@ class Plan:
         """The ends of the tie lines, ascending."""
         return np.unique(self.network.ends[self.tie_lines])
 
-    def part(self, area: int) -> tuple[Ints, int, Ints]:
-        """An area's nodes, the count of its own among them, and its inner branches and tie lines.
-
-        Its own nodes come first and the far ends of its tie lines follow, each group ascending.
-        """
+    def part(self, area: int) -> AreaPart:
         owned = self.node_area == area
         branches = np.flatnonzero(owned[self.network.ends].any(axis=1))
         reached = np.unique(self.network.ends[branches])
-        return np.concatenate([np.flatnonzero(owned), reached[~owned[reached]]]), int(owned.sum()), branches
+        nodes = np.concatenate([np.flatnonzero(owned), reached[~owned[reached]]])
+        return AreaPart(nodes, int(owned.sum()), branches)
 
 
 def make_plan(
     grid: Grid,
     areas: int | None = None,
     *,
-    partitioner: str = "fewest-pmus",
+    partitioner: str = DEFAULT_PARTITIONER,
     max_size: int | None = None,
     bus_areas: BusValues | None = None,
     pmu_rules: PmuRules | None = None,
@@ -71,13 +84,16 @@ def make_plan(
     for option, count in (("--areas", areas), ("--max-size", max_size)):
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise InputError(f"{option} must be a whole number of at least 1, not {count!r}")
-    if bus_areas is not None and partitioner != PARTITIONERS[0]:
+    if bus_areas is not None and partitioner != DEFAULT_PARTITIONER:
         raise InputError("give either --bus-areas or --partitioner, not both")
     rules = pmu_rules or PmuRules.for_buses(grid)
     if bus_areas is not None or partitioner == "case":
         node_area = given.listed_areas(grid, bus_areas, areas, max_size)
     elif (
-        partitioner == PARTITIONERS[0] and areas in (None, 4) and max_size is None and given.is_ieee_14(grid)
+        partitioner == DEFAULT_PARTITIONER
+        and areas in (None, 4)
+        and max_size is None
+        and given.is_ieee_14(grid)
     ):
         node_area = given.listed_areas(grid, given.PAPER_AREAS)
     else:

@@ -1,4 +1,4 @@
-"""The cheapest PMUs that observe every boundary node: the integer program (1.24) of Li's thesis."""
+"""Place the cheapest PMUs that observe every boundary node, by the integer program (1.24) of Li's thesis."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,18 +16,18 @@ from coordinator.planning.partition.graph import adjacency
 
 @dataclass(frozen=True, eq=False)
 class PmuRules:
-    """Where PMUs may stand, and at what price.
+    """Where PMUs are allowed, and what they cost.
 
     Attributes:
-        cost: (nodes,) of a new PMU; infinite where none may stand.
+        cost: (nodes,) of a new PMU, or infinite where none is allowed.
         installed: (nodes,) whether one is there already.
-        sightings: how many PMUs must see each boundary node. With 2, any one PMU may fail.
+        observers: how many PMUs must observe each boundary node. With 2, any one PMU may fail.
         site: (nodes,) the position of the bus that has or would get the node's PMU, or −1.
     """
 
     cost: Floats
     installed: Bools
-    sightings: int
+    observers: int
     site: Ints
 
     @classmethod
@@ -39,16 +39,16 @@ class PmuRules:
         forbidden: Iterable[int] = (),
         redundant: bool = False,
     ) -> "PmuRules":
-        """From bus ids. A bus that `costs` leaves out costs 1, and fused buses offer their cheapest."""
+        """Build the rules from bus ids. A bus without a cost costs 1, and fused buses use their cheapest."""
         bus_cost = np.ones(len(grid.bus_ids)) if costs is None else bus_costs(grid, costs)
-        present, barred = (
+        installed_buses, forbidden_buses = (
             bus_positions(grid, installed, "--installed"),
             bus_positions(grid, forbidden, "--forbid"),
         )
-        if len(both := np.intersect1d(present, barred)):
+        if len(both := np.intersect1d(installed_buses, forbidden_buses)):
             raise InputError(f"bus {listing(grid.bus_ids[both])} is in both --installed and --forbid")
-        bus_cost[barred] = np.inf
-        has_pmu = np.isin(np.arange(len(bus_cost)), present)
+        bus_cost[forbidden_buses] = np.inf
+        has_pmu = np.isin(np.arange(len(bus_cost)), installed_buses)
         buses = grid.supplied_buses
         buses = buses[np.lexsort((bus_cost[buses], ~has_pmu[buses]))]
         nodes, best = np.unique(grid.node[buses], return_index=True)
@@ -63,39 +63,41 @@ class PmuRules:
 
     @property
     def relative_cost(self) -> Floats:
-        """(nodes,) 1 for a typical PMU and 0 for an installed one. A free one costs a trifle, so that none
-        is placed for nothing."""
+        """The costs (nodes,), scaled so that a typical PMU costs 1 and an installed one 0.
+
+        A free PMU keeps a tiny cost, so that none is placed without need.
+        """
         prices = self.cost[np.isfinite(self.cost) & (self.cost > 0)]
         typical = np.median(prices) if len(prices) else 1.0
         return np.where(self.installed, 0.0, np.maximum(self.cost / typical, 1e-5))
 
 
 def place_pmus(grid: Grid, boundary: Ints, rules: PmuRules) -> Ints:
-    """The nodes with a PMU, ascending, the installed ones included.
+    """Return the nodes with a PMU, ascending, including the installed ones.
 
-    A PMU sees its node and the neighbours. As in (1.24), new ones stand on the boundary; an inner node is
-    used only next to a boundary node that cannot be seen otherwise.
+    A PMU observes its node and the neighbours. As in (1.24), new PMUs go on boundary nodes. An inner node is
+    used only next to a boundary node that cannot be observed otherwise.
     """
     nodes = grid.network.nodes
-    sees = sparse.csr_array(adjacency(nodes, grid.network.ends) + sparse.eye_array(nodes))[boundary]
-    lacking = rules.sightings - sees @ rules.installed
+    observes = sparse.csr_array(adjacency(nodes, grid.network.ends) + sparse.eye_array(nodes))[boundary]
+    lacking = rules.observers - observes @ rules.installed
     allowed = np.isfinite(rules.cost) & ~rules.installed
-    if (hopeless := sees @ allowed < lacking).any():
-        raise InputError(_unobservable(grid, boundary[hopeless], rules.sightings))
+    if (unobservable := observes @ allowed < lacking).any():
+        raise InputError(_unobservable_message(grid, boundary[unobservable], rules.observers))
     candidate = allowed & np.isin(np.arange(nodes), boundary)
-    candidate |= allowed & (sees.T @ (sees @ candidate < lacking) > 0)
+    candidate |= allowed & (observes.T @ (observes @ candidate < lacking) > 0)
     has_pmu = rules.installed.copy()
     if (lacking > 0).any():
         columns = np.flatnonzero(candidate)
-        matrix = sees[np.flatnonzero(lacking > 0)][:, columns]
+        matrix = observes[np.flatnonzero(lacking > 0)][:, columns]
         has_pmu[columns] = _cheapest_cover(matrix, lacking[lacking > 0], rules.relative_cost[columns])
-    if (sees @ has_pmu < rules.sightings).any():
+    if (observes @ has_pmu < rules.observers).any():
         raise RunError("HiGHS returned PMUs that leave a boundary bus unobserved")
     return np.flatnonzero(has_pmu)
 
 
 def _cheapest_cover(matrix: sparse.csr_array, demand: Floats, cost: Floats) -> Bools:
-    """(columns,) the binary x of least cost · x with matrix @ x ≥ demand."""
+    """Return the binary x (columns,) that minimises cost · x subject to matrix @ x ≥ demand."""
     import highspy
     import pulp
 
@@ -111,13 +113,13 @@ def _cheapest_cover(matrix: sparse.csr_array, demand: Floats, cost: Floats) -> B
     return np.array([variable.value() > 0.5 for variable in x])
 
 
-def _unobservable(grid: Grid, nodes: Ints, sightings: int) -> str:
+def _unobservable_message(grid: Grid, nodes: Ints, observers: int) -> str:
     buses = grid.node_bus[nodes]
     where = (
         f"boundary bus {listing(grid.bus_ids[buses[buses >= 0]])}"
         if (buses >= 0).any()
         else "a transformer's star point"
     )
-    if sightings == 1:
+    if observers == 1:
         return f"no PMU can observe {where}: --forbid covers it and all its neighbours"
     return f"fewer than two PMUs can observe {where}; allow more buses, or drop --redundant"

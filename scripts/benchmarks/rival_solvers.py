@@ -1,7 +1,7 @@
-"""Areacast's power flow and other open solvers behind one signature, for `benchmark_solvers.py`.
+"""Areacast's power flow and other open solvers behind one signature, for `solvers.py`.
 
-Each function sets its solver up on MATPOWER's tables, untimed, and returns a `Run`. Only the solver's own
-call is timed, and it starts from the previous hour's solution wherever the solver can.
+Each function sets its solver up on MATPOWER's tables, untimed, and returns a `TimedSolve`. Only the solver's
+own call is timed, and it starts from the previous hour's solution wherever the solver can.
 """
 
 import copy
@@ -16,13 +16,15 @@ from areacast.benchmark.snapshots import Snapshots
 from areacast.flow.batch import PowerFlow, power_flow
 from cases.arrays import Complexes, Floats
 from cases.grid import Grid
+from cases.grids.assembly import tap_ratios
+from cases.grids.columns import Branch, Bus, Gen
 from cases.network import PQ, PV, SLACK
 
 TOLERANCE_PU = 1e-8
 MAX_ITERATIONS = 100
 
 
-class Clock:
+class CpuStopwatch:
     """Adds up the processor time of the blocks that it times."""
 
     seconds = 0.0
@@ -44,37 +46,38 @@ class FlowBenchmark:
     solution: Complexes
 
 
-Run = Callable[[Clock, int], Complexes]  # solves that many of the first hours; NaN where it fails
+# A TimedSolve solves the given number of first hours, and returns the phasors, with NaN where it fails.
+TimedSolve = Callable[[CpuStopwatch, int], Complexes]
 
 
 def _phasors(vm_pu: Floats, va_deg: Floats) -> Complexes:
     return np.asarray(vm_pu * np.exp(1j * np.radians(va_deg)))
 
 
-def areacast_series(problem: FlowBenchmark) -> Run:
-    def run(clock: Clock, hours: int) -> Complexes:
-        arrays = [array[:hours] for array in problem.snapshots]
-        with clock:
-            flow = power_flow(problem.grid, *arrays, tolerance=TOLERANCE_PU)
+def areacast_series(case: FlowBenchmark) -> TimedSolve:
+    def run(stopwatch: CpuStopwatch, hours: int) -> Complexes:
+        arrays = [array[:hours] for array in case.snapshots]
+        with stopwatch:
+            flow = power_flow(case.grid, *arrays, tolerance=TOLERANCE_PU)
         return _phasors(flow.vm_pu, flow.va_deg)
 
     return run
 
 
-def areacast_single(problem: FlowBenchmark, warm: bool) -> Run:
-    def run(clock: Clock, hours: int) -> Complexes:
+def areacast_single(case: FlowBenchmark, warm: bool) -> TimedSolve:
+    def run(stopwatch: CpuStopwatch, hours: int) -> Complexes:
         flows: list[PowerFlow] = []
-        for load_p, load_q, gen_p in zip(*(array[:hours] for array in problem.snapshots), strict=True):
+        for load_p, load_q, gen_p in zip(*(array[:hours] for array in case.snapshots), strict=True):
             start = flows[-1] if warm and flows else None
-            with clock:
-                flow = power_flow(problem.grid, load_p, load_q, gen_p, start=start, tolerance=TOLERANCE_PU)
+            with stopwatch:
+                flow = power_flow(case.grid, load_p, load_q, gen_p, start=start, tolerance=TOLERANCE_PU)
             flows.append(flow)
         return np.vstack([_phasors(flow.vm_pu, flow.va_deg) for flow in flows])
 
     return run
 
 
-# The algorithm, the policy (always, every n-th iteration, or once a snapshot) for refactorising, and n.
+# A setting is the algorithm, when it refactorises (always, every n-th iteration, or once a snapshot), and n.
 LIGHTSIM_SETTINGS = {
     "Newton": ("NRSing_KLU", 0, 1),
     "Newton, factors kept 2 steps": ("NRSing_KLU", 1, 2),
@@ -85,13 +88,13 @@ LIGHTSIM_SETTINGS = {
 }
 
 
-def lightsim(problem: FlowBenchmark, setting: str) -> tuple[Run, Run]:
-    """Its time series and its single solve, both with KLU. It takes its tolerance in MVA."""
+def lightsim(case: FlowBenchmark, setting: str) -> tuple[TimedSolve, TimedSolve]:
+    """Set up lightsim2grid's time series and its single solve, both with KLU. Its tolerance is in MVA."""
     from lightsim2grid.lightsim2grid_cpp import AlgorithmType, TimeSeriesCPP
     from lightsim2grid.network import init_from_matpower
 
     algorithm, policy, every = LIGHTSIM_SETTINGS[setting]
-    model = init_from_matpower(copy.deepcopy(problem.tables))
+    model = init_from_matpower(copy.deepcopy(case.tables))
     model.change_algorithm(getattr(AlgorithmType, algorithm))
     series = TimeSeriesCPP(model)
     if policy is not None:
@@ -102,28 +105,26 @@ def lightsim(problem: FlowBenchmark, setting: str) -> tuple[Run, Run]:
     model.deactivate_result_computation()
     loads = [load.bus_id for load in model.get_loads()]
     generators = np.array([generator.bus_id for generator in model.get_generators()])
-    load_p, load_q = (np.ascontiguousarray(array[:, loads]) for array in problem.snapshots[:2])
-    gen_p = np.ascontiguousarray(
-        problem.snapshots.gen_p_mw[:, generators] / np.bincount(generators)[generators]
-    )
-    limits = MAX_ITERATIONS, TOLERANCE_PU * problem.grid.base_mva
+    load_p, load_q = (np.ascontiguousarray(array[:, loads]) for array in case.snapshots[:2])
+    gen_p = np.ascontiguousarray(case.snapshots.gen_p_mw[:, generators] / np.bincount(generators)[generators])
+    limits = MAX_ITERATIONS, TOLERANCE_PU * case.grid.base_mva
 
-    def run_series(clock: Clock, hours: int) -> Complexes:
+    def run_series(stopwatch: CpuStopwatch, hours: int) -> Complexes:
         arrays = gen_p[:hours], np.zeros((hours, 0)), load_p[:hours], load_q[:hours]
-        with clock:
-            series.compute_Vs(*arrays, problem.solution[0].copy(), *limits)
+        with stopwatch:
+            series.compute_Vs(*arrays, case.solution[0].copy(), *limits)
         return np.where(series.nb_converged() == hours, series.get_voltages(), np.nan)
 
-    def run_single(clock: Clock, hours: int) -> Complexes:
-        voltages = np.full_like(problem.solution[:hours], np.nan)
+    def run_single(stopwatch: CpuStopwatch, hours: int) -> Complexes:
+        voltages = np.full_like(case.solution[:hours], np.nan)
         for hour in range(hours):
             for load, (p, q) in enumerate(zip(load_p[hour], load_q[hour], strict=True)):
                 model.change_p_load(load, p)
                 model.change_q_load(load, q)
             for generator, p in enumerate(gen_p[hour]):
                 model.change_p_gen(generator, p)
-            start = problem.solution[max(hour - 1, 0)].copy()
-            with clock:
+            start = case.solution[max(hour - 1, 0)].copy()
+            with stopwatch:
                 voltage = model.ac_pf(start, *limits)
             if len(voltage):
                 voltages[hour] = voltage
@@ -132,11 +133,11 @@ def lightsim(problem: FlowBenchmark, setting: str) -> tuple[Run, Run]:
     return run_series, run_single
 
 
-def power_grid_model(problem: FlowBenchmark) -> Run:
-    """It has no PV buses and no warm start. So it is given the generators' reactive power, as solved."""
+def power_grid_model(case: FlowBenchmark) -> TimedSolve:
+    """Set up power-grid-model. It has no PV buses, so it is given the generators' solved reactive power."""
     import power_grid_model as pgm
 
-    grid, network, volts = problem.grid, problem.grid.network, 1e5
+    grid, network, volts = case.grid, case.grid.network, 1e5
     watts, ids = grid.base_mva * 1e6, iter(range(10**9))
     ohms = volts**2 / watts
 
@@ -146,12 +147,17 @@ def power_grid_model(problem: FlowBenchmark) -> Run:
             rows[name] = values
         return rows
 
-    branch = problem.tables["branch"][problem.tables["branch"][:, 10] > 0]
+    branch = case.tables["branch"][case.tables["branch"][:, Branch.BR_STATUS] > 0]
     buses, slack = np.arange(network.nodes), np.flatnonzero(network.kind == SLACK)
     source = network.voltage[slack]
     ends = {"from_node": network.ends[:, 0], "to_node": network.ends[:, 1], "from_status": 1, "to_status": 1}
-    impedance = {"r1": branch[:, 2] * ohms, "x1": branch[:, 3] * ohms, "g1": 0, "b1": branch[:, 4] / ohms}
-    ratio = {"k": np.where(branch[:, 8] == 0, 1, branch[:, 8]), "theta": np.radians(branch[:, 9])}
+    impedance = {
+        "r1": branch[:, Branch.BR_R] * ohms,
+        "x1": branch[:, Branch.BR_X] * ohms,
+        "g1": 0,
+        "b1": branch[:, Branch.BR_B] / ohms,
+    }
+    ratio = {"k": tap_ratios(branch), "theta": np.radians(branch[:, Branch.SHIFT])}
     shunt = {"g1": network.shunt.real / ohms, "b1": network.shunt.imag / ohms}
     stiff = {"u_ref": abs(source), "u_ref_angle": np.angle(source), "sk": 1e20}
     tables = {
@@ -163,13 +169,13 @@ def power_grid_model(problem: FlowBenchmark) -> Run:
     }
     model = pgm.PowerGridModel(tables)
 
-    def run(clock: Clock, hours: int) -> Complexes:
-        voltage = problem.solution[:hours]
+    def run(stopwatch: CpuStopwatch, hours: int) -> Complexes:
+        voltage = case.solution[:hours]
         power = np.ascontiguousarray(watts * voltage * np.conj(network.bus_matrix() @ voltage.T).T)
         update = {"sym_gen": {"p_specified": power.real.copy(), "q_specified": power.imag.copy()}}
         wanted = {"node": ["u_pu", "u_angle"]}
         try:
-            with clock:
+            with stopwatch:
                 nodes = model.calculate_power_flow(update_data=update, output_component_types=wanted)["node"]
         except pgm.errors.PowerGridError:
             return voltage * np.nan
@@ -178,21 +184,21 @@ def power_grid_model(problem: FlowBenchmark) -> Run:
     return run
 
 
-def pypower(problem: FlowBenchmark) -> Run:
-    """Its Newton solver alone, on an admittance matrix that is built once."""
+def pypower(case: FlowBenchmark) -> TimedSolve:
+    """Set up PYPOWER's Newton solver alone, on an admittance matrix that is built once."""
     from pypower.api import newtonpf, ppoption
     from scipy.sparse import csr_matrix
 
-    network = problem.grid.network
-    matrix, injection = csr_matrix(network.bus_matrix()), problem.snapshots.injection(problem.grid)
+    network = case.grid.network
+    matrix, injection = csr_matrix(network.bus_matrix()), case.snapshots.injection(case.grid)
     kinds = [np.flatnonzero(network.kind == kind) for kind in (SLACK, PV, PQ)]
     options = ppoption(VERBOSE=0, PF_TOL=TOLERANCE_PU)
 
-    def run(clock: Clock, hours: int) -> Complexes:
+    def run(stopwatch: CpuStopwatch, hours: int) -> Complexes:
         voltages = []
         for hour in range(hours):
-            start = problem.solution[max(hour - 1, 0)].copy()
-            with clock:
+            start = case.solution[max(hour - 1, 0)].copy()
+            with stopwatch:
                 voltage, converged, _ = newtonpf(matrix, injection[hour], start, *kinds, options)
             voltages.append(voltage if converged else voltage * np.nan)
         return np.array(voltages)
@@ -200,24 +206,26 @@ def pypower(problem: FlowBenchmark) -> Run:
     return run
 
 
-def pandapower(problem: FlowBenchmark, recycling: bool) -> Run:
-    """`runpp` with numba. It may recycle its internal model, as its own time series do."""
+def pandapower(case: FlowBenchmark, recycling: bool) -> TimedSolve:
+    """Set up `runpp` with numba. It may recycle its internal model, as its own time series do."""
     import pandapower as pp
     from pandapower.converter.pypower import from_ppc
 
-    tables = copy.deepcopy(problem.tables)
-    tables["bus"][:, 2:4], tables["bus"][:, 9], tables["gen"][:, 1] = 1, 100, 0  # a load at every bus; one kV
+    tables = copy.deepcopy(case.tables)
+    # The converter then makes a load at every bus, and all buses share one voltage level.
+    tables["bus"][:, [Bus.PD, Bus.QD, Bus.BASE_KV]] = 1, 1, 100
+    tables["gen"][:, Gen.PG] = 0
     net = from_ppc(tables | {"version": "2"})
-    load_p, load_q, gen_p = problem.snapshots
+    load_p, load_q, gen_p = case.snapshots
     settings = {"lightsim2grid": False, "tolerance_mva": TOLERANCE_PU, "trafo_model": "pi"}
     recycle = {"bus_pq": True, "gen": False, "trafo": False} if recycling else None
 
-    def run(clock: Clock, hours: int) -> Complexes:
-        voltages = np.full_like(problem.solution[:hours], np.nan)
+    def run(stopwatch: CpuStopwatch, hours: int) -> Complexes:
+        voltages = np.full_like(case.solution[:hours], np.nan)
         for hour in range(hours):
             net.load["p_mw"], net.load["q_mvar"] = load_p[hour] - gen_p[hour], load_q[hour]
             try:
-                with clock:
+                with stopwatch:
                     pp.runpp(net, init="results" if hour else "auto", recycle=recycle, **settings)
             except pp.LoadflowNotConverged:
                 break

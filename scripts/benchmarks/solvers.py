@@ -24,25 +24,25 @@ from cases.grids.matpower.files import tables_from_script
 from scripts.benchmarks import rival_solvers as rivals
 
 CASES = ("case14", "case118", "case300", "case1354pegase", "case9241pegase")
-SERIES_BUS_HOURS = 1_100_000  # a whole year up to 118 buses
+SERIES_BUS_HOURS = 1_100_000  # This gives a whole year up to 118 buses.
 SAME_SOLUTION_PU = 1e-6
 OTHERS = ("power-grid-model", "pandapower", "PYPOWER")
 
 
 @dataclass
-class Entry:
+class SolverTiming:
     """A solver's best time over its rounds, and its largest distance from the reference."""
 
-    run: rivals.Run
+    run: rivals.TimedSolve
     hours: int
     setting: str = ""
     times_us: list[float] = field(default_factory=list)
     deviation_pu: float = 0.0
 
-    def measure(self, problem: rivals.FlowBenchmark) -> "Entry":
-        clock = rivals.Clock()
-        self.deviation_pu = np.abs(self.run(clock, self.hours) - problem.solution[: self.hours]).max()
-        self.times_us.append(1e6 * clock.seconds / self.hours)
+    def measure(self, case: rivals.FlowBenchmark) -> "SolverTiming":
+        stopwatch = rivals.CpuStopwatch()
+        self.deviation_pu = np.abs(self.run(stopwatch, self.hours) - case.solution[: self.hours]).max()
+        self.times_us.append(1e6 * stopwatch.seconds / self.hours)
         return self
 
     @property
@@ -55,48 +55,50 @@ class Entry:
         return f"{self.best_us:,.1f}" if self.best_us < 100 else f"{self.best_us:,.0f}"
 
 
-def make_problem(name: str) -> rivals.FlowBenchmark:
+def make_case(name: str) -> rivals.FlowBenchmark:
     tables = tables_from_script((Path(matpower.path_matpower) / "data" / f"{name}.m").read_text())
-    case = {key: np.array(tables[key]) for key in ("bus", "gen", "branch")}
+    arrays = {key: np.array(tables[key]) for key in ("bus", "gen", "branch")}
     grid = areacast.load_case(tables)
     snapshots = texas_snapshots(grid, min(8784, SERIES_BUS_HOURS // len(grid.bus_ids)))
     flow = areacast.power_flow(grid, *snapshots, tolerance=1e-9)
     solution = flow.vm_pu * np.exp(1j * np.radians(flow.va_deg))
-    return rivals.FlowBenchmark(case | {"baseMVA": grid.base_mva}, grid, snapshots, solution)
+    return rivals.FlowBenchmark(arrays | {"baseMVA": grid.base_mva}, grid, snapshots, solution)
 
 
-def take_turns(problem: rivals.FlowBenchmark, entries: list[Entry], seconds: float) -> None:
-    """Whole rounds until the time is up, so that a change in the machine's speed meets every solver."""
+def measure_in_turns(case: rivals.FlowBenchmark, entries: list[SolverTiming], seconds: float) -> None:
+    """Measure in whole rounds until the time is up, so that a slow spell affects every solver alike."""
     deadline = time.process_time() + seconds
     for entry in entries:
-        entry.measure(problem)
+        entry.measure(case)
     while time.process_time() < deadline:
         for entry in entries:
             if np.isfinite(entry.best_us):
-                entry.measure(problem)
+                entry.measure(case)
 
 
-def race(problem: rivals.FlowBenchmark, seconds: float) -> dict[str, Entry]:
-    hours = len(problem.solution)
+def compare_solvers(case: rivals.FlowBenchmark, seconds: float) -> dict[str, SolverTiming]:
+    hours = len(case.solution)
     few, fewest = max(hours // 50, 24), max(hours // 500, 6)
-    lightsim = {setting: rivals.lightsim(problem, setting) for setting in rivals.LIGHTSIM_SETTINGS}
-    pandapower = [Entry(rivals.pandapower(problem, way), fewest).measure(problem) for way in (False, True)]
+    lightsim = {setting: rivals.lightsim(case, setting) for setting in rivals.LIGHTSIM_SETTINGS}
+    pandapower = [SolverTiming(rivals.pandapower(case, way), fewest).measure(case) for way in (False, True)]
     entries = {
-        "series": Entry(rivals.areacast_series(problem), hours),
-        "single": Entry(rivals.areacast_single(problem, warm=True), few),
-        "cold single": Entry(rivals.areacast_single(problem, warm=False), few),
-        "power-grid-model": Entry(rivals.power_grid_model(problem), few),
+        "series": SolverTiming(rivals.areacast_series(case), hours),
+        "single": SolverTiming(rivals.areacast_single(case, warm=True), few),
+        "cold single": SolverTiming(rivals.areacast_single(case, warm=False), few),
+        "power-grid-model": SolverTiming(rivals.power_grid_model(case), few),
         "pandapower": min(pandapower, key=lambda entry: entry.best_us),
-        "PYPOWER": Entry(rivals.pypower(problem), fewest),
+        "PYPOWER": SolverTiming(rivals.pypower(case), fewest),
     }
     for column, (kind, length) in enumerate((("series", hours), ("single", few))):
-        theirs = [Entry(runs[column], length, setting).measure(problem) for setting, runs in lightsim.items()]
-        contenders = [theirs[0], *sorted(theirs[1:], key=lambda entry: entry.best_us)[:3]]
-        ours = [entry.measure(problem) for name, entry in entries.items() if name.endswith(kind)]
-        take_turns(problem, contenders + ours, seconds)
+        theirs = [
+            SolverTiming(runs[column], length, setting).measure(case) for setting, runs in lightsim.items()
+        ]
+        fastest_settings = [theirs[0], *sorted(theirs[1:], key=lambda entry: entry.best_us)[:3]]
+        ours = [entry.measure(case) for name, entry in entries.items() if name.endswith(kind)]
+        measure_in_turns(case, fastest_settings + ours, seconds)
         entries[f"Newton {kind}"] = theirs[0]
-        entries[f"lightsim {kind}"] = min(contenders, key=lambda entry: entry.best_us)
-    take_turns(problem, [entries[name].measure(problem) for name in OTHERS], 0)
+        entries[f"lightsim {kind}"] = min(fastest_settings, key=lambda entry: entry.best_us)
+    measure_in_turns(case, [entries[name].measure(case) for name in OTHERS], 0)
     return entries
 
 
@@ -107,7 +109,7 @@ def print_table(header: list[str], rows: list[list[object]]) -> None:
     print()
 
 
-def against(found: dict[str, Entry], kind: str) -> list[object]:
+def comparison_row(found: dict[str, SolverTiming], kind: str) -> list[object]:
     ours, plain, tuned = found[kind], found[f"Newton {kind}"], found[f"lightsim {kind}"]
     plain_ratio, tuned_ratio = (f"**{theirs.best_us / ours.best_us:.1f}**" for theirs in (plain, tuned))
     return [ours.hours, ours, plain, plain_ratio, f"{tuned} ({tuned.setting})", tuned_ratio]
@@ -120,7 +122,7 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    results = {name: race(make_problem(name), options.seconds) for name in options.cases}
+    results = {name: compare_solvers(make_case(name), options.seconds) for name in options.cases}
     packages = ("lightsim2grid", "power-grid-model", "pandapower", "pypower", "numba")
     print("Microseconds per power flow.", ", ".join(f"{name} {version(name)}" for name in packages), "\n")
     columns = [
@@ -132,7 +134,7 @@ def main() -> None:
         "Ratio",
     ]
     for title, kind in (("Series", "series"), ("One at a time", "single")):
-        rows = [[name, *against(found, kind)] for name, found in results.items()]
+        rows = [[name, *comparison_row(found, kind)] for name, found in results.items()]
         print_table([title, *columns], rows)
     others = ["cold single", *OTHERS]
     rows = [[name, *(found[other] for other in others)] for name, found in results.items()]

@@ -14,7 +14,8 @@ import networkx as nx
 
 from cases import bundled
 
-# (case, areas): the largest area and the PMUs, by the spectral and by the multilevel method.
+# For each case and number of areas, the thesis gives the largest area and the number of PMUs, first for the
+# spectral and then for the multilevel method.
 THESIS = {
     ("case118", 2): ((79, 3), (78, 3)),
     ("case118", 4): ((38, 10), (33, 10)),
@@ -27,7 +28,7 @@ THESIS = {
 
 
 def checked_plan(case: str, areas: int, *options: str) -> tuple[list[int], int, float]:
-    """The areas' sizes, the number of PMUs, and the seconds that the command took."""
+    """Return the areas' sizes, the number of PMUs, and the seconds that the command took."""
     started = time.perf_counter()
     command = [sys.executable, "-m", "areacast", "plan", case, "--areas", str(areas), "--json", *options]
     plan = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)

@@ -11,7 +11,7 @@ from cases.grid import Grid
 
 
 def adjacency(vertices: int, ends: Ints) -> sparse.csr_array:
-    """(vertices, vertices) symmetric, with a 1 for each pair in `ends` (edges, 2), and without loops."""
+    """Return the symmetric matrix with a 1 for each pair in `ends` (edges, 2). Loops are left out."""
     first, second = ends[ends[:, 0] != ends[:, 1]].astype(np.int32).T
     links = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(vertices, vertices))
     links = sparse.csr_array((links + links.T).sign())
@@ -20,7 +20,7 @@ def adjacency(vertices: int, ends: Ints) -> sparse.csr_array:
 
 
 def nearest(links: sparse.csr_array, sources: Ints) -> Ints:
-    """(vertices,) the source that is fewest edges away, or a negative number if none can be reached."""
+    """Return the source that is fewest edges from each vertex, or a negative number if none is reached."""
     found = csgraph.dijkstra(links, indices=sources, unweighted=True, min_only=True, return_predecessors=True)
     source: Ints = found[2].astype(np.int64)
     return source
@@ -44,32 +44,33 @@ class Graph:
 
     @property
     def edges(self) -> Ints:
-        """(edges, 2), each pair once."""
+        """The pairs of linked vertices (edges, 2), each pair once."""
         return np.stack(sparse.triu(self.links).nonzero(), axis=1)
 
     def part(self, vertices: Ints) -> "Graph":
         return Graph(self.links[vertices][:, vertices], self.size[vertices])
 
-    def pieces(self, area: Ints | None = None) -> Ints:
-        """(vertices,) numbers for the connected pieces of the areas, or of the whole graph."""
+    def components(self, area: Ints | None = None) -> Ints:
+        """Number the connected components (vertices,) of the areas, or of the whole graph."""
         links = self.links
         if area is not None:
             edges = self.edges
             links = adjacency(self.vertices, edges[area[edges[:, 0]] == area[edges[:, 1]]])
-        piece: Ints = csgraph.connected_components(links, directed=False)[1]
-        return piece
+        component: Ints = csgraph.connected_components(links, directed=False)[1]
+        return component
 
     def bridged(self) -> "Graph":
-        """The graph with its islands chained together, so that they can share an area."""
-        firsts = np.unique(self.pieces(), return_index=True)[1]
+        """Return the graph with its islands chained together, so that they can share an area."""
+        firsts = np.unique(self.components(), return_index=True)[1]
         bridges = np.stack([firsts[:-1], firsts[1:]], axis=1)
         return Graph(adjacency(self.vertices, np.concatenate([self.edges, bridges])), self.size)
 
 
 def bus_graph(grid: Grid) -> tuple[Graph, Ints]:
-    """A vertex for each node that is a bus, sized by its buses, and (nodes,) each node's vertex.
+    """Return the graph of the grid's buses, and the vertex of each node (nodes,).
 
-    A node that is no bus, such as the star point of a transformer, goes with the nearest that is.
+    Fused buses are one vertex, whose size is their number. A hidden node, such as the star point of a
+    transformer, belongs to the vertex of the nearest bus.
     """
     network = grid.network
     buses = np.bincount(grid.node[grid.supplied_buses], minlength=network.nodes)

@@ -12,16 +12,16 @@ FEWEST_VERTICES = 4
 
 
 def multilevel(graph: Graph, areas: int, *, imbalance: float = 1.03, seed: int = 0) -> Ints:
-    """(vertices,) connected areas of a connected graph, up to about `imbalance` times the mean size."""
+    """Split a connected graph into connected areas of up to about `imbalance` times the mean size."""
     parts = min(areas, int(graph.size.sum() // (FEWEST_VERTICES * graph.size.max())))
     area = np.zeros(graph.vertices, np.int64)
     if parts > 1:
-        slack = min(max(round(1000 * (imbalance - 1)), 1), 1000)
+        excess_per_mille = min(max(round(1000 * (imbalance - 1)), 1), 1000)
         area[:] = pymetis.part_graph(
             parts,
             pymetis.CSRAdjacency(graph.links.indptr, graph.links.indices),
             vweights=graph.size,
-            recursive=False,  # recursive bisection ignores `contig`
-            options=pymetis.Options(seed=seed, contig=1, ufactor=slack),
+            recursive=False,  # Recursive bisection ignores `contig`.
+            options=pymetis.Options(seed=seed, contig=1, ufactor=excess_per_mille),
         ).vertex_part
     return repaired(graph, area, areas)

@@ -1,4 +1,4 @@
-"""Makes a rough partition of a connected graph into exactly the wanted number of connected areas."""
+"""Turn a rough partition of a connected graph into exactly the wanted number of connected areas."""
 
 import numpy as np
 
@@ -7,12 +7,15 @@ from coordinator.planning.partition.graph import Graph, nearest
 
 
 def repaired(graph: Graph, area: Ints, areas: int) -> Ints:
-    """(vertices,) Each area keeps its largest piece, stray vertices join the nearest area, and the largest
-    areas are split until none is missing."""
-    piece = graph.pieces(area)
-    by_piece_size = np.lexsort((piece, -np.bincount(piece, graph.size)[piece]))
-    largest = piece[by_piece_size[np.unique(area[by_piece_size], return_index=True)[1]]]
-    kept = np.flatnonzero(np.isin(piece, largest))
+    """Return the repaired areas (vertices,).
+
+    Each area keeps its largest component, the other vertices join the nearest area, and the largest areas are
+    split until there are enough.
+    """
+    component = graph.components(area)
+    by_component_size = np.lexsort((component, -np.bincount(component, graph.size)[component]))
+    largest = component[by_component_size[np.unique(area[by_component_size], return_index=True)[1]]]
+    kept = np.flatnonzero(np.isin(component, largest))
     area = np.unique(area[nearest(graph.links, kept)], return_inverse=True)[1]
     return area if area.max() + 1 == areas else _split_largest(graph, area, areas)
 

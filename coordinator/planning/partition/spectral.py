@@ -12,14 +12,15 @@ from coordinator.planning.partition.repair import repaired
 
 
 def spectral(graph: Graph, areas: int, *, seed: int = 0) -> Ints:
-    """(vertices,) connected areas of a connected graph: k-means on the rows of the leading eigenvectors."""
+    """Split a connected graph into connected areas, by k-means on the rows of the leading eigenvectors."""
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
     rows = leading_eigenvectors(doubly_stochastic(graph.links), areas)
     # An area is a direction in this space, so the rows' lengths say nothing about where they belong.
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # too few clusters: repaired
+    # k-means warns if it finds too few clusters, which the repair makes up for.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         cluster = KMeans(areas, n_init=10, random_state=seed).fit_predict(rows)
     return repaired(graph, cluster.astype(np.int64), areas)
 
@@ -34,7 +35,7 @@ def doubly_stochastic(links: sparse.csr_array) -> sparse.csr_array:
 
 
 def leading_eigenvectors(matrix: sparse.csr_array, count: int) -> Floats:
-    """(vertices, count) for the largest eigenvalues of a symmetric, doubly stochastic matrix."""
+    """Return the eigenvectors (vertices, count) of the largest eigenvalues of a doubly stochastic matrix."""
     vertices = matrix.shape[0]
     vectors: Floats
     if vertices <= max(500, 2 * count):

@@ -9,13 +9,14 @@ from scipy.sparse.linalg import spsolve
 
 import areacast
 from areacast.benchmark.snapshots import texas_snapshots
-from areacast.flow.batch import case_injection
 from areas.powerflow import kernels
 from areas.powerflow.dc import DcFlow
+from areas.powerflow.pattern import analyse
 from areas.powerflow.pivoting import jacobian, solve_with_pivoting, unknowns
-from areas.powerflow.schedule import make_schedule, make_workspace
 from areas.powerflow.solver import Newton
+from areas.powerflow.workspace import make_workspace
 from cases.bundled import CASES, case_tables
+from cases.grids.assembly import case_injection
 from cases.network import PQ, PV, SLACK, Network
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11)
@@ -54,17 +55,17 @@ def test_dc_flow_matches_pypower_with_a_phase_shifter(name):
     case = tables(name)
     case["branch"][6, 9] = 4.0
     grid = areacast.load_case(copy.deepcopy(case))
-    (angle,) = DcFlow(grid.network).solve(case_injection(grid).real)
+    (angle,) = DcFlow(grid.network).solve(case_injection(grid).real[None])
     np.testing.assert_allclose(np.degrees(angle[grid.node]), rundcpf(case, QUIET)[0]["bus"][:, 8], atol=1e-9)
 
 
 def test_kernels_take_the_step_of_a_plain_sparse_solve():
     grid = areacast.load_case("case300")
-    network, injection, matrix = grid.network, case_injection(grid), grid.network.bus_matrix()
-    schedule = make_schedule(matrix, held=network.kind == SLACK)
-    work, factors = make_workspace(schedule)
-    kernels.enter(
-        schedule.order,
+    network, injection, matrix = grid.network, case_injection(grid)[None], grid.network.bus_matrix()
+    pattern = analyse(matrix, slack=network.kind == SLACK)
+    work, factors = make_workspace(pattern)
+    kernels.load_lanes(
+        pattern.order,
         work,
         np.zeros(8, int),
         np.zeros(8, bool),
@@ -72,15 +73,15 @@ def test_kernels_take_the_step_of_a_plain_sparse_solve():
         network.voltage[None],
         network.kind[None].astype(np.int8),
     )
-    kernels.mismatch(schedule, work)
-    kernels.factorise(schedule, work, factors)
-    kernels.substitute_forwards(schedule, work, factors)
-    kernels.advance(schedule, work, factors)
+    kernels.mismatch(pattern, work)
+    kernels.factorise(pattern, work, factors)
+    kernels.substitute_forwards(pattern, work, factors)
+    kernels.take_step(pattern, work, factors)
     mismatch = (injection[0] - network.voltage * np.conj(matrix @ network.voltage)).view(float)
     unknown = unknowns(network.kind)
     expected = spsolve(jacobian(matrix, network.voltage)[unknown][:, unknown], mismatch[unknown])
     np.testing.assert_allclose(
-        work.step[np.argsort(schedule.order), :, 5].ravel()[unknown], expected, atol=1e-10
+        work.step[np.argsort(pattern.order), :, 5].ravel()[unknown], expected, atol=1e-10
     )
 
 

@@ -139,25 +139,25 @@ def test_the_cases_own_areas():
     assert (plan.areas, plan.tie_lines) == ([[1, 3], [0, 2]], ["1", "2", "3"])
 
 
-@pytest.mark.parametrize("sightings", [1, 2])
-def test_annealing_keeps_true_accounts(sightings):
+@pytest.mark.parametrize("observers", [1, 2])
+def test_annealing_tracks_its_energy_and_sizes_exactly(observers):
     graph, _ = bus_graph(areacast.load_case("case300"))
     cost = np.random.default_rng(0).choice([0, 1, 1, 1, 2.5, np.inf], graph.vertices)
-    goal = search.Goal(1, 300, cost, sightings)
+    goal = search.PartitionGoal(1, 300, cost, observers)
     start = multilevel(graph, 9)
     state, sizes = search.initial_state(graph, start, goal), np.bincount(start)
-    before = search.state_energy(state, sightings)
+    before = search.state_energy(state, observers)
     rows = graph.links.indptr.astype(np.int64), graph.links.indices.astype(np.int64)
-    rules = np.array([1, 300, sightings, search.CUT_FINE, 1000])
+    rules = annealing.EnergyRules(1, 300, observers, search.CUT_PENALTY, 1000)
     change = annealing.anneal(*rows, state, rules, sizes, np.zeros(300, int), np.arange(256) * 5, 200_000, 1)
 
-    area, has_pmu = state[:, annealing.AREA], state[:, annealing.HAS_PMU]
+    area, has_pmu = state["area"], state["has_pmu"]
     recount = search.initial_state(graph, area, goal)
-    recount[:, annealing.HAS_PMU], recount[:, annealing.SEEN] = has_pmu, has_pmu + graph.links @ has_pmu
+    recount["has_pmu"], recount["observers"] = has_pmu, has_pmu + graph.links @ has_pmu
     assert (area != start).sum() > 20
-    assert search.state_energy(recount, sightings) == before + change
+    assert search.state_energy(recount, observers) == before + change
     np.testing.assert_array_equal(sizes, np.bincount(area))
-    assert graph.pieces(area).max() == 8
+    assert graph.components(area).max() == 8
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,11 @@ from cases.arrays import Complexes, Floats, Ints
 from cases.grid import Grid
 from cases.network import PQ, PV
 
-SLACKNESS = 1e-8  # a generator that stands on its limit, to within rounding, keeps its set point
+# A generator that is at its limit, to within rounding, keeps its set point.
+LIMIT_TOLERANCE = 1e-8
 
 
-class Limited(NamedTuple):
+class LimitedSolution(NamedTuple):
     """A solution, with the kinds of node and the injections (snapshots, nodes) that give it."""
 
     solution: Solution
@@ -29,7 +30,7 @@ def reactive_room(grid: Grid) -> Floats:
 
 def solve_within_limits(
     solve: Callable[..., Solution], matrix: sparse.csr_array, kind: Ints, injection: Complexes, room: Floats
-) -> Limited:
+) -> LimitedSolution:
     """Solve, fix all generators that are beyond a limit, and repeat. A fixed generator stays fixed.
 
     Args:
@@ -44,10 +45,10 @@ def solve_within_limits(
     while True:
         q = (voltage[rows] * np.conj(matrix @ voltage[rows].T).T).imag
         allowed = np.clip(q, low[rows], high[rows])
-        beyond = (kind[rows] == PV) & (np.abs(q - allowed) > SLACKNESS)
+        beyond = (kind[rows] == PV) & (np.abs(q - allowed) > LIMIT_TOLERANCE)
         kind[rows] = np.where(beyond, PQ, kind[rows])
         injection.imag[rows] = np.where(beyond, allowed, injection.imag[rows])
         rows = rows[beyond.any(axis=1)]
         if not len(rows):
-            return Limited(Solution(voltage, converged), kind, injection)
+            return LimitedSolution(Solution(voltage, converged), kind, injection)
         voltage[rows], converged[rows] = solve(injection[rows], voltage[rows], kind=kind[rows])
