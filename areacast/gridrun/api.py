@@ -1,6 +1,5 @@
 """`areacast.run`."""
 
-import math
 import os
 from collections.abc import Mapping
 from contextlib import closing
@@ -84,7 +83,7 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
 
         root = RootProcess(transport, out, quiet)
         with closing(root.folder), _one_thread():
-            transport.scatter(lambda: root.open(given, config, resume))
+            transport.scatter(lambda: root.open(given, config, resume, signals))
             finished = root.run(signals)
     if not finished:
         raise Stopped(f"stopped on request; continue the run in {out} with --resume")
@@ -113,9 +112,7 @@ def _work_for_root(transport: Transport, signals: Signals) -> None:
             transport.patience_s = assignment.timeout_s
             serve(transport, AreaWorker(transport, assignment.models, assignment.area_count, signals))
         else:
-            transport.patience_s = math.inf  # A rank does not answer while it makes a repeat.
-            signals.stop_at_once()
-            transport.gather(assignment.run_share(transport.rank, transport.size))
+            assignment.run(transport, signals)
 
 
 def _warm_up() -> None:

@@ -81,7 +81,7 @@ class MpiTransport(Transport):
         self.communication_s += time.perf_counter() - began
 
     def receive(self, rank: int, label: str) -> Floats:
-        self._wait_until(lambda: bool(self._inbox[rank, label]))
+        self.wait_until(lambda: self.has_message(rank, label))
         return super().receive(rank, label)
 
     def progress(self) -> None:
@@ -113,8 +113,8 @@ class MpiTransport(Transport):
 
     def close(self) -> None:
         """Wait until every message has been sent, and every rank has called this method."""
-        self._wait_until(lambda: not self._sending)
-        self._wait_until(self._world.Ibarrier().Test)
+        self.wait_until(lambda: not self._sending)
+        self.wait_until(self._world.Ibarrier().Test)
         self._world.Free()
 
     def abort(self, status: int) -> NoReturn:
@@ -126,7 +126,7 @@ class MpiTransport(Transport):
         finally:  # MPICH's Abort may return before the launcher has ended the ranks.
             os._exit(status)
 
-    def _wait_until(self, done: Callable[[], bool]) -> None:
+    def wait_until(self, done: Callable[[], bool]) -> None:
         """Poll until `done` holds. Raise a RunError that names any rank that stays silent for `patience_s`.
 
         After half of that time this rank sends a ping, which every rank that is also waiting answers. That

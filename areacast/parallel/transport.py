@@ -45,6 +45,14 @@ class Transport:
         """Wait for the next array that `rank` sent under this label."""
         return self._inbox[rank, label].popleft()
 
+    def has_message(self, rank: int, label: str) -> bool:
+        """Whether `receive` would return at once. Messages arrive only during `progress` or a wait."""
+        return bool(self._inbox[rank, label])
+
+    def wait_until(self, done: Callable[[], bool]) -> None:
+        """Take in messages until `done` holds. In one process none can come, so it must hold already."""
+        assert done()
+
     def progress(self) -> None:
         """Advance the transfers that are under way. Call this now and then during a long computation."""
 

@@ -3,6 +3,7 @@
 #
 #     sbatch --ntasks=17 scripts/slurm/run.sbatch case300 --horizons 1,24 --out results/case300
 #
+# With --repeats it continues from the last whole repeat.
 # Activate the environment first. If srun does not use your MPI's protocol by default, set SLURM_MPI_TYPE.
 
 #SBATCH --job-name=areacast
@@ -16,8 +17,9 @@
 srun --wait=30 areacast run "$@" --resume
 status=$?
 
-# 75: the run saved itself and stopped, two minutes before the time limit. After pre-emption or the loss of a
-# node, Slurm requeues the job itself. Then, and on scancel, this shell is ended before it gets here.
+# Status 75 means that the run saved itself and stopped, two minutes before the time limit.
+# After pre-emption or the loss of a node, Slurm requeues the job itself. In those cases, and after scancel,
+# this shell is ended before it gets here.
 if [ "$status" -eq 75 ]; then
     scontrol requeue "$SLURM_JOB_ID"
 fi

@@ -19,7 +19,7 @@ if [[ $line =~ ^[[:space:]]*(#|$) ]]; then
     exit 0
 fi
 
-# xargs heeds quotes, and expands nothing.
+# xargs splits the line at spaces outside quotes, and expands nothing.
 mapfile -t arguments < <(xargs printf '%s\n' <<< "$line")
 wait $! || exit 2
 srun --wait=30 areacast run "${arguments[@]}" --resume --out "${2:?$usage}/$number"

@@ -1,20 +1,17 @@
 """What rank 0 does in a run, from the first check to the report."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from areacast.gridrun.execution.dispatcher import areas_by_rank
 from areacast.gridrun.execution.loop import RunLoop
-from areacast.gridrun.execution.repeats import Repeater, RepeatResult, write_repeats
+from areacast.gridrun.execution.repeats import MonteCarlo, RepeatAssignment
 from areacast.gridrun.execution.signals import Signals
 from areacast.gridrun.execution.worker import AreaAssignment
 from areacast.gridrun.output import console
 from areacast.gridrun.setup.start import open_folder
-from areacast.gridrun.sources.simulator import Simulator
 from areacast.gridrun.storage.export import export
 from areacast.gridrun.storage.folder import ResultFolder
 from areacast.parallel.remote import stop_workers
@@ -31,18 +28,17 @@ class RootProcess:
     def __init__(self, transport: Transport, out: Path, quiet: bool) -> None:
         self.transport, self.folder, self.quiet = transport, ResultFolder(out), quiet
         self.began = time.perf_counter()
-        self.repeater: Repeater | None = None
+        self.monte_carlo: MonteCarlo | None = None
 
     def open(
-        self, given: Mapping[str, Any], config: Path | None, resume: bool
-    ) -> list[Repeater | AreaAssignment]:
+        self, given: Mapping[str, Any], config: Path | None, resume: bool, signals: Signals
+    ) -> Sequence[RepeatAssignment | AreaAssignment]:
         """Check the input and open the folder. Returns the work of each rank."""
         self.start = start = open_folder(self.folder, given, config, resume, self.transport.size)
-        setup, source = start.setup, start.source
+        setup = start.setup
         if setup.settings.repeats > 1:
-            assert isinstance(source, Simulator)
-            self.repeater = Repeater(setup, source.profiles, source.temperature, start.steps)
-            return [self.repeater] * self.transport.size
+            self.monte_carlo = MonteCarlo(start, self.folder, self.transport, signals)
+            return self.monte_carlo.assignments
         areas = areas_by_rank(self.transport, setup.plan.areas)
         return [
             AreaAssignment(
@@ -55,8 +51,8 @@ class RootProcess:
 
     def run(self, signals: Signals) -> bool:
         """Returns False if the run was stopped before its end."""
-        setup, transport = self.start.setup, Transport() if self.repeater else self.transport
-        transport.patience_s = setup.settings.timeout
+        setup, transport = self.start.setup, Transport() if self.monte_carlo else self.transport
+        self.transport.patience_s = setup.settings.timeout
         if not self.start.resumable:
             signals.stop_at_once()
         if self.start.finished:
@@ -67,28 +63,33 @@ class RootProcess:
         self._announce(self.start.done)
         if loop.writer.steps < self.start.done:
             self._say(RELEARNING)
+        if self.monte_carlo:
+            return self._run_monte_carlo(self.monte_carlo, loop)
         with console.progress(loop.writer.steps, loop.steps, self.quiet) as show:
             finished = loop.run(show)
         if finished:
-            export(self.folder.path / "measurements", setup.settings.save_measurements)
-            loop.conclude(self.began, self._repeat(loop) if self.repeater else {})
+            self._conclude(loop, {})
         stop_workers(transport)
         return finished
 
-    def _repeat(self, loop: RunLoop) -> dict[str, Any]:
-        assert self.repeater
-        own = [
-            RepeatResult(
-                0, loop.writer.scores.table(loop.steps), pd.read_parquet(self.folder.path / "totals")
-            )
-        ]
-        own += self.repeater.run_share(0, self.transport.size)
-        # A rank does not answer while it makes its repeats, but none has more of them than this one.
-        self.transport.patience_s = loop.setup.settings.timeout + 2 * (time.perf_counter() - self.began)
-        shares = self.transport.gather(own)
-        return write_repeats(
-            self.folder, loop.setup.settings.seed, [each for share in shares for each in share]
-        )
+    def _run_monte_carlo(self, monte_carlo: MonteCarlo, loop: RunLoop) -> bool:
+        with console.progress(loop.writer.steps, loop.steps, self.quiet) as show:
+
+            def after_block(steps: int) -> None:
+                show(steps)
+                monte_carlo.save_arrived()
+
+            finished = loop.run(after_block)
+        if not (finished and monte_carlo.run_later_repeats(self._say)):
+            monte_carlo.stop_ranks()
+            return False
+        self._conclude(loop, monte_carlo.write_tables(loop.writer.scores.table(loop.steps)))
+        monte_carlo.remove_saved()
+        return True
+
+    def _conclude(self, loop: RunLoop, more: Mapping[str, Any]) -> None:
+        export(self.folder.path / "measurements", loop.setup.settings.save_measurements)
+        loop.conclude(self.began, more)
 
     def _say(self, line: str) -> None:
         if not self.quiet:
@@ -103,5 +104,5 @@ class RootProcess:
             f"{counted(len(setup.meters), 'meter')}, {counted(self.start.steps, 'step')}"
             + (f", resumed after {done:,}" if done else "")
         )
-        if not self.repeater and (idle := ranks - 1 - setup.plan.areas) > 0:
+        if not self.monte_carlo and (idle := ranks - 1 - setup.plan.areas) > 0:
             self._say(f"There is no area for {idle} of the ranks.")

@@ -60,8 +60,6 @@ def open_folder(
         given["save_measurements"] = os.path.abspath(os.path.expanduser(export))  # noqa: PTH100, PTH111
     stored, checkpoint = _stored_run(folder) if resume and folder.has_run else ({}, None)
     settings = checked(resuming.inherited(stored["settings"], given) if stored else given)
-    if resume and settings.repeats > 1:
-        raise InputError("a run with --repeats cannot be resumed")
     if stored:
         resuming.check_same(stored["settings"], settings.record())
     else:
@@ -85,7 +83,7 @@ def open_folder(
     if not folder.is_locked:
         folder.lock()
         folder.check_unused()  # Another job may have begun meanwhile.
-    resumable = not unsavable and settings.repeats == 1
+    resumable = not unsavable
     finished = bool(checkpoint and stored["complete"] and stored["steps"] == steps)
     return RunStart(setup, source, steps, notes, grid_fingerprint(grid), checkpoint, resumable, finished)
 

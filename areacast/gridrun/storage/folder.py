@@ -22,6 +22,7 @@ from areas.numerics.locks import take_lock
 from cases.errors import InputError, RunError
 
 SUMMARY, CHECKPOINT, LOCK = "summary.json", "checkpoint.npz", ".lock"
+FINISHED_REPEATS = "finished-repeats"
 TABLES = (
     *("loads", "states", "flows", "totals", "weights", "warnings", "flags", "meters", "measurements"),
     *("buses", "branches", "repeats", "curves"),
@@ -64,7 +65,7 @@ class ResultFolder:
             )
         # A run that was killed before its first summary leaves the lock file and tables without rows.
         begun = os.path.lexists(self.path / LOCK) and not any(self.count_parts(sys.maxsize).values())
-        for name in (*(() if begun else TABLES), CHECKPOINT, "report.html", "figures"):
+        for name in (*(() if begun else TABLES), CHECKPOINT, FINISHED_REPEATS, "report.html", "figures"):
             if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path / name} is in the way; choose a new folder")
 
