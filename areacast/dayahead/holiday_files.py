@@ -20,6 +20,7 @@ def read_holidays(path: str, date_order: str | None) -> pd.DatetimeIndex:
     """Return every day that the file calls a holiday. A range includes its last day."""
     table = read_table(path)
     dated = [name for name in table if _holds_dates(table[name])]
+    dated = dated or [name for name in table if _holds_day_numbers(table[name])]
     if not dated:
         raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
     lengths = [name for name in table if name not in dated and has_words(name, _LENGTH_WORDS)]
@@ -53,6 +54,12 @@ def read_holidays(path: str, date_order: str | None) -> pd.DatetimeIndex:
 def _holds_dates(column: pd.Series) -> bool:
     texts = column[column != ""].head(200)
     return bool(2 * sum(is_date(split_date_range(text)[0]) for text in texts) > len(texts))
+
+
+def _holds_day_numbers(column: pd.Series) -> bool:
+    """Return whether a column holds a spreadsheet's day numbers, of the years 1982 to 2063."""
+    texts = column[column != ""]
+    return bool(len(texts) and texts.str.fullmatch(r"[345]\d{4}(?:[.,]0*)?").all())
 
 
 def _date_roles(dated: list[str], path: str) -> tuple[str, str | None, list[str]]:

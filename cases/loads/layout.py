@@ -104,7 +104,8 @@ def _keys(row_times: RowTimes, columns: list[str], notes: list[str]) -> tuple[In
         spellings.setdefault(text.casefold(), text)
     names = list(spellings.values())
     moves = np.diff(row_times.approximate_s)
-    if min(np.mean(moves < 0), np.mean(moves > 0)) > 0.3 and np.mean(np.diff(keys) != 0) > 0.3:
+    counts = np.count_nonzero([moves < 0, moves > 0, np.diff(keys) != 0], axis=1)
+    if counts.min() > 0.3 * len(moves):
         names.sort(key=_natural_sort_key)
     notes.append(f"A long table: {listing(columns)} names the series.")
     positions = {name.casefold(): position for position, name in enumerate(names)}

@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cases.tabular.cells import Cells, filled
+from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.names import has_words, listing, words
 from cases.tabular.numbers import holds_numbers
 from cases.tabular.time_columns import TIME_WORDS, dated_columns
+from cases.tabular.zones import zone_in_heading
 
 _NAMELESS = re.compile(r"column \d+")
 
 
 class ColumnBlock(NamedTuple):
-    """Neighbouring columns of times, and the columns between them and the next such block."""
+    """Neighbouring columns of times, and the other columns that these times belong to."""
 
     times: list[str]
     others: list[str]
@@ -41,11 +42,14 @@ class ColumnBlock(NamedTuple):
 def split_by_own_times(cells: Cells, notes: list[str]) -> list[Cells]:
     """Return a table for each block of times and values, or the table itself if its rows have one time.
 
-    The time headings of the blocks must be alike. Otherwise a later one means something else, such as the
-    same moment in UTC, or the time of a day's peak.
+    A later column of times may also mean something else, such as the same moment in UTC, or the time of a
+    day's peak. The blocks must therefore have like headings, or else much the same times.
     """
     blocks = _blocks(cells)
-    if len(blocks) < 2 or any(block.heading_form != blocks[0].heading_form for block in blocks):
+    if len(blocks) < 2 or not all(
+        block.heading_form == blocks[0].heading_form or _share_times(cells, blocks[0], block)
+        for block in blocks[1:]
+    ):
         return [cells]
     if not all(any(holds_numbers(cells.columns[name]) for name in block.others) for block in blocks):
         return [cells]
@@ -57,11 +61,23 @@ def split_by_own_times(cells: Cells, notes: list[str]) -> list[Cells]:
 
 
 def _blocks(cells: Cells) -> list[ColumnBlock]:
-    """Group the columns from the first column of times on. A table that ends with times has no blocks."""
+    """Pair each run of time columns with the columns after it, or before it if the table ends with times."""
     timed = set(dated_columns(cells))
     runs = [list(run) for _, run in groupby(cells.columns, timed.__contains__)]
+    if runs[-1][0] in timed:
+        return [] if runs[0][0] in timed else list(map(ColumnBlock, runs[1::2], runs[::2]))
     runs = runs if runs[0][0] in timed else runs[1:]
-    return [] if len(runs) % 2 else list(map(ColumnBlock, runs[::2], runs[1::2]))
+    return list(map(ColumnBlock, runs[::2], runs[1::2]))
+
+
+def _share_times(cells: Cells, first: ColumnBlock, other: ColumnBlock) -> bool:
+    """Return whether two blocks begin together and have most times in common, in the same zone."""
+    if len(first.times) > 1 or len(other.times) > 1:
+        return False
+    if zone_in_heading(first.times[0]) != zone_in_heading(other.times[0]):
+        return False
+    ours, theirs = (distinct(cells.columns[block.times[0]])[1] for block in (first, other))
+    return ours[0] == theirs[0] and 2 * len({*ours} & {*theirs}) > max(len(ours), len(theirs))
 
 
 def _table_of(cells: Cells, block: ColumnBlock) -> Cells:

@@ -11,6 +11,7 @@ from cases.tabular.dates.stamps import DAY_S
 from cases.tabular.names import counted
 from cases.tabular.row_times import RowTimes, day_lengths_s
 from cases.tabular.zones import (
+    LARGEST_OFFSET_S,
     USUAL_ZONES,
     ZONE_OF_LABEL,
     changing_zone,
@@ -167,6 +168,10 @@ def _heading_zone(row_times: RowTimes, start_s: Floats, values: Floats, timezone
     offset = offset_s(label, timezone)
     if offset is None:
         return changing_zone(label)
+    if abs(offset) > LARGEST_OFFSET_S:
+        raise InputError(
+            f"{row_times.cells.name}: no time zone has the offset {label.upper()} in the heading"
+        )
     if label not in ZONE_OF_LABEL or label == "gmt":
         return fixed_zone(offset)
     first, _ = first_and_last_instants(start_s, ZONE_OF_LABEL[label])
@@ -263,7 +268,7 @@ def to_instants(
     zones = {changing_zone(label) for label in labels} - {None}
     for code, label in zip(present, labels, strict=True):
         is_zone = label in _MARKS or (len(zones) == 1 and changing_zone(label))
-        if (known[code] is None and not is_zone) or abs(known[code] or 0) > 14 * 3600:
+        if (known[code] is None and not is_zone) or abs(known[code] or 0) > LARGEST_OFFSET_S:
             where = row_times.cells.where((row_times.label_codes == code).argmax())
             raise _unknown_zone_error(where, label, timezone)
     offsets = np.array(known, float)[row_times.label_codes]

@@ -43,6 +43,15 @@ _SUFFIXES = (
     ".zip",
 )
 _DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_ARCHIVE_ERRORS = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+)
 
 
 def _is_table(path: Path) -> bool:
@@ -86,7 +95,9 @@ def _unpack(data: bytes, source: str) -> Iterator[tuple[bytes, str]]:
                 yield data, source
             else:
                 yield from ((archive.read(name), f"{source}, {name}") for name in members)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as error:
+    except InputError:
+        raise
+    except _ARCHIVE_ERRORS as error:
         raise InputError(f"{source} is damaged or cut short: {error}") from None
 
 

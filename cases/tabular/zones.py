@@ -56,6 +56,7 @@ _JOINED_UTC = re.compile(
     r"(?:utc|gmt)(?=time|date|hour|interval|start|begin|end)|(?:(?<=time|date|tamp)|(?<=end|ing|art))(?:utc|gmt)\b"
 )
 
+LARGEST_OFFSET_S = 14 * 3600
 ZONE_OF_LABEL = {
     name: labels.zone for labels in _ZONE_LABELS for name in (labels.standard, labels.summer)
 } | _CHANGING
@@ -122,7 +123,7 @@ def offset_name(seconds: float) -> str:
 def fixed_zone(seconds: float) -> str:
     """Return the name of the zone that is always this many seconds east of UTC."""
     hours, minutes = divmod(round(abs(seconds) / 60), 60)
-    if minutes or not -12 * 3600 <= seconds <= 14 * 3600:
+    if minutes or not -12 * 3600 <= seconds <= LARGEST_OFFSET_S:
         return offset_name(seconds)
     return f"Etc/GMT{'+' if seconds < 0 else '-'}{hours}" if hours else "UTC"
 
@@ -137,7 +138,7 @@ def find_zone(name: str) -> str:
     label = zone_label(name)
     if zone := changing_zone(label) or _zone_names().get(label):
         return zone
-    if (seconds := offset_s(label)) is not None and abs(seconds) <= 14 * 3600:
+    if (seconds := offset_s(label)) is not None and abs(seconds) <= LARGEST_OFFSET_S:
         return fixed_zone(seconds)
     near = [key for key in sorted(_zone_names()) if key.endswith(f"/{label}")]
     near = near or difflib.get_close_matches(label, _zone_names(), n=1)

@@ -53,6 +53,28 @@ def test_each_series_may_have_its_own_times(read, header, separator):
     assert_array_equal(values["south"], [NAN, 1.5, NAN, 3.5, 4.5, 5.5, 6.5])
 
 
+@pytest.mark.parametrize(
+    ("header", "row_form"),
+    [
+        ("north,Timestamp,south,Timestamp", "{1},{0},{3},{2}"),
+        ("Upper,,Lower,\nTimestamp,north,Timestamp,south", "{},{},{},{}"),
+        ("SCADA time,north,meter time,south", "{},{},{},{}"),
+    ],
+)
+def test_own_times_after_the_values_or_under_unlike_headings(read, header, row_form):
+    rows = [row_form.format(at(row), row, at(hour), hour) for row, hour in enumerate([0, 1, 3, 4, 5, 6])]
+    values = read(header, *rows).values
+    assert_array_equal(values["north"], [0, 1, 2, 3, 4, 5, NAN])
+    assert_array_equal(values["south"], [0, 1, NAN, 3, 4, 5, 6])
+
+
+def test_the_same_moments_in_utc_are_not_a_series_own_times(read):
+    times = pd.date_range("2022-03-26 22:00", periods=9, freq="h", tz="UTC")
+    rows = [f"{time.tz_convert('Europe/London'):%F %R},{i},{time:%F %R},{i}" for i, time in enumerate(times)]
+    values = read("local time,north,UTC time,south", *rows).values
+    assert list(values.index) == list(times) and values["north"].tolist() == list(range(9))
+
+
 def test_the_time_of_a_peak_is_not_a_series_own_time(read):
     rows = [f"{at(hour)},{hour}.5,{at(hour)[:-2]}{7 * hour:02},{hour}.75" for hour in range(4)]
     values = read("time,load,peak time,peak", *rows).values
