@@ -10,8 +10,8 @@ import pandas as pd
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
 from cases.loads.roles import POWER, other_role
-from cases.tabular.cells import Cells, cell_text, distinct, filled, sample
-from cases.tabular.names import has_words, listing, matches, resolve, tidy
+from cases.tabular.cells import Cells, Column, cell_text, distinct, filled, sample
+from cases.tabular.names import has_words, listing, matches, resolve, series_key, tidy
 from cases.tabular.numbers import holds_numbers, parse_numbers
 from cases.tabular.row_times import RowTimes
 
@@ -41,6 +41,12 @@ def _pair_codes(first: Ints, second: Ints) -> Ints:
     return np.asarray(pd.factorize(first * (int(second.max()) + 1) + second)[0])
 
 
+def _name_codes(column: Column) -> Ints:
+    """Number the names in a column, with one number for all spellings of a name."""
+    codes, texts = distinct(column)
+    return np.asarray(pd.factorize(np.array(list(map(series_key, texts)), object))[0][codes])
+
+
 def _name_columns(row_times: RowTimes, texts: list[str], numeric: list[str]) -> list[str]:
     """Return the fewest columns that tell apart the rows of one time. Text is preferred to numeric ids."""
     cells = row_times.cells
@@ -48,7 +54,7 @@ def _name_columns(row_times: RowTimes, texts: list[str], numeric: list[str]) -> 
     if groups.max() + 1 >= 0.8 * len(cells):
         return []
     most_rows = np.bincount(groups).max()
-    coded = {name: distinct(cells.columns[name])[0] for name in texts[:20]}
+    coded = {name: _name_codes(cells.columns[name]) for name in texts[:20]}
     for name in numeric[:20]:
         if all(re.fullmatch(r"\w+(\.0)?", text) for text in sample(cells.columns[name])):
             codes = distinct(cells.columns[name])[0]
@@ -82,8 +88,8 @@ def _natural_sort_key(name: str) -> list[tuple[int, str]]:
 def _keys(row_times: RowTimes, columns: list[str], notes: list[str]) -> tuple[Ints, list[str]]:
     """Return each row's series number, and the names of the series.
 
-    Names keep the file's order unless its rows are shuffled, and names that differ only in letter case are
-    one series.
+    Names keep the file's order unless its rows are shuffled, and names with the same `series_key` are one
+    series.
     """
     cells = row_times.cells
     keys = np.zeros(len(cells), int)
@@ -101,15 +107,15 @@ def _keys(row_times: RowTimes, columns: list[str], notes: list[str]) -> tuple[In
     ]
     spellings: dict[str, str] = {}
     for text in spelled:
-        spellings.setdefault(text.casefold(), text)
+        spellings.setdefault(series_key(text), text)
     names = list(spellings.values())
     moves = np.diff(row_times.approximate_s)
     counts = np.count_nonzero([moves < 0, moves > 0, np.diff(keys) != 0], axis=1)
     if counts.min() > 0.3 * len(moves):
         names.sort(key=_natural_sort_key)
     notes.append(f"A long table: {listing(columns)} names the series.")
-    positions = {name.casefold(): position for position, name in enumerate(names)}
-    return np.array([positions[text.casefold()] for text in spelled])[keys], names
+    positions = {series_key(name): position for position, name in enumerate(names)}
+    return np.array([positions[series_key(text)] for text in spelled])[keys], names
 
 
 def _value_columns(source: str, names: list[str], values: Floats, keys: Ints) -> list[int]:

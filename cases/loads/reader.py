@@ -12,7 +12,7 @@ from cases.loads.own_times import split_by_own_times
 from cases.loads.roles import find_totals
 from cases.loads.series import SeriesTable
 from cases.tabular.cells import Cells
-from cases.tabular.names import listing, resolve
+from cases.tabular.names import listing, resolve, series_key
 from cases.tabular.options import ReadingOptions
 from cases.tabular.regular import GriddedValues, join_grids, put_on_grid
 from cases.tabular.row_times import read_row_times
@@ -49,7 +49,7 @@ def _read_all(
     joint: dict[str, tuple[int, str]] = {}
     keyed = []
     for cells, (grid, names) in zip(tables, parts, strict=True):
-        keys = [joint.setdefault(name.casefold(), (len(joint), name))[0] for name in names]
+        keys = [joint.setdefault(series_key(name), (len(joint), name))[0] for name in names]
         keyed.append((cells.name, grid, np.array(keys)))
     return join_grids(keyed, options.duplicates, notes), [name for _, name in joint.values()]
 

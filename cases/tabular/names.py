@@ -19,6 +19,18 @@ def fold(text: str) -> str:
     return tidy("".join(letters).casefold())
 
 
+def series_key(name: str) -> str:
+    """Return what the spellings of one series' name have in common.
+
+    Letter case, the width of letters and a final point do not count. Accents do, as they can tell two places
+    apart.
+
+    >>> series_key("Ｎorth  St.")
+    'north st'
+    """
+    return tidy(unicodedata.normalize("NFKC", name).casefold()).removesuffix(".")
+
+
 def split_camel_case(name: str) -> str:
     """Put spaces between the words of a name such as "GMTIntervalEnd". Units such as MVArh stay whole."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", name)

@@ -16,6 +16,7 @@ from cases.tabular.options import OptionNeededError
 
 FLAGS = dict.fromkeys(("true", "yes", "y", "t", "wahr", "ja", "vrai", "oui", "si", "sí"), 1.0)
 FLAGS |= dict.fromkeys(("false", "no", "n", "f", "falsch", "nein", "faux", "non"), 0.0)
+CURRENCY_SIGNS = frozenset("$€£¥₹₩")
 MISSING = re.compile(
     r"(?i)[-–—?.*]*|n/?[ade]|n\.[ade]\.?|nan|null|none|nil|missing|\\n|#.*|<na>|[+-]?inf(inity)?"
 )

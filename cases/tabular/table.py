@@ -12,7 +12,7 @@ from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.dates.stamps import only_order, parse_stamps, possible_orders
 from cases.tabular.formats.workbook import column_of
-from cases.tabular.numbers import parse_numbers
+from cases.tabular.numbers import CURRENCY_SIGNS, parse_numbers
 from cases.tabular.options import OptionNeededError, ReadingOptions
 from cases.tabular.sources import read_cells
 
@@ -51,8 +51,12 @@ def _cells(table: pd.DataFrame, name: str) -> Cells:
 def number_column(table: pd.DataFrame, name: str) -> Floats:
     """Parse a column of `read_table` as numbers, with NaN where empty.
 
-    Any other cell is refused with its line.
+    The numbers may carry a currency sign, if it is the same throughout. Any other cell is refused with its
+    line.
     """
+    if len(signs := CURRENCY_SIGNS.intersection("".join(table[name]))) == 1:
+        table = table.copy()
+        table[name] = table[name].str.replace(min(signs), "", n=1).str.strip()
     with _advising_no_options():
         return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
 

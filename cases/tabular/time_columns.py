@@ -25,6 +25,7 @@ MINUTE = "minutes?|min|minuto"
 PERIOD = r"\w*period[eo]?|intervall?o?|sp|tp|slot|block|quarter|half hour|halfhour|qh|viertelstunde"
 TIME_WORDS = (
     rf"{DAY}|{HOUR}|{PERIOD}|\w*(?:date|time|stamp)\w*|t|ts|ds|dt|datum|fecha|data|utc|epoch|unix|start|end"
+    r"|дата|날짜|일자|일시|日付|日時|日期"
 )
 _MEASURE = "load|demand|power|energy|value|[kmg]wh?|[km]var|price|temp|temperature|ahead|avg|average"
 _END = (
@@ -144,17 +145,26 @@ def _is_zone_column(name: str, column: Column) -> bool:
     return all(offset_s(label) is not None or ("/" in label and changing_zone(label)) for label in labels)
 
 
+def _hour_columns(names: list[str]) -> list[str]:
+    """Return the headings such as "Hour 3", if the table has a column of values for each hour of the day."""
+    found = [name for name in names if has_words(name, rf"(?:{HOUR}|{PERIOD}) \d+|\d+ (?:{HOUR})")]
+    return found if len(found) > 20 else []
+
+
 def _time_kinds(cells: Cells, numeric: list[str], chosen: str | None) -> dict[str, str]:
     """Return the kind of each column that holds dates or times."""
     numbers = set(numeric)
     kinds = {name: _time_kind(column) for name, column in cells.columns.items() if name not in numbers}
     if chosen in numbers or not {"stamp", "date"} & set(kinds.values()):
+        # Loads of some 40,000 MW look like a spreadsheet's day numbers, and "Hour 3" like their heading.
+        loads = set(_hour_columns(numeric))
+        possible = [name for name in numeric if name == chosen or name not in loads]
         named = [
             name
-            for name in numeric
+            for name in possible
             if name == chosen or (has_words(name, TIME_WORDS) and not has_words(name, _MEASURE))
         ]
-        for name in named or numeric[:2]:
+        for name in named or possible[:2]:
             kinds[name] = _numbers_as_dates(name, cells.columns[name], must_rise=not named)
     return {name: kind for name, kind in kinds.items() if kind}
 
@@ -178,8 +188,8 @@ def _with_time_of_day(
     free = [name for name in numeric if name not in date and sample(cells.columns[name], 1)]
     period = _named([name for name in free if len(distinct(cells.columns[name])[1]) > 1], PERIOD)
     hour = _named([name for name in free if name != period], HOUR)
-    if sum(has_words(name, rf"(?:{HOUR}|{PERIOD}) \d+|\d+ (?:{HOUR})") for name in free) > 20:
-        return TimeColumns(date)  # The table has a column for each hour.
+    if _hour_columns(free):
+        return TimeColumns(date)
     if period and (not hour or len(distinct(cells.columns[period])[1]) > 13):
         return TimeColumns(date, count=period)
     return TimeColumns(date, count=hour, within_hour=(_named(free, MINUTE) or period) if hour else None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cases.tabular.dates.spelling import is_date, split_date_range
 from cases.tabular.names import counted, tidy
-from cases.tabular.numbers import MISSING, is_number
+from cases.tabular.numbers import CURRENCY_SIGNS, MISSING, is_number
 
 # The kinds of cell. Only EMPTY is false.
 DATE, NUMBER, TEXT, EMPTY = "date", "number", "text", ""
@@ -110,6 +110,8 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
 
     def is_units(i: int) -> bool:
         cells = [cell for cell in table[i] if cell]
+        if set(cells) <= {"-", "%", *CURRENCY_SIGNS}:
+            return True
         return 2 * sum(len(cell) > 1 and _UNIT.fullmatch(cell) is not None for cell in cells) >= len(cells)
 
     def header_score(i: int) -> tuple[bool, bool, int, int, int]:

@@ -181,3 +181,22 @@ def test_a_side_table_is_never_advised_an_option_that_it_does_not_take(save, con
     with pytest.raises(InputError, match=r"; (save it as UTF-8|write )") as refusal:
         number_column(read_table(save(content)), "share")
     assert "--" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'bus,cost\n1,$250.50\n2,"$1,000.00"\n',
+        "bus;cost\n1;250,50 €\n2;1.000,00 €\n",
+        "bus,cost\n-,$\n1,250.5\n2,1000\n",
+        "bus,cost\n-,\n1,250.5\n2,1000\n",
+    ],
+)
+def test_a_side_table_may_give_its_currency(save, content):
+    table = read_table(save(content))
+    assert [number_column(table, name).tolist() for name in table] == [[1, 2], [250.5, 1000]]
+
+
+def test_a_side_table_may_not_mix_currencies(save):
+    with pytest.raises(InputError, match="line 2: '£5' in column 'cost' is not a number"):
+        number_column(read_table(save("bus,cost\n1,£5\n2,$6\n")), "cost")

@@ -153,3 +153,20 @@ def test_clock_changes_show_which_end_is_stamped(read, zone, first_day, step, ar
     newest_day_first = rows.iloc[np.argsort(-starts.dayofyear, kind="stable")]
     load = read("Datetime,MW", *newest_day_first, timezone=zone).values["MW"]
     assert list(load.index) == list(starts) and load.tolist() == list(range(len(starts)))
+
+
+@pytest.mark.parametrize("header", ["날짜,{}시", "päivä,HE{:02}", "date,Hour {}"])
+def test_loads_that_look_like_day_numbers_are_no_dates(read, header):
+    date, hour = header.split(",")
+    rows = [",".join(map(str, [44599 + day, *range(41000 + 24 * day, 41024 + 24 * day)])) for day in range(3)]
+    load = read(",".join([date, *map(hour.format, range(1, 25))]), *rows).values["load"]
+    assert (load.index[0], load.tolist()) == (pd.Timestamp("2022-02-07"), list(range(41000, 41072)))
+
+
+@pytest.mark.parametrize("spelling", ["MÜHLE", "Mühle.", "Ｍühle", "Mu\u0308hle"])
+def test_a_name_spelled_otherwise_in_one_row_is_the_same_series(read, spelling):
+    names = [("Mühle", "up"), ("Muhle", "down")]
+    rows = [f"{at(hour)},{','.join(pair)},{hour}" for hour in range(3) for pair in names]
+    rows[2] = rows[2].replace("Mühle", spelling)
+    values = read("time,feeder,region,mw", *rows).values
+    assert values.to_dict("list") == {"Mühle": [0, 1, 2], "Muhle": [0, 1, 2]}
