@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cases.arrays import Bools, Complexes, Floats, Ints
+from cases.capability import LimitedUnit
 from cases.network import PQ, Network
 from cases.open_branches import OpenBranches, OpenSwitches
 
@@ -23,8 +24,8 @@ class Grid:
         load_p_mw, load_q_mvar: (buses,) the case's load.
         gen_p_mw, gen_q_mvar: (buses,) the case's generation, summed over the generators in service.
         has_generator: (buses,) whether a generator or an external grid is in service there.
-        q_min_mvar, q_max_mvar: (buses,) limits of the reactive generation at a voltage-controlled bus; may be
-            infinite.
+        q_min_mvar, q_max_mvar: (buses,) limits of the reactive generation at the case's active power. They
+            may be infinite, and equal `gen_q_mvar` at a bus that holds no voltage.
         vm_min_pu, vm_max_pu: (buses,) voltage limits, NaN where there are none.
         area_ids: (buses,) the file's own area column.
         branch_ids: (branches,) text: the row in a MATPOWER file, from 1, or "line 3" and the like.
@@ -35,6 +36,8 @@ class Grid:
         shunt_mvar: (buses,) what the case's shunts inject at 1 pu. The shunt of a ward is not counted.
         open_branches: the branches that are open or out of service.
         open_switches: the branches in `branch_ids` that are open at one end.
+        limited_units: the units whose reactive limits `q_min_mvar` and `q_max_mvar` do not fully describe.
+        p_max_mw: (buses,) the most that the generators in service can give. It may be infinite.
     """
 
     name: str
@@ -59,6 +62,8 @@ class Grid:
     shunt_mvar: Floats = field(default_factory=lambda: np.empty(0))
     open_branches: OpenBranches = field(default_factory=OpenBranches)
     open_switches: OpenSwitches = field(default_factory=OpenSwitches)
+    limited_units: tuple[LimitedUnit, ...] = ()
+    p_max_mw: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         """Give the optional arrays that were left out their full length."""
@@ -66,6 +71,8 @@ class Grid:
             object.__setattr__(self, "tap_ratio", np.full(len(self.branch_ids), np.nan))
         if not len(self.shunt_mvar):
             object.__setattr__(self, "shunt_mvar", np.zeros(len(self.bus_ids)))
+        if not len(self.p_max_mw):
+            object.__setattr__(self, "p_max_mw", np.where(self.has_generator, np.inf, 0.0))
 
     def __repr__(self) -> str:
         return f"<Grid {self.name}: {len(self.bus_ids)} buses, {self.network.branches} branches>"

@@ -124,7 +124,7 @@ def _solve_piece(
     injection = np.zeros((len(flow.converged), len(grid.network.kind)), complex)
     _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
     if q_limits:
-        solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid)
+        solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid, gen_p)
         voltage, converged = solve_within_limits(solve, newton.matrix, grid.network.kind, injection, room)[0]
     else:
         voltage, converged = newton.follow(injection, flow._last, tolerance)

@@ -29,7 +29,8 @@ from coordinator.planning.plan import make_plan
 def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> LimitedSolution:
     network, injection = grid.network, case_injection(grid)[None]
     if q_limits:
-        return solve_within_limits(solve, network.bus_matrix(), network.kind, injection, reactive_room(grid))
+        room = reactive_room(grid, grid.gen_p_mw[None])
+        return solve_within_limits(solve, network.bus_matrix(), network.kind, injection, room)
     return LimitedSolution(solve(injection), network.kind[None], injection)
 
 

@@ -23,13 +23,44 @@ class LimitedSolution(NamedTuple):
     injection: Complexes
 
 
-def reactive_room(grid: Grid) -> Floats:
-    """(2, nodes) how far each PV node's reactive injection may go from the case's: down (signed) and up."""
-    return grid.to_nodes(np.stack([grid.q_min_mvar, grid.q_max_mvar]) - grid.gen_q_mvar)
+class ReactiveRoom(NamedTuple):
+    """What the limits allow at each node, in per unit. Each array is (snapshots, nodes) or (1, nodes).
+
+    Attributes:
+        curtailment: the change that brings the static generators' reactive power within their limits.
+        down, up: how far a PV node's reactive injection may go from there. `down` is usually negative.
+    """
+
+    curtailment: Floats
+    down: Floats
+    up: Floats
+
+
+def reactive_room(grid: Grid, gen_p_mw: Floats) -> ReactiveRoom:
+    """`gen_p_mw` (snapshots, buses) says where each unit stands on its capability curve."""
+    rows = len(gen_p_mw) if grid.limited_units else 1
+    curtailment = np.zeros((rows, len(grid.node)))
+    down, up = (np.tile(limit - grid.gen_q_mvar, (rows, 1)) for limit in (grid.q_min_mvar, grid.q_max_mvar))
+    for unit in grid.limited_units:
+        now = unit.limits(gen_p_mw[:, unit.bus] - grid.gen_p_mw[unit.bus])
+        if unit.holds_voltage:
+            for room, limit, (in_case,) in zip((down, up), now, unit.limits(np.zeros(1)), strict=True):
+                room[:, unit.bus] += limit - in_case if np.isfinite(in_case) else 0
+        else:
+            curtailment[:, unit.bus] += unit.scaling * (np.clip(unit.q_mvar, *now) - unit.q_mvar)
+    at_nodes = ReactiveRoom(*map(grid.to_nodes, (curtailment, down, up)))
+    # The source inside an extended ward is no generator, and has no limits.
+    at_nodes.down[:, grid.hidden_injection_nodes] = -np.inf
+    at_nodes.up[:, grid.hidden_injection_nodes] = np.inf
+    return at_nodes
 
 
 def solve_within_limits(
-    solve: Callable[..., Solution], matrix: sparse.csr_array, kind: Ints, injection: Complexes, room: Floats
+    solve: Callable[..., Solution],
+    matrix: sparse.csr_array,
+    kind: Ints,
+    injection: Complexes,
+    room: ReactiveRoom,
 ) -> LimitedSolution:
     """Solve, fix all generators that are beyond a limit, and repeat. A fixed generator stays fixed.
 
@@ -38,8 +69,9 @@ def solve_within_limits(
         matrix, kind: the network's admittance matrix and (nodes,) kinds. Slacks have no limits.
         injection: (snapshots, nodes), with the generators' reactive power as in the case.
     """
-    low, high = injection.imag + room[0], injection.imag + room[1]
-    kind, injection = np.tile(kind, (len(injection), 1)), injection.copy()
+    injection = injection + 1j * room.curtailment
+    low, high = injection.imag + room.down, injection.imag + room.up
+    kind = np.tile(kind, (len(injection), 1))
     voltage, converged = solve(injection)
     rows = np.flatnonzero(converged)
     while True:

@@ -60,8 +60,8 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         gen_p_mw=summed(Gen.PG),
         gen_q_mvar=summed(Gen.QG),
         has_generator=has_generator,
-        q_min_mvar=np.where(kind == PQ, 0.0, summed(Gen.QMIN, -np.inf)),
-        q_max_mvar=np.where(kind == PQ, 0.0, summed(Gen.QMAX, np.inf)),
+        q_min_mvar=np.where(kind == PQ, summed(Gen.QG), summed(Gen.QMIN, -np.inf)),
+        q_max_mvar=np.where(kind == PQ, summed(Gen.QG), summed(Gen.QMAX, np.inf)),
         vm_min_pu=_limits(bus[:, Bus.VMIN]),
         vm_max_pu=_limits(bus[:, Bus.VMAX]),
         area_ids=np.nan_to_num(bus[:, Bus.BUS_AREA]).astype(np.int64),
@@ -71,6 +71,7 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         tap_ratio=_transformer_ratios(branch),
         shunt_mvar=np.nan_to_num(bus[:, Bus.BS], posinf=0, neginf=0),
         open_branches=open_branches,
+        p_max_mw=np.bincount(gen_bus, _active_limits(gen), len(bus)).astype(float),
     )
     return finish(draft)
 
@@ -97,6 +98,14 @@ def _open_branches(branch: Floats, extras: dict[str, Floats], ends: Ints, is_ope
             tap_ratio=_transformer_ratios(branch),
             rating_mva=_limits(branch[:, Branch.RATE_A]),
         )
+
+
+def _active_limits(gen: Floats) -> Floats:
+    """Return the most that each generator gives (generators,). A table may lack PMAX, or leave it all 0."""
+    if gen.shape[1] <= Gen.PMAX or not gen[:, Gen.PMAX].any():
+        return np.full(len(gen), np.inf)
+    most: Floats = np.maximum(np.where(np.isnan(gen[:, Gen.PMAX]), np.inf, gen[:, Gen.PMAX]), gen[:, Gen.PG])
+    return most
 
 
 def _limits(column: Floats) -> Floats:

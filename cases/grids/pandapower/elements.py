@@ -18,6 +18,8 @@ REGULATORS = ("gen", "ext_grid")
 BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch", "dcline")
 MODELLED = (*LOADS, *FIXED_GENERATORS, *REGULATORS, *BRANCHES, "shunt")
 NOT_MODELLED = ("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc")
+# These have no effect on the AC grid while every converter is out of service.
+DC_BUS_ELEMENTS = ("bus_dc", "load_dc", "source_dc")
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 
 
@@ -54,6 +56,13 @@ def check_elements(net: Net) -> None:
             raise InputError(
                 f"a {name} has a tap_dependent_impedance; give it a tap_dependency_table instead"
             )
+
+
+def drop_idle_devices(net: Net) -> None:
+    """Empty the tables of what is not modelled, in place. pandapower makes nodes even for idle devices."""
+    for name in (*NOT_MODELLED, *DC_BUS_ELEMENTS):
+        if name in net:
+            net[name] = net[name].iloc[:0]
 
 
 def number_buses_by_position(net: Net) -> Ints:
@@ -117,14 +126,6 @@ def bus_count(net: Net, names: tuple[str, ...]) -> Ints:
     """Count the elements of these kinds that are in service at each bus (buses,)."""
     buses = [column(in_service(net, name), "bus") for name in names]
     return np.bincount(np.concatenate(buses).astype(int), minlength=len(net.bus))
-
-
-def reactive_limit(net: Net, name: str, missing: float) -> Floats:
-    """Sum the column `name` over the generators that hold a voltage at each bus (buses,)."""
-    total = np.zeros(len(net.bus))
-    for table in (in_service(net, kind) for kind in REGULATORS):
-        np.add.at(total, column(table, "bus").astype(int), column(table, name, missing))
-    return total
 
 
 def column(table: pd.DataFrame, name: str, missing: float = np.nan) -> Floats:

@@ -21,9 +21,10 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.assembly import dc_susceptances, finish
 from cases.grids.columns import Branch, Bus, Gen
-from cases.grids.pandapower import elements
+from cases.grids.pandapower import capability, elements
 from cases.grids.pandapower.branches import PandapowerBranches, admittances
 from cases.grids.pandapower.elements import Net
+from cases.grids.pandapower.taps import check_tap_tables, ignored_tap_notes
 from cases.network import Network
 
 # These options of `runpp` shape the model. A network's user_pf_options overrule the defaults given here.
@@ -96,7 +97,8 @@ def net_from_tables(tables: dict[str, Any]) -> Net:
 
 def _is_electrical(name: str) -> bool:
     lookups = ("trafo_characteristic_table", "shunt_characteristic_table")
-    return name in ("bus", *elements.MODELLED, *elements.NOT_MODELLED, *lookups)
+    curves = (capability.CURVE_POINTS, capability.CURVE_OBJECTS, "q_capability_curve_characteristic")
+    return name in ("bus", *elements.MODELLED, *elements.NOT_MODELLED, *lookups, *curves)
 
 
 def _typed(name: str, table: pd.DataFrame, template: pd.DataFrame) -> pd.DataFrame:
@@ -131,11 +133,14 @@ def grid_from_net(original: Net, name: str) -> Grid:
         net = copy.copy(original)
         net.update({key: original[key].copy() for key in original if isinstance(original[key], pd.DataFrame)})
         elements.check_elements(net)
+        check_tap_tables(net)
         bus_ids = elements.number_buses_by_position(net)
         notes = _notes(net)
+        elements.drop_idle_devices(net)
         _add_dcline_gens(net)
         load = elements.bus_power(net, elements.LOADS)
         generation = elements.bus_power(net, (*elements.FIXED_GENERATORS, "gen"))
+        limits = capability.reactive_limits(net, generation.real, generation.imag)
         model, all_branches = _internal_model(net)
         node = net._pd2ppc_lookups["bus"][: len(bus_ids)]
         branches = PandapowerBranches(net, model, all_branches)
@@ -150,18 +155,20 @@ def grid_from_net(original: Net, name: str) -> Grid:
             gen_p_mw=generation.real.copy(),
             gen_q_mvar=generation.imag.copy(),
             has_generator=elements.bus_count(net, elements.FIXED_GENERATORS + elements.REGULATORS) > 0,
-            q_min_mvar=elements.reactive_limit(net, "min_q_mvar", -np.inf) + generation.imag,
-            q_max_mvar=elements.reactive_limit(net, "max_q_mvar", np.inf) + generation.imag,
+            q_min_mvar=limits.q_min_mvar,
+            q_max_mvar=limits.q_max_mvar,
             vm_min_pu=elements.column(net.bus, "min_vm_pu"),
             vm_max_pu=elements.column(net.bus, "max_vm_pu"),
             area_ids=elements.zone_ids(net),
             branch_ids=branches.ids,
             rating_mva=branches.rating_mva,
-            notes=notes,
+            notes=(*notes, *limits.notes),
             tap_ratio=branches.tap_ratio,
             shunt_mvar=elements.shunt_mvar(net),
             open_branches=branches.open_branches(),
             open_switches=branches.open_switches(),
+            limited_units=limits.limited_units,
+            p_max_mw=np.maximum(capability.active_limit(net), generation.real),
         )
     return finish(draft)
 
@@ -170,8 +177,8 @@ def _notes(net: Net) -> tuple[str, ...]:
     notes = []
     counts = {
         name: len(net[name]) - len(elements.in_service(net, name))
-        for name in elements.MODELLED
-        if name != "switch"
+        for name in (*elements.MODELLED, *elements.NOT_MODELLED)
+        if name != "switch" and name in net
     }
     if any(counts.values()):
         notes.append(
@@ -185,7 +192,7 @@ def _notes(net: Net) -> tuple[str, ...]:
         notes.append("Asymmetric elements count with the sum of their phases, as in runpp.")
     if net.get("user_pf_options", {}).get("enforce_q_lims"):
         notes.append("The option enforce_q_lims in user_pf_options is not applied.")
-    return tuple(notes)
+    return (*notes, *ignored_tap_notes(net))
 
 
 def _internal_model(net: Net) -> tuple[dict[str, Any], Floats]:

@@ -167,6 +167,7 @@ def test_text_in_a_cell_is_not_taken_for_true(net, tmp_path):
         ("load", "p_mw", np.nan, "power of load 0"),
         ("load", "bus", 999, "load 0 is on bus 999"),
         ("line", "length_km", 0, "impedance of line 0"),
+        ("trafo", "tap_dependency_table", True, "trafo 0 has a tap_dependency_table, but .* has no row"),
         ("ext_grid", "in_service", False, "no external grid"),
     ],
 )
@@ -207,3 +208,64 @@ def test_a_static_generator_does_not_use_up_a_reactive_limit():
     flow = areacast.power_flow(areacast.load_case(net), q_limits=True)
     pp.runpp(net, enforce_q_lims=True, numba=False)
     assert flow.vm_pu[0] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
+
+
+def add_idle_svc(net):
+    pp.create_svc(net, 500, 1, -10, 1, 140, in_service=False)
+
+
+def add_idle_ssc(net):
+    pp.create_ssc(net, 500, 0, 5, in_service=False)
+
+
+def add_idle_tcsc(net):
+    pp.create_tcsc(net, 33, 500, 1, -10, 5, 140, in_service=False)
+
+
+def add_idle_vsc(net):
+    near, far = pp.create_bus_dc(net, 150), pp.create_bus_dc(net, 150)
+    pp.create_line_dc_from_parameters(net, near, far, 10, 0.1, 1, in_service=False)
+    pp.create_load_dc(net, far, 1)
+    pp.create_vsc(net, 500, near, 0.1, 5, 0.1, in_service=False)
+
+
+@pytest.mark.parametrize("add", [add_idle_svc, add_idle_ssc, add_idle_tcsc, add_idle_vsc])
+def test_a_device_that_is_out_of_service_changes_nothing(net, crowded, tmp_path, add):
+    add(net)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    for case in (net, tmp_path / "net.json"):
+        assert f"1 {add.__name__.removeprefix('add_idle_')}" in assert_solves_like(case, crowded).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "changes", "cause"),
+    [
+        ("trafo", {}, None),
+        ("trafo", {"tap_changer_type": "Ideal", "tap_step_percent": np.nan, "tap_step_degree": 0.5}, None),
+        ("trafo", {"tap_changer_type": None}, "tap_changer_type"),
+        ("trafo", {"tap_changer_type": "ratio"}, "tap_changer_type"),
+        ("trafo", {"tap_changer_type": "Tabular"}, "tap_changer_type"),
+        ("trafo", {"tap_side": None}, "tap_side"),
+        ("trafo", {"tap_neutral": np.nan}, "tap_neutral"),
+        ("trafo", {"tap_step_percent": np.nan, "tap_step_degree": 0.5}, "tap_step_percent"),
+        ("trafo", {"tap_dependency_table": True, "id_characteristic_table": 0}, None),
+        ("trafo3w", {"tap_side": "mv"}, None),
+        ("trafo3w", {"tap_changer_type": None}, "tap_changer_type"),
+        ("trafo3w", {"tap_at_star_point": True, "tap_step_degree": 0.0}, None),
+        ("trafo3w", {"tap_at_star_point": True, "tap_step_degree": np.nan}, "star point"),
+    ],
+)
+def test_a_tap_position_gets_a_note_exactly_if_runpp_ignores_it(net, table, changes, cause):
+    steps = {"id_characteristic": 0, "step": [1, 2], "voltage_ratio": [1.01, 1.02]}
+    net["trafo_characteristic_table"] = pd.DataFrame(steps).assign(angle_deg=0, vk_percent=9, vkr_percent=0.3)
+    working = {"tap_changer_type": "Ratio", "tap_side": "hv", "tap_neutral": 0, "tap_step_percent": 1.5}
+    for name, value in (working | changes).items():
+        net[table].loc[0, name] = value
+    angles = []
+    for position in (1, 2):
+        net[table].loc[0, "tap_pos"] = position
+        pp.runpp(net, numba=False, lightsim2grid=False)
+        angles.append(net.res_bus.va_degree.dropna().to_numpy())
+    notes = [note for note in assert_solves_like(net, net).notes if "tap_pos" in note]
+    assert np.array_equal(*angles) == bool(cause) == len(notes)
+    assert all(f"of {table} 0 is ignored" in note and cause in note for note in notes)
