@@ -12,7 +12,7 @@ from cases.arrays import Bools, Floats, Ints
 # These are Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
 INK, GREY = "#1c2530", "#a3acb7"
-ACTUAL, FORECAST = INK, RED
+ACTUAL, FORECAST, EVENT = INK, RED, "#882255"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED, "#332288", "#999933", "#882255", GREY)
 VIRIDIS = ("#fde725", "#90d743", "#35b779", "#21918c", "#31688e", "#443983", "#440154")
 
@@ -68,6 +68,27 @@ class Trace:
         return replace(self, label=label, values=self.values[row], keys=None, interval=interval)
 
 
+@dataclass(frozen=True, eq=False)
+class EventMarks:
+    """Moments to mark on a time chart, in order. Each is drawn at the point whose step or period holds it.
+
+    Attributes:
+        seconds: (marks,) the times, in seconds since 1970.
+        keys: a mark with a key is shown only while the reader has chosen that key. "" is always shown.
+    """
+
+    seconds: Ints
+    labels: list[str]
+    keys: list[str]
+
+    def points(self, times: pd.DatetimeIndex, key: str | None) -> Ints:
+        """Return the indices of the times that have a mark while this key is chosen."""
+        starts = times.as_unit("s").asi8
+        edges = np.append(starts, starts[-1] + np.diff(starts)[-1:].sum())
+        point = np.searchsorted(edges, self.seconds[np.isin(self.keys, ["", key or ""])], "right") - 1
+        return np.unique(point[(point >= 0) & (point < len(times))])
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReportBlock:
     """A chart, map, table or row of tiles.
@@ -92,6 +113,8 @@ class Chart(ReportBlock):
         absent: the text that the page shows when there is nothing to draw for the chosen key.
         initial_points: how many of the last points are shown before the reader zooms. By default all are.
         links: whether its categories are keys, which the reader can choose with a click.
+        events: only for a chart over time.
+        picked_key: the key with which `pick` made this chart.
     """
 
     name: str
@@ -108,11 +131,13 @@ class Chart(ReportBlock):
     log_x: bool = False
     y_range: tuple[float, float] | None = None
     links: bool = False
+    events: EventMarks | None = None
+    picked_key: str | None = None
 
     def pick(self, key: str) -> "Chart":
         """Return the chart as it looks while this key is chosen."""
         traces = [picked for trace in self.traces for picked in trace.pick(key)]
-        return replace(self, title=self.title.replace("{}", key), traces=traces, chooser=None)
+        return replace(self, title=self.title.replace("{}", key), traces=traces, chooser=None, picked_key=key)
 
 
 class MapLayer(NamedTuple):
@@ -126,6 +151,15 @@ class MapLayer(NamedTuple):
     high: float
 
 
+class MapMark(NamedTuple):
+    """Branches or buses that stand out on the map. `rows` index the branches if `shape` is "branch"."""
+
+    label: str
+    colour: str
+    shape: Literal["branch", "square", "diamond", "cross"]
+    rows: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class GridMap(ReportBlock):
     """A drawing of the grid and its areas.
@@ -134,16 +168,19 @@ class GridMap(ReportBlock):
         xy: (nodes, 2) positions within the unit square.
         ends: (branches, 2) the nodes that each branch joins.
         ties: (branches,) whether each branch is a tie line.
+        open_in_case: (branches,) whether the case has it open.
         keys, node, area: (buses,) each bus's id as text, its node, and its area counted from 1.
         pmu, load, generator: (buses,) whether each bus has one.
         colours: (areas,) the colour of each area.
         centres: (areas, 2) where each area's name is written.
+        notes: what happened at a bus, by its key.
     """
 
     title: str
     xy: Floats
     ends: Ints
     ties: Bools
+    open_in_case: Bools
     keys: Sequence[str]
     node: Ints
     area: Ints
@@ -153,6 +190,8 @@ class GridMap(ReportBlock):
     colours: Sequence[str]
     centres: Floats
     layers: Sequence[MapLayer] = ()
+    marks: Sequence[MapMark] = ()
+    notes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     name: str = "grid"
 
 

@@ -14,10 +14,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from areacast.files.atomic import publishing
-from areacast.reporting.content import GREY, INK, PALETTE, Chart, Document, GridMap, Trace
-from cases.arrays import Floats
+from areacast.reporting.content import EVENT, GREY, INK, PALETTE, Chart, Document, GridMap, Trace
+from cases.arrays import Bools, Floats, Ints
 
 MOST_CATEGORY_LABELS = 30
+MOST_EVENT_LINES = 30  # More events than this get only a tick at the top, as on the page.
+MARKERS = {"square": "s", "diamond": "D", "cross": "x"}
 MOST_NAMED_AREAS, MOST_NAMED_BUSES = 40, 60
 
 
@@ -61,7 +63,8 @@ def draw(picture: Chart | GridMap, axes: Axes) -> None:
     labels, legend_rows = axes.get_legend_handles_labels()[1], 0
     if len(labels) > 1 or (isinstance(picture, Chart) and picture.stacked):
         columns = 2 if max(map(len, labels)) > 18 and not picture.wide else 4
-        axes.legend(loc=(0, 1), ncols=columns, frameon=False, fontsize=8, borderpad=0.2)
+        scale = 0.5 if isinstance(picture, GridMap) and picture.marks else 1
+        axes.legend(loc=(0, 1), ncols=columns, frameon=False, fontsize=8, markerscale=scale, borderpad=0.2)
         legend_rows = math.ceil(len(labels) / columns)
     axes.set_title(picture.title, loc="left", fontweight="bold", pad=8 + 12 * legend_rows, parse_math=False)
 
@@ -87,6 +90,7 @@ def _chart(chart: Chart, axes: Axes) -> None:
     for trace in traces:
         if trace.style == "limit" and bottom < trace.values[0] < top:
             axes.axhline(trace.values[0], color=trace.colour, ls="--", lw=1, label=trace.label)
+    _events(chart, x, shown, axes)
     axes.set_ylabel(chart.y_label, fontsize=8.5)
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.tick_params(labelsize=8)
@@ -94,6 +98,17 @@ def _chart(chart: Chart, axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", alpha=0.25)
     axes.set_axisbelow(True)
+
+
+def _events(chart: Chart, x: Floats, shown: slice, axes: Axes) -> None:
+    if chart.events is None or not isinstance(chart.x, pd.DatetimeIndex):
+        return
+    if len(points := chart.events.points(chart.x[shown], chart.picked_key)):
+        bottom = 0 if len(points) <= MOST_EVENT_LINES else 0.96
+        across = axes.get_xaxis_transform()
+        axes.vlines(
+            x[points], bottom, 1, colors=EVENT, linestyles=":", label="Event", lw=0.9, transform=across
+        )
 
 
 def _x_axis(chart: Chart, shown: slice, axes: Any) -> Floats:
@@ -132,9 +147,20 @@ def _bars(traces: list[Trace], x: Floats, shown: slice, stacked: bool, axes: Axe
 def _map(grid: GridMap, axes: Axes) -> None:
     dot_area = float(np.clip(6_000 / len(grid.keys), 2, 200))
     line, xy = float(np.clip(dot_area / 50, 0.25, 1)), grid.xy[grid.node]
-    axes.add_collection(LineCollection(list(grid.xy[grid.ends[~grid.ties]]), colors=GREY, lw=line, zorder=1))
-    ties = list(grid.xy[grid.ends[grid.ties]])
-    axes.add_collection(LineCollection(ties, colors=INK, lw=line, ls="--", zorder=1, label="Tie line"))
+
+    def branches(which: Bools | Ints, **style: Any) -> None:
+        axes.add_collection(LineCollection(list(grid.xy[grid.ends[which]]), zorder=1, **style))
+
+    branches(~grid.ties & ~grid.open_in_case, colors=GREY, lw=line)
+    branches(grid.ties & ~grid.open_in_case, colors=INK, lw=line, ls="--", label="Tie line")
+    if grid.open_in_case.any():
+        branches(grid.open_in_case, colors=GREY, lw=1.5 * line, ls=":", label="Open in the case")
+    for mark in grid.marks:
+        if mark.shape == "branch":
+            branches(mark.rows, colors=mark.colour, lw=1 + 1.5 * line, label=mark.label)
+        else:
+            style: dict[str, Any] = {"ms": 4 + 1.2 * dot_area**0.5, "mfc": "none", "mew": 1.3, "zorder": 0.9}
+            axes.plot(*xy[mark.rows].T, MARKERS[mark.shape], color=mark.colour, label=mark.label, **style)
     axes.scatter(xy[:, 0], xy[:, 1], dot_area, np.array(grid.colours)[grid.area - 1], linewidths=0)
     axes.scatter(
         xy[grid.pmu, 0],

@@ -21,7 +21,7 @@ from areacast.reporting.content import (
 )
 from areacast.reporting.packing import as_json
 
-SCRIPTS = ("unpack.js", "elements.js", "axes.js", "chart.js", "map.js", "page.js")
+SCRIPTS = ("unpack.js", "elements.js", "axes.js", "events.js", "chart.js", "map.js", "page.js")
 MOST_ROWS_WITHOUT_SCROLLING = 24
 NUMERIC = re.compile(r"-?|[-+]?[\d,.]+(e[-+]\d+)?[%×]?( ± [\d,.]+)?")
 

@@ -60,20 +60,24 @@ class ChartView {
     this.canvas.setAttribute("aria-label", this.title.textContent);
     const traces = pickTraces(chart.traces, key, this.page.palette);
     this.shown = traces.filter((trace) => trace.style !== "limit" && !this.hiddenLabels.has(trace.label));
-    this.absent.hidden = traces.some((trace) => trace.values.some((value) => value !== null));
+    this.absent.hidden = traces.some(({ style, values }) => style !== "limit" && values.some((v) => v !== null));
+    this.events = eventsByPoint(chart.events, this.x, key);
     for (const part of [this.canvas, this.legend, this.spans]) part.replaceChildren();
     if (!this.absent.hidden) return;
     [this.low, this.high] = this.yRange();
     const inside = ({ style, values: [value] }) =>
       style !== "limit" || (value > this.low && value < this.high);
     const visible = traces.filter(inside);
-    this.drawLegend(visible);
+    const marked = [...this.events.keys()].filter((point) => point >= this.first && point <= this.last);
+    this.drawLegend(marked.length ? [...visible, EVENT_ENTRY] : visible);
     if (this.times) this.drawSpans();
     this.drawAxes(plot.clientWidth, plot.clientHeight);
     this.drawBars(this.shown.filter((trace) => trace.style === "bar"));
     for (const trace of this.shown) if (trace.bounds) this.drawBand(trace);
     for (const trace of visible)
       if (trace.style !== "bar" && !this.hiddenLabels.has(trace.label)) this.drawLine(trace);
+    if (!this.hiddenLabels.has(EVENT_ENTRY.label))
+      this.canvas.append(...eventMarks(marked.map((point) => this.px(this.x[point])), this.top, this.bottom));
     this.cursor = this.canvas.appendChild(
       svg("rect", { class: "cursor", y: this.top, height: this.bottom - this.top }),
     );
@@ -268,7 +272,7 @@ class ChartView {
         return [row, { icon: swatch("band", colour), label: "90% interval", text: ends.map(words).join(" to ") }];
       });
     const place = `${this.chart.x_label.split(",")[0]} ${(this.names ?? this.x)[index].toLocaleString("en-US")}`;
-    this.readout.show(at, y, this.times ? timeLabel(this.times, index) : place, rows);
+    this.readout.show(at, y, this.times ? timeLabel(this.times, index) : place, [...rows, ...eventRows(this.events.get(index))]);
   }
 
   listen() {

@@ -20,6 +20,14 @@ const swatch = (style, colour) => html("i", { class: `swatch ${style}`, style: `
 const switchButtons = (options) =>
   options.map(({ label, pressed, onclick }) => html("button", { "aria-pressed": pressed, onclick }, label));
 
+const MOST_NOTES = 6;
+
+// Turns sentences into rows for a read-out, and counts those for which it has no room.
+function noteRows(notes, makeIcon = () => "") {
+  const rows = notes.slice(0, MOST_NOTES).map((label) => ({ icon: makeIcon(), label, text: "" }));
+  return notes.length > MOST_NOTES ? [...rows, { label: `and ${notes.length - MOST_NOTES} more`, text: "" }] : rows;
+}
+
 // The box that shows the values under the pointer. Each row has a `label`, a `text` and perhaps an `icon`.
 class Readout {
   constructor(plot) {
@@ -34,7 +42,7 @@ class Readout {
     this.box.replaceChildren(html("b", {}, heading), ...lines);
     this.box.hidden = false;
     const { offsetWidth: width, offsetHeight: height } = this.box;
-    this.box.style.left = `${x + width + 16 < this.plot.clientWidth ? x + 16 : x - width - 16}px`;
+    this.box.style.left = `${x + width + 16 < this.plot.clientWidth ? x + 16 : Math.max(x - width - 16, 0)}px`;
     this.box.style.top = `${Math.max(0, Math.min(y - height / 2, this.plot.clientHeight - height))}px`;
   }
 

@@ -2,11 +2,19 @@
 
 const INK = "#1c2530",
   BRANCH = "#b4bcc6",
+  OPEN_BRANCH = "#7d8896",
   TIE_LINE = "#3b4654",
   CHOSEN = "#c2185b",
   UNKNOWN = "#e2e6eb";
 const MARGIN = 22;
 const LABELLED_RADIUS = 7.5; // A bus is labelled with its number if its dot has at least this radius in pixels.
+
+// The strokes of each shape that marks a bus, around a dot of radius 1.
+const OUTLINES = {
+  square: [[[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1], [1, -1]]],
+  diamond: [[[0, -1.4], [1.4, 0], [0, 1.4], [-1.4, 0], [0, -1.4], [1.4, 0]]],
+  cross: [[[-1.1, -1.1], [1.1, 1.1]], [[-1.1, 1.1], [1.1, -1.1]]],
+};
 
 const withUnit = (number, unit) => (unit === "%" ? `${number}%` : `${number} ${unit}`);
 
@@ -16,7 +24,7 @@ const shadeOf = (value, { low, high }, shades) =>
 
 class MapView {
   constructor(figure, map, page) {
-    Object.assign(this, { map, page, layer: null, magnify: 1, shift: [0, 0] });
+    Object.assign(this, { map, page, hiddenMarks: new Set(), layer: null, magnify: 1, shift: [0, 0] });
     this.xy = [];
     for (const node of map.node.concat(map.ends.flat())) this.xy[node] ??= map.xy(node);
     this.extent = [0, 1].map((axis) => this.xy.reduce((most, place) => Math.max(most, place[axis]), 1e-3));
@@ -73,6 +81,7 @@ class MapView {
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { textAlign: "center", textBaseline: "middle", lineJoin: "round" });
     this.drawBranches(pen);
+    for (const mark of map.marks) if (!this.hiddenMarks.has(mark.label)) this.drawMark(pen, mark);
     this.drawBuses(pen, layer);
     if (map.colours.length > 1 && map.colours.length <= 40 * this.magnify) this.drawAreaNames(pen);
     this.ring(pen, this.chosen, this.radius + 5.5, 3, CHOSEN);
@@ -89,6 +98,7 @@ class MapView {
     const entries = [
       [swatch("line", BRANCH), "Branch"],
       [swatch("dashed", TIE_LINE), "Tie line"],
+      ...(this.map.open_in_case.includes(1) ? [[swatch("dotted", OPEN_BRANCH), "Open in the case"]] : []),
       [swatch("ring", INK), "PMU"],
       [swatch("ring", CHOSEN), "Chosen"],
     ];
@@ -99,8 +109,15 @@ class MapView {
       });
       entries.push([significant(layer.low, 2), ramp, withUnit(significant(layer.high, 2), layer.unit)]);
     }
-    this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)));
-    const facts = this.describe(this.chosen).map(({ label, text }) => ` · ${label}: ${text}`);
+    const switches = this.map.marks.map(({ label, colour, shape }) => {
+      const onclick = () => {
+        if (!this.hiddenMarks.delete(label)) this.hiddenMarks.add(label);
+        this.draw();
+      };
+      return html("button", { onclick, "aria-pressed": !this.hiddenMarks.has(label) }, swatch(shape, colour), label);
+    });
+    this.legend.replaceChildren(...entries.map((entry) => html("span", {}, ...entry)), ...switches);
+    const facts = this.describe(this.chosen).map(({ label, text }) => ` · ${label}${text && `: ${text}`}`);
     this.facts.replaceChildren(html("b", {}, `Bus ${this.map.keys[this.chosen]}`), ...facts);
   }
 
@@ -116,24 +133,44 @@ class MapView {
       { label: "Area", text: String(map.area[bus]) },
       ...(equipment ? [{ label: "Equipment", text: equipment }] : []),
       ...errors.map(({ label, unit, values }) => ({ label, text: withUnit(significant(values[bus], 3), unit) })),
+      ...noteRows(map.notes[map.keys[bus]] ?? []),
     ];
   }
 
   drawBranches(pen) {
-    for (const tie of [0, 1]) {
-      pen.beginPath();
-      this.map.ends.forEach(([from, to], branch) => {
-        if (this.map.ties[branch] !== tie) return;
-        pen.moveTo(...this.points[from]);
-        pen.lineTo(...this.points[to]);
-      });
-      pen.setLineDash(tie ? [4, 3] : []);
-      Object.assign(pen, {
-        strokeStyle: tie ? TIE_LINE : BRANCH,
-        lineWidth: Math.min(this.radius / 4 + 0.1, 1.3),
-      }).stroke();
+    const { ends, ties, open_in_case: isOpen } = this.map,
+      width = Math.min(this.radius / 4 + 0.1, 1.3);
+    const closed = (tie) => ends.filter((_, branch) => !isOpen[branch] && ties[branch] === tie);
+    this.join(pen, closed(0), BRANCH, width, []);
+    this.join(pen, closed(1), TIE_LINE, width, [4, 3]);
+    this.join(pen, ends.filter((_, branch) => isOpen[branch]), OPEN_BRANCH, 1.5 * width, [1.5, 4]);
+  }
+
+  // Draws a line between each pair of nodes.
+  join(pen, pairs, strokeStyle, lineWidth, dashes) {
+    pen.beginPath();
+    for (const [from, to] of pairs) {
+      pen.moveTo(...this.points[from]);
+      pen.lineTo(...this.points[to]);
     }
+    pen.setLineDash(dashes);
+    Object.assign(pen, { strokeStyle, lineWidth }).stroke();
     pen.setLineDash([]);
+  }
+
+  // Draws a MapMark: thick lines over its branches, or an outline around each of its buses.
+  drawMark(pen, { shape, colour, rows }) {
+    const { map, radius } = this;
+    if (shape === "branch")
+      return this.join(pen, rows.map((branch) => map.ends[branch]), colour, Math.min(radius / 2 + 1.5, 4), []);
+    const reach = radius + 3;
+    pen.beginPath();
+    for (const bus of rows) {
+      const [x, y] = this.points[map.node[bus]];
+      for (const stroke of OUTLINES[shape])
+        stroke.forEach(([dx, dy], k) => pen[k ? "lineTo" : "moveTo"](x + reach * dx, y + reach * dy));
+    }
+    Object.assign(pen, { strokeStyle: colour, lineWidth: Math.min(radius / 3 + 1, 2.5) }).stroke();
   }
 
   drawBuses(pen, layer) {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from areacast.reporting.content import ACTUAL, BLUE, FORECAST, Chart, IntervalMargins, Trace
 from areacast.reporting.grid.accumulators import ErrorSums, PeriodReduction, RecentSteps
+from areacast.reporting.grid.supply import Supply
 from areacast.reporting.grid.table_parts import read_by_horizon
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats
@@ -53,15 +54,24 @@ def scoring_reference(timeline: ReportTimeline) -> ScoringReference:
 class BusSeries:
     """The forecasts and actual values of one quantity, at the buses that have it.
 
+    Steps without supply are gaps in the charts, and do not count in the errors.
+
     Args:
         keys: the ids of those buses, as text.
         whole_run: whether to keep the extreme of each period too, besides the recent steps.
     """
 
     def __init__(
-        self, folder: Path, quantity: BusQuantity, keys: list[str], timeline: ReportTimeline, whole_run: bool
+        self,
+        folder: Path,
+        quantity: BusQuantity,
+        keys: list[str],
+        timeline: ReportTimeline,
+        whole_run: bool,
+        supply: Supply,
     ) -> None:
         self.quantity, self.keys, self.timeline = quantity, keys, timeline
+        self._absent = f"This bus has no {quantity.name}{', or had no supply' * supply.was_lost}."
         self._reference = scoring_reference(timeline)
         self._forecast_column = quantity.column.format("")
         self._actual_column = quantity.column.format(self._reference.column_word)
@@ -75,6 +85,8 @@ class BusSeries:
             name: PeriodReduction(timeline, len(keys), quantity.extreme) for name in compared if whole_run
         }
         for rows in read_by_horizon(folder / quantity.table, len(keys), timeline, compared, recent=bounds):
+            for name, unsupplied in zip(compared, (supply.forecast, supply.actual), strict=True):
+                rows.columns[name] = unsupplied.blanked(rows, name, keys)
             self.recent.add(rows)
             self.errors.add(rows, rows.columns[self._forecast_column], rows.columns[self._actual_column])
             for name, extreme in self.extremes.items():
@@ -133,7 +145,7 @@ class BusSeries:
             times,
             traces,
             chooser="bus",
-            absent=f"This bus has no {self.quantity.name}.",
+            absent=self._absent,
             initial_points=initial_points,
             horizon=self.timeline.horizons[horizon_index],
         )

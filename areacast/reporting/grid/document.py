@@ -9,14 +9,19 @@ import numpy as np
 import pandas as pd
 
 from areacast.gridrun.output.summary import cautions
-from areacast.reporting.content import Chooser, Document, ReportBlock, ReportSection
+from areacast.reporting.content import Chooser, Document, GridMap, ReportBlock, ReportSection
 from areacast.reporting.formatting import date, duration, settings_section, settings_table
 from areacast.reporting.grid import errors, totals
-from areacast.reporting.grid.buses import ANGLE, LOAD, VOLTAGE, BusSeries, voltage_limits
-from areacast.reporting.grid.flags import flags_section
+from areacast.reporting.grid.buses import ANGLE, LOAD, VOLTAGE, BusSeries, scoring_reference, voltage_limits
+from areacast.reporting.grid.events.log import EventLog
+from areacast.reporting.grid.events.marks import time_marks, with_map_marks, with_time_marks
+from areacast.reporting.grid.events.section import events_sections
+from areacast.reporting.grid.flags import flags_section, read_flags
 from areacast.reporting.grid.limits import limits_section
 from areacast.reporting.grid.map import grid_map
+from areacast.reporting.grid.places import Places
 from areacast.reporting.grid.shared import shared_section
+from areacast.reporting.grid.supply import Supply
 from areacast.reporting.grid.table_parts import read_elements, read_static_table
 from areacast.reporting.grid.timeline import MOST_PERIODS, ReportTimeline
 from areacast.reporting.grid.timing import timing_section
@@ -58,16 +63,21 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     timeline = replace(timeline, horizons=detail.timeline.horizons)
     keys, load_keys = buses["bus"].astype(str).tolist(), buses["bus"][buses["has_load"]].astype(str).tolist()
     state = VOLTAGE if summary["settings"]["model"] == "ac" else ANGLE
-    loads = BusSeries(folder, LOAD, load_keys, detail.timeline, detail.whole_run)
-    states = BusSeries(folder, state, keys, detail.timeline, detail.whole_run)
+    supply = Supply(folder, keys, detail.timeline, scoring_reference(timeline).column_word)
+    loads = BusSeries(folder, LOAD, load_keys, detail.timeline, detail.whole_run, supply)
+    states = BusSeries(folder, state, keys, detail.timeline, detail.whole_run, supply)
     featured = _featured_bus(buses, experts, loads)
+    places, events, flags = Places(buses, branches), EventLog(folder, timeline), read_flags(folder, timeline)
+    grid = with_map_marks(_map(buses, branches, loads, states), events, flags.counts, places, timeline)
+    marks = time_marks(events, places, timeline)
     sections = [
-        _overview_section(folder, timeline),
-        _grid_section(buses, branches, loads, states, featured),
-        _errors_section(folder, timeline, buses, loads, states),
-        shared_section(folder, buses, experts, detail.timeline, featured),
-        flags_section(folder, timeline),
-        limits_section(folder, buses, branches, timeline),
+        with_time_marks(_overview_section(folder, timeline), marks),
+        with_time_marks(_grid_section(buses, grid, loads, states, featured), marks),
+        *events_sections(events, places, timeline),
+        with_time_marks(_errors_section(folder, timeline, buses, loads, states), marks),
+        with_time_marks(shared_section(folder, buses, experts, detail.timeline, featured, supply), marks),
+        with_time_marks(flags_section(flags, timeline), marks),
+        with_time_marks(limits_section(folder, places, branches, timeline), marks),
         *([timing_section(summary["timings"])] if "timings" in summary else []),
         settings,
     ]
@@ -168,13 +178,18 @@ def _overview_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
     return ReportSection("Overview", introduction, [*tiles, *totals.total_load(folder, timeline)])
 
 
+def _map(buses: pd.DataFrame, branches: pd.DataFrame, loads: BusSeries, states: BusSeries) -> GridMap:
+    horizon_indices = range(len(loads.timeline.horizons))
+    layers = [layer for index in horizon_indices for layer in errors.map_layers(buses, loads, states, index)]
+    return grid_map(buses, branches, states.keys, layers)
+
+
 def _grid_section(
-    buses: pd.DataFrame, branches: pd.DataFrame, loads: BusSeries, states: BusSeries, featured: str
+    buses: pd.DataFrame, grid: GridMap, loads: BusSeries, states: BusSeries, featured: str
 ) -> ReportSection:
     horizon_indices, keys = range(len(loads.timeline.horizons)), states.keys
-    layers = [layer for index in horizon_indices for layer in errors.map_layers(buses, loads, states, index)]
     limits = voltage_limits(buses, keys) if states.quantity is VOLTAGE else []
-    blocks: list[ReportBlock] = [grid_map(buses, branches, keys, layers)]
+    blocks: list[ReportBlock] = [grid]
     for index in horizon_indices:
         blocks += [loads.recent_chart(index, []), states.recent_chart(index, limits)]
         if loads.extremes:

@@ -1,6 +1,7 @@
 """The report's section on the steps in which a reading or an estimate was not trusted."""
 
 from collections import Counter, deque
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from areacast.gridrun.output.tables.flags import FLAGS
 from areacast.reporting.content import PALETTE, Chart, ReportSection, ReportTable, Trace
 from areacast.reporting.formatting import numbers, timestamps
 from areacast.reporting.grid.table_parts import parts, read_part
@@ -24,8 +24,13 @@ MEANINGS = {
     "unsolved": "An area's estimator found no state.",
     "unreconciled": "The areas' forecasts could not be reconciled into one state.",
     "diverged": "The simulated power flow had no solution.",
+    "unsupplied": "A bus was cut off from every source.",
+    "misfit": "The model did not fit the readings at a bus, which got its injection forecast.",
 }
 METER_FLAGS = ("missing", "dropped", "doubted", "filled")
+BUS_FLAGS = ("unsupplied", "misfit")
+AREA_FLAGS = tuple(flag for flag in MEANINGS if flag not in METER_FLAGS + BUS_FLAGS)
+FLAGS = list(MEANINGS)
 MOST_ROWS = 200
 
 
@@ -47,8 +52,15 @@ class FlagCounts:
         self.places: Counter[str] = Counter()
 
 
-def flags_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
-    counts, latest = _read_flags(folder / "flags", timeline)
+class RaisedFlags(NamedTuple):
+    """The counts of each flag that was raised, and the latest flags that concern whole areas."""
+
+    counts: dict[str, FlagCounts]
+    latest: deque[AreaFlag]
+
+
+def flags_section(raised: RaisedFlags, timeline: ReportTimeline) -> ReportSection:
+    counts, latest = raised
     if not counts:
         return ReportSection(
             "Flags", "No step was gated or flagged: all readings arrived, and all estimates held."
@@ -62,12 +74,11 @@ def flags_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
     return ReportSection("Flags", introduction, blocks)
 
 
-def _read_flags(table: Path, timeline: ReportTimeline) -> tuple[dict[str, FlagCounts], deque[AreaFlag]]:
-    """Return the counts of each flag that was raised, and the latest flags that concern whole areas."""
+def read_flags(folder: Path, timeline: ReportTimeline) -> RaisedFlags:
     counts = {flag: FlagCounts(timeline) for flag in FLAGS}
     latest: deque[AreaFlag] = deque(maxlen=MOST_ROWS)
-    area_flag_indices = [index for index, flag in enumerate(FLAGS) if flag not in METER_FLAGS]
-    for part in parts(table):
+    area_flag_indices = [index for index, flag in enumerate(FLAGS) if flag in AREA_FLAGS]
+    for part in parts(folder / "flags"):
         rows = read_part(part)
         rows = rows.filter(pa.array(timeline.steps(rows["time"]) < timeline.steps_done))
         flag_index = pc.index_in(rows["flag"], pa.array(FLAGS)).to_numpy()
@@ -82,32 +93,35 @@ def _read_flags(table: Path, timeline: ReportTimeline) -> tuple[dict[str, FlagCo
             )
             count.steps += len(np.unique(step[has_flag]))
             count.last_step = step[has_flag].max()
-            places = rows["element" if flag in METER_FLAGS else "area"].filter(has_flag)
+            places = rows["area" if flag in AREA_FLAGS else "element"].filter(has_flag)
             for entry in pc.value_counts(places).to_pylist():
-                place = entry["values"] if flag in METER_FLAGS else _area_name(entry["values"])
+                place = _area_name(entry["values"]) if flag in AREA_FLAGS else entry["values"]
                 count.places[place] += entry["counts"]
-    return {flag: count for flag, count in counts.items() if count.steps}, latest
+    return RaisedFlags({flag: count for flag, count in counts.items() if count.steps}, latest)
 
 
 def _charts(counts: dict[str, FlagCounts], timeline: ReportTimeline) -> list[Chart | ReportTable]:
-    of_meters = [flag for flag in counts if flag in METER_FLAGS]
-    of_areas = [flag for flag in counts if flag not in METER_FLAGS]
-    return [
+    charts = [
         Chart(
             name,
             title,
             f"Flags per {timeline.period_name}",
             timeline.period_times,
-            [Trace(flag, counts[flag].per_period, PALETTE[FLAGS.index(flag)], "bar") for flag in flags],
+            [
+                Trace(flag, counts[flag].per_period, colour, "bar")
+                for flag, colour in zip(flags, PALETTE, strict=False)
+                if flag in counts
+            ],
             stacked=True,
-            wide=not (of_meters and of_areas),
         )
         for name, title, flags in (
-            ("flagged_readings", "Flagged readings", of_meters),
-            ("flagged_areas", "Gated and failed steps", of_areas),
+            ("flagged_readings", "Flagged readings", METER_FLAGS),
+            ("flagged_areas", "Gated and failed steps", AREA_FLAGS),
+            ("flagged_buses", "Buses without supply, or where the model did not fit", BUS_FLAGS),
         )
-        if flags
+        if any(flag in counts for flag in flags)
     ]
+    return [*charts[:-1], replace(charts[-1], wide=len(charts) % 2 == 1)]
 
 
 def _counts_table(counts: dict[str, FlagCounts], timeline: ReportTimeline) -> ReportTable:

@@ -19,6 +19,7 @@ from areacast.reporting.content import (
     TraceStyle,
 )
 from areacast.reporting.formatting import number, numbers, timestamps
+from areacast.reporting.grid.places import Places
 from areacast.reporting.grid.table_parts import parts, read_part
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Ints
@@ -111,27 +112,17 @@ class WarningCounts:
         return ReportTable("Where limits were crossed", columns, note, buses, wide=True, horizon=horizon)
 
 
-def describe_branches(branches: pd.DataFrame) -> dict[str, str]:
-    """Return a name such as "Branch 3 (bus 2 to 3)" for each branch id."""
-    ends = "bus " + branches["from_bus"].astype(str) + " to " + branches["to_bus"].astype(str)
-    ends = ends.str.replace("-1", "an inner node")
-    return {
-        branch: f"Branch {branch} ({text})" for branch, text in zip(branches["branch"], ends, strict=True)
-    }
-
-
 def limits_section(
-    folder: Path, buses: pd.DataFrame, branches: pd.DataFrame, timeline: ReportTimeline
+    folder: Path, places: Places, branches: pd.DataFrame, timeline: ReportTimeline
 ) -> ReportSection:
-    branch_names = describe_branches(branches)
-    names = list(dict.fromkeys([*buses["bus"].astype(str), *branch_names]))
+    names = list(dict.fromkeys([*places.bus_row, *places.branch_row]))
     by_horizon = _read_warnings(folder / "warnings", names, timeline)
     blocks: list[ReportBlock] = []
     for horizon, counts in by_horizon.items():
         if counts.per_period.any():
             blocks.append(counts.chart(horizon))
         if counts.steps_warned.any():
-            blocks.append(counts.table(horizon, branch_names))
+            blocks.append(counts.table(horizon, places.branch_names))
     introduction = (
         "A warning is raised when a forecast's 90% interval crosses a voltage limit or a branch's rating."
     )
@@ -153,8 +144,9 @@ def _read_warnings(table: Path, names: list[str], timeline: ReportTimeline) -> d
         step = timeline.steps(rows["time"])
         kind = pc.index_in(rows["kind"], pa.array(list(KINDS))).to_numpy()
         element = pc.index_in(rows["element"], known_names).to_numpy()
+        has_supply = (kind != LOW_VOLTAGE) | (rows["forecast"].to_numpy() != 0)
         for horizon, counts in by_horizon.items():
-            wanted = (rows["horizon"].to_numpy() == horizon) & (step < timeline.end(horizon))
+            wanted = (rows["horizon"].to_numpy() == horizon) & (step < timeline.end(horizon)) & has_supply
             if wanted.any():
                 counts.add(rows.filter(wanted), step[wanted], kind[wanted], element[wanted])
     return by_horizon

@@ -25,11 +25,14 @@ def grid_map(
     node_area = np.zeros(max(node.max(), ends.max(initial=0)) + 1, int)
     node_area[ends], node_area[node] = end_areas, area
     xy, ties = node_positions(_topology(len(node_area), ends), node_area), end_areas[:, 0] != end_areas[:, 1]
+    # Folders of format 1 lack this column, and list only closed branches.
+    closed_in_case = np.array(branches.get("closed_in_case", np.ones(len(branches))), bool)
     return GridMap(
         "Areas, tie lines and PMUs",
         xy,
         ends,
         ties,
+        ~closed_in_case,
         keys,
         node,
         area,

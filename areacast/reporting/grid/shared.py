@@ -8,6 +8,7 @@ import pandas as pd
 from areacast.reporting.content import ACTUAL, Chart, Chooser, ReportSection, Trace
 from areacast.reporting.grid.accumulators import PeriodRatio, RecentSteps
 from areacast.reporting.grid.buses import ANGLE, INITIAL_DAYS, VOLTAGE, scoring_reference
+from areacast.reporting.grid.supply import Supply
 from areacast.reporting.grid.table_parts import read_by_horizon
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats
@@ -17,7 +18,12 @@ STATES = {"va_deg": ANGLE, "vm_pu": VOLTAGE}
 
 
 def shared_section(
-    folder: Path, buses: pd.DataFrame, experts: pd.DataFrame, timeline: ReportTimeline, featured: str
+    folder: Path,
+    buses: pd.DataFrame,
+    experts: pd.DataFrame,
+    timeline: ReportTimeline,
+    featured: str,
+    supply: Supply,
 ) -> ReportSection:
     """Chart the predictions and weights of every shared bus.
 
@@ -30,14 +36,21 @@ def shared_section(
             TITLE, "No tie line joins two areas, so each state has one prediction and no weights."
         )
     weights, recent = PeriodRatio(timeline, len(experts)), RecentSteps(timeline, len(experts), ["prediction"])
+    expert_buses, is_voltage = experts["bus"].astype(str).tolist(), (experts["state"] == "vm_pu").to_numpy()
     for rows in read_by_horizon(
         folder / "weights", len(experts), timeline, ["weight"], recent=["prediction"]
     ):
         weights.add(rows, rows.columns["weight"])
+        if "prediction" in rows.columns:
+            predicted = supply.forecast.blanked(rows, "prediction", expert_buses)
+            rows.columns["prediction"] = np.where(is_voltage & (predicted == 0), np.nan, predicted)
         recent.add(rows)
     is_shared = buses["bus"].isin(experts["bus"]).to_numpy()
     keys = buses["bus"][is_shared].astype(str).tolist()
-    actual, mean_weights = _actual_states(folder, len(buses), timeline), weights.values
+    actual, mean_weights = (
+        _actual_states(folder, buses["bus"].astype(str).tolist(), timeline, supply),
+        weights.values,
+    )
     actual_label = scoring_reference(timeline).label
     owner = experts["bus"].map(buses.set_index("bus")["area"])
     labels = "Area " + experts["area"].astype(str) + np.where(experts["area"] == owner, " (owner)", "")
@@ -81,11 +94,14 @@ def shared_section(
     )
 
 
-def _actual_states(folder: Path, buses: int, timeline: ReportTimeline) -> dict[str, Floats]:
+def _actual_states(
+    folder: Path, keys: list[str], timeline: ReportTimeline, supply: Supply
+) -> dict[str, Floats]:
     """Return the actual values of each kind of state, as (horizons, buses, recent steps)."""
     word = scoring_reference(timeline).column_word
     columns = {state: quantity.column.format(word) for state, quantity in STATES.items()}
-    recent = RecentSteps(timeline, buses, list(columns.values()))
-    for rows in read_by_horizon(folder / "states", buses, timeline, recent=list(recent)):
+    recent = RecentSteps(timeline, len(keys), list(columns.values()))
+    for rows in read_by_horizon(folder / "states", len(keys), timeline, recent=list(recent)):
+        rows.columns.update({name: supply.actual.blanked(rows, name, keys) for name in recent})
         recent.add(rows)
     return {state: recent[column] for state, column in columns.items()}

@@ -99,6 +99,9 @@ class ReportTimeline:
         times = pd.DatetimeIndex(self.start + pd.to_timedelta(steps * self.step_length.value))
         return times.tz_convert(self.summary["timezone"]) if self.summary["timezone"] else times
 
+    def local(self, time: pd.Timestamp) -> pd.Timestamp:
+        return time.tz_convert(self.summary["timezone"]) if self.summary["timezone"] and time.tz else time
+
     def steps(self, times: pa.ChunkedArray, every: int = 1) -> Ints:
         """Convert a table's column of times to steps, taking one row in `every`."""
         nanoseconds = times.cast(pa.timestamp("ns", times.type.tz)).to_numpy()[::every].view(np.int64)

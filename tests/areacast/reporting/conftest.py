@@ -2,8 +2,10 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
+from changed_grid import change_grid
 
 import areacast
 from cases.bundled import texas_loads
@@ -33,6 +35,12 @@ class Folders:
     def recorded(self, out):
         self["faults"]
         self.run(out, measurements=self.root / "readings.parquet", hours=100, horizons=[1, 6])
+
+    def changed(self, out):
+        change_grid(shutil.copytree(self["faults"], out, ignore=shutil.ignore_patterns("report.html")))
+
+    def format1(self, out):
+        shutil.copytree(Path(__file__).parents[2] / "release" / "format1", out)
 
     def dc(self, out):
         self.run(out, hours=80, model="dc", areas=1)

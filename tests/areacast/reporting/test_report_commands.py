@@ -33,7 +33,7 @@ def test_figures_are_the_plots_as_png_and_pdf(folders, tmp_path):
         assert all(file.read_bytes().startswith(magic) for file in files)
 
 
-@pytest.mark.parametrize("kind", ["faults", "repeats", "backtest", "forecast", "bench"])
+@pytest.mark.parametrize("kind", ["changed", "repeats", "backtest", "forecast", "bench"])
 def test_every_plot_draws_something_under_a_title(folders, kind):
     run = areacast.open_run(folders[kind])
     assert run.plots

@@ -1,17 +1,30 @@
 """The page in a real browser."""
 
 import os
+import re
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from changed_grid import MARKUP
 from playwright.sync_api import expect
 
 import areacast
 from scripts.checks.browser import chromium
 
-KINDS = ["faults", "recorded", "dc", "repeats", "stopped", "empty", "forecast", "backtest", "bench"]
+KINDS = [
+    *("faults", "changed", "format1", "recorded", "dc", "repeats", "stopped", "empty"),
+    *("forecast", "backtest", "bench"),
+]
+# This lists the words of the page's tables that are drawn on more than one line.
+BROKEN_WORDS = r"""() => [...document.querySelectorAll("th, td")].flatMap((cell) => {
+    const text = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT).nextNode(), range = new Range();
+    return [...(text?.data.matchAll(/\b[A-Za-z]{2,20}\b/g) ?? [])].filter((word) => {
+        range.setStart(text, word.index), range.setEnd(text, word.index + word[0].length);
+        return range.getClientRects().length > 1 && !text.data.includes("/");
+    }).map(String);
+})"""
 
 
 @pytest.fixture(scope="module")
@@ -134,6 +147,50 @@ def test_zooming_hiding_and_links(visit, folders):
     tab.get_by_role("button", name="Bus 8", exact=True).click()
     expect(figure(tab, "bus_voltage").locator("h3")).to_have_text("Voltage at bus 8")
     expect(figure(tab, "bus_load").get_by_text("This bus has no load.")).to_be_visible()
+
+
+@pytest.mark.parametrize("kind", ["changed", "backtest", "bench"])
+def test_narrow_screens_break_no_word_and_need_no_scrolling_sideways(visit, folders, kind):
+    tab = visit(areacast.report(folders[kind]))
+    for width in (900, 360):
+        tab.set_viewport_size({"width": width, "height": 700})
+        assert tab.evaluate(BROKEN_WORDS) == []
+        assert tab.evaluate("document.documentElement.scrollWidth") == width
+
+
+def test_events_are_marked_at_their_times_and_read_out_as_text(visit, folders):
+    tab = visit(areacast.report(folders["changed"]))
+    total = figure(tab, "total_load")
+
+    def marks(chart):
+        return [float(x) for x in re.findall(r"M([\d.]+)", chart.locator(".events").get_attribute("d"))]
+
+    assert len(marks(total)) == 4
+    total.locator("svg").hover(position={"x": marks(total)[0], "y": 60})
+    expect(total.locator(".readout")).to_contain_text("Sun 17 Jan 2016, 16:00")
+    expect(total.locator(".readout")).to_contain_text(f"Branch {MARKUP} (bus 3 to 10): closed, inferred")
+    total.get_by_role("button", name="Event").click()
+    assert total.locator(".events").count() == 0
+
+    for bus, count in (("4", 6), ("9", 4), ("10", 3)):
+        tab.select_option("select[name=bus]", bus)
+        assert len(marks(figure(tab, "bus_load"))) == count
+    expect(figure(tab, "grid")).to_contain_text(f"Branch {MARKUP} (bus 3 to 10): closed")
+    assert (tab.locator("script").count(), tab.locator("img").count()) == (2, 0)
+
+
+def test_the_maps_legend_hides_its_marks(visit, folders):
+    grid = figure(visit(areacast.report(folders["changed"])), "grid")
+    # This reads a copy, because Chromium complains when one canvas is read twice.
+    count_red_pixels = """(canvas) => {
+        const pen = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+        pen.drawImage(canvas, 0, 0);
+        const pixels = new Uint32Array(pen.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
+        return pixels.filter((pixel) => pixel === 0xff005ed5).length;
+    }"""
+    assert grid.locator("canvas").evaluate(count_red_pixels) > 100
+    grid.get_by_role("button", name="Opened or closed").click()
+    assert grid.locator("canvas").evaluate(count_red_pixels) == 0
 
 
 @pytest.mark.parametrize("kind", ["forecast", "backtest"])
