@@ -16,6 +16,7 @@ from cases.tabular.interval_ends import marks_interval_ends
 from cases.tabular.names import counted
 from cases.tabular.options import ReadingOptions
 from cases.tabular.row_times import RowTimes
+from cases.tabular.zones import is_guessed
 
 _USUAL_STEPS_S = (60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, DAY_S)
 _RUN_OF_STEPS = 12
@@ -201,8 +202,8 @@ def put_on_grid(
             replace(row_times, is_end=is_end), step_s, keys, values, options.timezone, notes
         )
     grid = _fill_grid(instants, step_s, keys, values, row_times.cells.where, options.duplicates, notes)
-    given = (options.timezone_label, row_times.local_label, row_times.heading_zone, *row_times.labels)
-    return grid._replace(timezone_is_guessed=grid.timezone is not None and grid.timezone.lower() not in given)
+    given = (options.timezone_label, *row_times.zone_labels)
+    return grid._replace(timezone_is_guessed=is_guessed(grid.timezone, given))
 
 
 def join_grids(

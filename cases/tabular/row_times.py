@@ -63,6 +63,11 @@ class RowTimes:
     def local_zone(self) -> str | None:
         return changing_zone(self.local_label)
 
+    @property
+    def zone_labels(self) -> list[str]:
+        """Every label by which the table refers to its zone."""
+        return [self.local_label, self.heading_zone, *self.labels]
+
     @cached_property
     def wall_s(self) -> Floats:
         """(rows,) seconds since 1970 on the clock as written."""

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Iterable
 from datetime import datetime
 from functools import cache
 from typing import NamedTuple
@@ -131,6 +132,11 @@ def fixed_zone(seconds: float) -> str:
 def zone_label(name: str) -> str:
     """Return a zone's name as a label: in lower case, and without spaces."""
     return name.strip().lower().replace(" ", "_")
+
+
+def is_guessed(zone: str | None, given: Iterable[str | None]) -> bool:
+    """Return whether none of the given labels names the zone in full, as with "CET" or "+01:00"."""
+    return zone is not None and zone_label(zone) not in {zone_label(name) for name in given if name}
 
 
 def find_zone(name: str) -> str:
