@@ -62,11 +62,14 @@ def counted(count: int, thing: str) -> str:
 
 
 def matches(name: str, names: Sequence[str]) -> list[str]:
-    """Return the name if it is listed, or else the names that differ only in case, accents or spaces."""
+    """Return the name if it is listed, or else those that differ only in case, accents, spaces or a final
+    point.
+    """
     if name in names:
         return [name]
     folded = fold(name)
-    return [other for other in names if fold(other) == folded]
+    near = [other for other in names if fold(other).removesuffix(".") == folded.removesuffix(".")]
+    return [other for other in near if fold(other) == folded] or near
 
 
 def resolve(name: str, names: Sequence[str], thing: str) -> str:

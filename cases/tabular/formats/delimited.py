@@ -53,7 +53,11 @@ def _declared_encoding(data: bytes) -> str | None:
 def _to_utf8(data: bytes, source: str, encoding: str | None, notes: list[str]) -> bytes:
     encoding = _declared_encoding(data) or encoding
     if encoding is None and b"\0" in data[:4096]:
-        raise InputError(f"{source} is not a table: it is neither text nor an Excel or Parquet file")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise InputError(
+            f"{source} is not a table: it is no Excel or Parquet file, and line {line} has a zero byte, "
+            "which text never has"
+        )
     if encoding is None and data.isascii():
         return data
     try:

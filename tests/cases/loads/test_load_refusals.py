@@ -64,6 +64,7 @@ def save(tmp_path_factory):
         ),
         ("<html><body>Not found</body></html>", "HTML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
+        (b"time,mw\n2021-01-01 00:00,1\n2021-01-01 01:00,\0\n", "line 3 has a zero byte"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"PAR1 cut short", "damaged Parquet"),
         (gzip.compress(GOOD.encode())[:-9], "cut short"),

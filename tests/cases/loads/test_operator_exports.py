@@ -170,3 +170,12 @@ def test_a_name_spelled_otherwise_in_one_row_is_the_same_series(read, spelling):
     rows[2] = rows[2].replace("Mühle", spelling)
     values = read("time,feeder,region,mw", *rows).values
     assert values.to_dict("list") == {"Mühle": [0, 1, 2], "Muhle": [0, 1, 2]}
+
+
+@pytest.mark.parametrize("spelling", ["NORTH", "North.", "Ｎorth"])
+def test_a_series_is_found_by_name_however_its_first_row_spells_it(read, spelling):
+    rows = [
+        f"{at(hour)},{name},{hour + mw}" for hour in range(3) for name, mw in (("North", 10), ("South", 20))
+    ]
+    rows[0] = rows[0].replace("North", spelling)
+    assert read("time,feeder,mw", *rows, series="North").values.squeeze().tolist() == [10, 11, 12]
