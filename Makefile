@@ -3,15 +3,28 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := -m pytest --numprocesses 2 --dist loadfile
+OPENMPI := $(abspath $(VENV))/openmpi
+LOWEST := $(VENV)-lowest
+# These tests reach every dependency. Use `make test-lowest LOWEST_TESTS=tests` for the whole suite.
+LOWEST_TESTS ?= tests/test_manual.py tests/release tests/cases tests/coordinator tests/areas/numerics
 
-.PHONY: demo test lint pins
+.PHONY: demo test test-openmpi test-lowest lint pins
 
 demo: $(VENV)/.demo
 	rm -rf results/demo
 	$(BIN)/areacast run case118 --ranks 9 --hours 2016 --out results/demo
 
 test: $(VENV)/.test
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python $(PYTEST)
+
+# The tests that start MPI jobs are those in a folder `parallel` and those with "rank" in their name.
+test-openmpi: $(VENV)/.test $(OPENMPI)/.installed
+	AREACAST_MPIRUN="$(OPENMPI)/bin/mpiexec" MPI4PY_LIBMPI="$(OPENMPI)/lib/libmpi.so.40" \
+		PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python $(PYTEST) -k "parallel or rank"
+
+test-lowest: $(LOWEST)/.installed
+	PATH="$(abspath $(LOWEST))/bin:$$PATH" $(LOWEST)/bin/python $(PYTEST) $(LOWEST_TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -21,7 +34,7 @@ lint: $(VENV)/.test
 
 # Needs uv.
 pins:
-	uv pip compile pyproject.toml --extra mpich --extra test --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --extra mpich --extra openmpi --extra test --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
 $(BIN)/python:
@@ -35,3 +48,14 @@ $(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[mpich,test]'
 	touch $@ $(VENV)/.demo
+
+# Open MPI gets a folder of its own, because its files have the same names as MPICH's.
+$(OPENMPI)/.installed: constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --prefix "$(OPENMPI)" --ignore-installed openmpi
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) -m scripts.checks.lowest_versions > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[mpich,test]'
+	touch $@

@@ -83,7 +83,9 @@ def test_starting_more_ranks_than_areas_from_python():
 
 def test_bad_input_on_several_ranks_is_one_message(cli, tmp_path):
     ended = cli("powerflow", "case14", "--areas", 15, "--ranks", 2, "--out", tmp_path / "flow.csv")
-    assert (ended.returncode, len(ended.stderr.splitlines())) == (2, 1)
+    # Open MPI 5's launcher sometimes adds lines of its own.
+    assert (ended.returncode, ended.stderr.count("too few for 15 areas")) == (2, 1)
+    assert ended.stderr.count("areacast:") == 1 and "Traceback" not in ended.stderr
     assert not list(tmp_path.iterdir())
 
 
