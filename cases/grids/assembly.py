@@ -18,6 +18,7 @@ from cases.open_branches import OpenBranches, OpenSwitches
 
 # Across a larger admittance, rounding alone leaves a mismatch near Newton's tolerance of 1e-8 pu.
 JUMPER_ADMITTANCE_PU = 2e7
+ZERO_IMPEDANCE_PU = 1e-100
 
 
 def listing(items: Iterable[object], shown: int = 8) -> str:
@@ -37,7 +38,8 @@ def tap_ratios(branch: Floats) -> Floats:
 
 def dc_susceptances(branch: Floats) -> Floats:
     """Return the DC model's susceptances (branches,). A branch without reactance uses its resistance."""
-    reactance = np.where(branch[:, Branch.BR_X] == 0, branch[:, Branch.BR_R], branch[:, Branch.BR_X])
+    has_reactance = abs(branch[:, Branch.BR_X]) > ZERO_IMPEDANCE_PU
+    reactance = np.where(has_reactance, branch[:, Branch.BR_X], branch[:, Branch.BR_R])
     susceptance: Floats = 1 / (reactance * tap_ratios(branch))
     return susceptance
 

@@ -23,15 +23,17 @@ def best_start(network: Network, injection: Complexes, island: Ints) -> Complexe
             abs(excess.real[network.kind != SLACK]).sum() + abs(excess.imag[network.kind == PQ]).sum()
         )
 
-    estimate = _linear_estimate(network, injection.real - network.shunt.real, island)
     # Flat voltages can leave a small mismatch and still lie far from the solution.
     is_flat = len(np.unique(np.angle(network.voltage[network.kind != SLACK]))) <= 1
-    better = np.isfinite(estimate).all() and (is_flat or mismatch(estimate) < mismatch(network.voltage))
+    with np.errstate(all="ignore"):  # An estimate that overflows is not used.
+        estimate = linear_estimate(network, injection, island)
+        better = np.isfinite(estimate).all() and (is_flat or mismatch(estimate) < mismatch(network.voltage))
     return estimate if better else network.voltage
 
 
-def _linear_estimate(network: Network, power: Floats, island: Ints) -> Complexes:
+def linear_estimate(network: Network, injection: Complexes, island: Ints) -> Complexes:
     """Take the angles from a DC power flow, and interpolate the magnitudes between the set points."""
+    power = injection.real - network.shunt.real
     # Treat generation beyond the load as losses at the loads. At the slack it would distort the angles.
     demand = np.maximum(-power, 0)
     surplus = np.maximum(np.bincount(island, power), 0)

@@ -90,7 +90,7 @@ class Expression:
             self.expect(",")
             columns = self._subscript(shape[1])
         elif 1 in shape:
-            picked, only = self._subscript(max(shape)), np.zeros(1, int)
+            picked, only = self._subscript(shape[0] * shape[1]), np.zeros(1, int)
             rows, columns = (only, picked) if shape[0] == 1 else (picked, only)
         else:
             raise self._refusal("a table needs two subscripts, a row and a column")

@@ -8,6 +8,7 @@ import numpy as np
 
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
+from cases.grids.assembly import ZERO_IMPEDANCE_PU
 from cases.grids.columns import ISOLATED, Branch, Bus, DcLine, Gen
 from cases.grids.size_limits import MAX_BRANCHES, MAX_BUSES, check_limit
 from cases.network import PQ, PV, SLACK
@@ -23,6 +24,9 @@ NOT_MODELLED = {
 }
 REQUIRED_FIELDS = ("baseMVA", "bus", "gen", "branch")
 FIELDS = (*REQUIRED_FIELDS, "dcline", *BRANCH_EXTRAS, *NOT_MODELLED)
+# No grid comes near these bounds, and within them the arithmetic in per unit cannot overflow.
+LARGEST_VALUE = 1e15
+SMALLEST_DIVISOR = 1e-15
 
 
 class MatpowerTables(NamedTuple):
@@ -43,8 +47,10 @@ def checked_tables(case: Mapping[str, Any]) -> MatpowerTables:
         if np.size(case.get(name, ())):
             raise InputError(f"its table {name} describes {what}, which Areacast does not model")
     base_mva = _numbers(case, "baseMVA")
-    if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
-        raise InputError("baseMVA must be one positive number")
+    if base_mva.size != 1 or not SMALLEST_DIVISOR < base_mva.item() < LARGEST_VALUE:
+        raise InputError(
+            f"baseMVA must be one positive number, between {SMALLEST_DIVISOR:g} and {LARGEST_VALUE:g}"
+        )
     bus = _table(case, "bus", len(Bus))
     gen = _table(case, "gen", Gen.GEN_STATUS + 1)
     branch = _table(case, "branch", len(Branch))
@@ -95,6 +101,7 @@ def _require(valid: Bools, table: Floats, column: IntEnum, rule: str) -> None:
 def _require_finite(table: Floats, used: Bools, *columns: IntEnum) -> None:
     for column in columns:
         _require(np.isfinite(table[:, column]) | ~used, table, column, "which must be a finite number")
+        _require((abs(table[:, column]) < LARGEST_VALUE) | ~used, table, column, "which is too large")
 
 
 def _check_buses(bus: Floats) -> None:
@@ -138,7 +145,9 @@ def _check_branches(branch: Floats, bus: Floats) -> None:
     closed = branch[:, Branch.BR_STATUS] == 1
     _require_finite(branch, closed, Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT)
     _require(~closed | (branch[:, Branch.TAP] >= 0), branch, Branch.TAP, "which must not be negative")
-    has_impedance = np.hypot(branch[:, Branch.BR_R], branch[:, Branch.BR_X]) > 1e-100
+    is_tiny = (branch[:, Branch.TAP] > 0) & (branch[:, Branch.TAP] < SMALLEST_DIVISOR)
+    _require(~(closed & is_tiny), branch, Branch.TAP, "which is too small; 0 stands for a line")
+    has_impedance = abs(branch[:, [Branch.BR_R, Branch.BR_X]]).max(axis=1) > ZERO_IMPEDANCE_PU
     _require(~closed | has_impedance, branch, Branch.BR_X, "and no resistance; give it a small reactance")
 
 

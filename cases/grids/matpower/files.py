@@ -1,8 +1,6 @@
 """Read the tables of a MATPOWER case from a `.m` or a `.mat` file."""
 
 import io
-import struct
-import zlib
 from typing import Any
 
 import numpy as np
@@ -10,10 +8,7 @@ import numpy as np
 from cases.errors import InputError
 from cases.grids.matlab.script import read_fields
 from cases.grids.matpower.checks import FIELDS
-from cases.grids.size_limits import MAX_BYTES, check_limit
-
-MAT_HEADER_BYTES = 128
-MAT_COMPRESSED = 15
+from cases.grids.matpower.mat_layout import check_layout
 
 
 def tables_from_script(text: str) -> dict[str, Any]:
@@ -27,7 +22,7 @@ def tables_from_mat(content: bytes) -> dict[str, Any]:
     if content.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
         raise InputError("this kind of .mat file is not read; save it again with save('-v7', ...)")
     try:
-        _check_unpacked_size(content)
+        check_layout(content)
         variables = loadmat(io.BytesIO(content))
     except InputError:
         raise
@@ -44,16 +39,3 @@ def tables_from_mat(content: bytes) -> dict[str, Any]:
     if case.size != 1 or (len(cases) > 1 and "mpc" not in cases):
         raise InputError(f"it holds several cases, in {', '.join(cases)}; save one of them alone as mpc")
     return {name: case[name].item() for name in FIELDS if name in (case.dtype.names or ())}
-
-
-def _check_unpacked_size(content: bytes) -> None:
-    """Refuse a small file that would unpack to more than the limit, before scipy unpacks it."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[MAT_HEADER_BYTES - 2 : MAT_HEADER_BYTES])
-    position, unpacked = MAT_HEADER_BYTES, 0
-    while order and position + 8 <= len(content):
-        kind, length = struct.unpack_from(order + "II", content, position)
-        position += 8 + length
-        if kind == MAT_COMPRESSED:
-            packed = content[position - length : position]
-            unpacked += len(zlib.decompressobj().decompress(packed, MAX_BYTES - unpacked + 1))
-            check_limit(unpacked, MAX_BYTES, "bytes when unpacked")

@@ -9,7 +9,7 @@ from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.grid import Grid
 from cases.grids.assembly import dc_susceptances, finish, islands, listing, tap_ratios
 from cases.grids.columns import ISOLATED, Branch, Bus, Gen
-from cases.grids.matpower.checks import checked_tables
+from cases.grids.matpower.checks import LARGEST_VALUE, checked_tables
 from cases.network import PQ, PV, SLACK, Network
 from cases.open_branches import OpenBranches
 
@@ -38,7 +38,7 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
     network = Network(
         kind=kind,
         voltage=_voltages(bus, kind, gen[:, Gen.VG], gen_bus, notes),
-        shunt=(bus[:, Bus.GS] + 1j * bus[:, Bus.BS]) / base_mva,
+        shunt=(_powers(bus[:, Bus.GS]) + 1j * _powers(bus[:, Bus.BS])) / base_mva,
         ends=ends,
         admittance=_admittances(branch, {key: values[closed] for key, values in extras.items()}),
         susceptance=dc_susceptances(branch),
@@ -55,8 +55,8 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         network=network,
         bus_ids=ids,
         node=np.arange(len(bus)),
-        load_p_mw=np.nan_to_num(bus[:, Bus.PD], posinf=0, neginf=0),
-        load_q_mvar=np.nan_to_num(bus[:, Bus.QD], posinf=0, neginf=0),
+        load_p_mw=_powers(bus[:, Bus.PD]),
+        load_q_mvar=_powers(bus[:, Bus.QD]),
         gen_p_mw=summed(Gen.PG),
         gen_q_mvar=summed(Gen.QG),
         has_generator=has_generator,
@@ -69,11 +69,16 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         rating_mva=_limits(branch[:, Branch.RATE_A]),
         notes=tuple(notes),
         tap_ratio=_transformer_ratios(branch),
-        shunt_mvar=np.nan_to_num(bus[:, Bus.BS], posinf=0, neginf=0),
+        shunt_mvar=_powers(bus[:, Bus.BS]),
         open_branches=open_branches,
         p_max_mw=np.bincount(gen_bus, _active_limits(gen), len(bus)).astype(float),
     )
     return finish(draft)
+
+
+def _powers(column: Floats) -> Floats:
+    """Replace what is no usable number by 0. The checks allow that only at an isolated bus."""
+    return np.where(abs(column) < LARGEST_VALUE, column, 0.0)
 
 
 def _branch_ids(rows: Bools) -> tuple[str, ...]:

@@ -72,7 +72,10 @@ def number_buses_by_position(net: Net) -> Ints:
     """
     ids = net.bus.index
     if not len(ids) or not pd.api.types.is_integer_dtype(ids) or not ids.is_unique:
-        raise InputError("the bus table needs rows, each with a whole number of its own as its index")
+        raise InputError(
+            "the bus table needs rows, each with a whole number of its own as its index; in a workbook, "
+            "the index is column A, and only the row of headings stands above the data"
+        )
     for name in MODELLED:
         for column in net[name].columns.intersection(BUS_COLUMNS):
             net[name][column] = _positions(ids, name, net[name][column])

@@ -55,6 +55,7 @@ def test_the_function_header_names_the_case():
         ("mpc.bus(:, 1) = rand(2, 1);", "rand is neither"),
         ("mpc.bus(:, 1) *= 2;", "did not expect"),
         ("mpc.bus(3, 1) = 0;", "from 1 to 2"),
+        ("k = 2:1; x = k(1);", "from 1 to 0"),
         ("mpc.bus = mpc.bus * mpc.bus;", "between matrices"),
         ("mpc.bus(:, 1) = [1 2 3];", "differ in size"),
         ("mpc.bus = [1 2; 3];", "1 cells and the first has 2"),
