@@ -20,9 +20,7 @@ import areacast
 @click.option(
     "--coupling",
     type=click.Choice(["pmu", "border"], case_sensitive=False),
-    default="pmu",
-    show_default=True,
-    help="pmu: areas solve apart, from boundary phasors. border: they share each Newton iteration.",
+    help="pmu (default): areas solve apart, from boundary phasors. border: they share each Newton iteration.",
 )
 @click.option("--partitioner", default="fewest-pmus", metavar="NAME", help="As for `areacast plan`.")
 @click.option("--q-limits", is_flag=True, help="Enforce the generators' reactive limits.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ from cases.arrays import Complexes, Ints
 from cases.network import Network
 from coordinator.bordered import BorderSolver
 from coordinator.planning.plan import Plan
+
+# Areas that end further than this from the PMUs or the serial solution have not found that solution.
+AGREEMENT_PU = 1e-6
 
 
 class PmuAreaInput(NamedTuple):
@@ -35,11 +39,26 @@ class PmuArea:
     """Solves one area from the phasors at the ends of its tie lines."""
 
     def __init__(self, network: Network, own: int) -> None:
+        self._network, self._own = network, own
         self._subsystem = Subsystem(network, own, "one")
+        self._boundary = np.unique(network.ends[self._subsystem.ties].min(axis=1))
+
+    @cached_property
+    def _held_subsystem(self) -> Subsystem:
+        return Subsystem(self._network, self._own, "all")
 
     def solve(self, given: PmuAreaInput) -> Complexes:
-        """Return the phasors (snapshots, own)."""
-        return self._subsystem.follow(given.injection, given.voltage)
+        """Return the phasors (snapshots, own).
+
+        With one reference, large flows on the tie lines can make Newton diverge, or reach another solution
+        than the one that the PMUs see. Such a snapshot is solved again with every boundary node held.
+        """
+        found = self._subsystem.follow(given.injection, given.voltage)
+        distance = np.abs(found[:, self._boundary] - given.voltage[:, self._boundary]).max(axis=1, initial=0)
+        if (astray := ~(distance < AGREEMENT_PU)).any():
+            held = self._held_subsystem.solve(given.injection[astray], given.voltage[astray])
+            found[astray] = held.voltage[:, : self._own]
+        return found
 
 
 class Coupling:

@@ -14,9 +14,10 @@ import pandas as pd
 
 from areacast.files.spreadsheet import write_csv
 from areacast.flow.batch import bus_polar
-from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
+from areacast.flow.couplings import AGREEMENT_PU, AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command
+from areas.powerflow.dispatch import imbalance, redispatched
 from areas.powerflow.reactive_limits import LimitedSolution, reactive_room, solve_within_limits
 from areas.powerflow.solver import Newton, Solution
 from cases.errors import InputError, RunError
@@ -24,6 +25,8 @@ from cases.grid import Grid
 from cases.grids.assembly import case_injection
 from cases.grids.catalogue import Case, load_case
 from coordinator.planning.plan import make_plan
+
+DEFAULT_COUPLING = "pmu"
 
 
 def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> LimitedSolution:
@@ -45,13 +48,14 @@ class _Problem:
     """Rank 0's side. Its serial solution also compiles the kernels before another rank needs them."""
 
     def __init__(
-        self, case: Case, areas: int | None, partitioner: str, coupling: str, q_limits: bool
+        self, case: Case, areas: int | None, partitioner: str, coupling: str | None, q_limits: bool
     ) -> None:
         self.grid = load_case(case)
         self.plan = make_plan(self.grid, areas, partitioner=partitioner)
         self.serial = _solve_case(self.grid, Newton(self.grid.network).solve, q_limits)
-        self.coupling, self.q_limits = coupling, q_limits
-        if coupling == "pmu":  # an area knows which of its generators stand at a limit
+        self.coupling, self.q_limits = coupling or DEFAULT_COUPLING, q_limits
+        self._insists_on_coupling = coupling is not None
+        if self.coupling == "pmu":  # an area knows which of its generators stand at a limit
             self.plan = replace(self.plan, network=replace(self.grid.network, kind=self.serial.kind[0]))
 
     def solve(self, areas: PmuCoupling | BorderCoupling) -> Solution:
@@ -62,22 +66,45 @@ class _Problem:
     def table(self, found: Solution) -> pd.DataFrame:
         grid = self.grid
         if not self.serial.solution.converged[0]:
-            limits = " within its reactive limits" if self.q_limits else ""
-            raise RunError(f"the power flow of {grid.name} does not converge{limits}")
-        if not found.converged[0]:
-            raise RunError(f"the areas do not converge with --coupling {self.coupling}; try the other one")
+            raise RunError(self._divergence())
+        deviation = np.abs(found.voltage - self.serial.solution.voltage).max()
+        if deviation < AGREEMENT_PU:
+            outcome = f"solved in {self._split()}, {deviation:.0e} pu from the serial solution"
+        elif self._insists_on_coupling:
+            raise RunError(
+                f"the areas do not converge to the serial solution with --coupling {self.coupling}; "
+                "try the other one, or leave the option out"
+            )
+        else:
+            found = self.serial.solution
+            outcome = f"solved as one area, because {self._split()} do not converge to that solution"
         vm_pu, va_deg = np.empty((2, 1, len(grid.bus_ids)))
         bus_polar(grid, found.voltage, vm_pu, va_deg)
         table = pd.DataFrame({"bus": grid.bus_ids, "vm_pu": vm_pu[0], "va_deg": va_deg[0]})
-        table.attrs["summary"] = self._summary(found)
+        table.attrs["summary"] = self._summary(outcome)
         return table
 
-    def _summary(self, found: Solution) -> str:
-        grid, plan = self.grid, self.plan
+    def _divergence(self) -> str:
+        """Say that the case has no solution, and what stands in the way."""
+        grid = self.grid
+        failure = f"the power flow of {grid.name} does not converge"
+        if self.q_limits and _solve_case(grid, Newton(grid.network).solve, False).solution.converged[0]:
+            return f"{failure} within its reactive limits, though it does without --q-limits"
+        if redispatched(grid) is None:
+            return f"{failure}, even with its generation scaled to its load: {imbalance(grid)}"
+        return (
+            f"{failure}: {imbalance(grid)}. It does once its generation is dispatched to meet the load, "
+            "so set the generators' active power in the case"
+        )
+
+    def _split(self) -> str:
+        plan = self.plan
         links = {"pmu": f"{len(plan.pmu_nodes)} PMUs", "border": f"{len(plan.boundary_nodes)} border buses"}
-        split = f"{plan.areas} areas coupled by {links[self.coupling]}" if plan.areas > 1 else "one area"
-        deviation = np.abs(found.voltage - self.serial.solution.voltage).max()
-        lines = [f"{grid.name}: solved in {split}, {deviation:.0e} pu from the serial solution."]
+        return f"{plan.areas} areas coupled by {links[self.coupling]}" if plan.areas > 1 else "one area"
+
+    def _summary(self, outcome: str) -> str:
+        grid = self.grid
+        lines = [f"{grid.name}: {outcome}."]
         limited = np.isin(grid.node, np.flatnonzero(self.serial.kind[0] != grid.network.kind))
         if limited.any():
             lines.append(f"Buses at a reactive limit: {', '.join(map(str, grid.bus_ids[limited]))}")
@@ -115,7 +142,7 @@ def powerflow(
     case: Case,
     areas: int | None = None,
     *,
-    coupling: str = "pmu",
+    coupling: str | None = None,
     partitioner: str = "fewest-pmus",
     q_limits: bool = False,
     ranks: int | None = None,
@@ -127,7 +154,8 @@ def powerflow(
         case: whatever `load_case` takes.
         areas: how many; with several ranks, by default one fewer than the ranks.
         coupling: "pmu", in which areas solve apart from boundary phasors, here taken from the serial
-            solution; or "border", in which they share each Newton iteration and need no PMUs.
+            solution; or "border", in which they share each Newton iteration and need no PMUs. By default
+            it is "pmu", and if the areas fail, the serial solution is returned with a note.
         partitioner: as for `plan`.
         q_limits: let a generator that reaches a reactive limit give up its voltage set point.
         ranks: start an MPI job of this size. Under a launcher, leave it out and call from every rank.
@@ -137,7 +165,7 @@ def powerflow(
         The columns bus, vm_pu and va_deg, with a few sentences in `attrs["summary"]`. None on ranks above 0.
     """
     tasks = current_launch().tasks
-    if coupling not in AREA_SOLVERS:
+    if coupling is not None and coupling not in AREA_SOLVERS:
         raise InputError(f"there is no coupling {coupling!r}; choose from {', '.join(AREA_SOLVERS)}")
     if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):
         raise InputError(f"--ranks must be a whole number of at least 1, not {ranks!r}")
@@ -146,12 +174,14 @@ def powerflow(
     if out is not None:
         _check_out(Path(out), case)
     if ranks is not None and ranks > tasks:
-        options = [f"--coupling={coupling}", f"--partitioner={partitioner}"]
+        options = [f"--partitioner={partitioner}"] + [f"--coupling={coupling}"] * (coupling is not None)
         options += [f"--areas={areas}"] * (areas is not None) + ["--q-limits"] * q_limits
         table: pd.DataFrame | None = _on_ranks(ranks, case, options)
     else:
         count = tasks - 1 if areas is None and tasks > 1 and partitioner != "case" else areas
-        table = _in_this_job(lambda: _Problem(case, count, partitioner, coupling, q_limits), coupling)
+        table = _in_this_job(
+            lambda: _Problem(case, count, partitioner, coupling, q_limits), coupling or DEFAULT_COUPLING
+        )
     if table is not None and out is not None:
         write_csv(table, Path(out))
     return table

@@ -14,6 +14,8 @@ from areacast.gridrun.sources.simulator import Simulator
 from areacast.gridrun.sources.source import Source, digest, without_gaps
 from areacast.gridrun.sources.true_grid import solved_case
 from areacast.gridrun.storage.checkpoint import Checkpoint
+from areas.powerflow.dispatch import imbalance, redispatched, slack_notes
+from areas.quantities import P
 from cases.arrays import Floats
 from cases.bundled import texas_loads
 from cases.errors import InputError
@@ -89,10 +91,17 @@ def solved_grid(grid: Grid, components: int) -> tuple[Grid, Injections]:
     if not injections.load_count:
         raise InputError(f"{grid.name} has no load to forecast")
     solved = solved_case(grid.network, injections, components)
+    if solved is None and (dispatched := redispatched(grid)) is not None:
+        grid = dispatched
+        solved = solved_case(grid.network, Injections.of(grid), components)
     if solved is None:
-        raise InputError(f"the power flow of {grid.name} has no solution at the case's own loads")
+        raise InputError(
+            f"the power flow of {grid.name} has no solution at the case's own loads, even with its "
+            f"generation scaled to them: {imbalance(grid)}. Correct the case, or use --model dc"
+        )
     network, injections = solved
-    return replace(grid, network=network), injections
+    notes = slack_notes(grid, injections.power[injections.generators, P] * grid.base_mva)
+    return replace(grid, network=network, notes=(*grid.notes, *notes)), injections
 
 
 def plan_for(settings: Settings, grid: Grid, areas: int | None) -> Plan:

@@ -1,10 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pypower.api import ppoption, runpf
 
 import areacast
 from areacast.benchmark.snapshots import texas_snapshots
-from areacast.flow.couplings import coupled
+from areacast.flow.couplings import PmuArea, coupled
 from areacast.parallel.transport import Transport
 from areas.powerflow.solver import Newton
 from areas.powerflow.subsystem import Subsystem
@@ -104,3 +105,39 @@ def test_the_output_never_replaces_the_case(tmp_path):
         areacast.powerflow(tmp_path / "grid.m", out=tmp_path / "grid.m")
     with pytest.raises(areacast.InputError, match="is a folder"):
         areacast.powerflow("case14", out=tmp_path)
+
+
+def corridor(transfer_mw):
+    """A compensated line between two generators. Its four middle buses are one area, without a PV bus."""
+    kinds, areas, loads = (3, 1, 1, 1, 1, 2), (1, 2, 2, 2, 2, 3), (0, 0, 0, 0, 0, transfer_mw)
+    bus = [[i + 1, kinds[i], loads[i], 0, 0, 40, areas[i], 1, 0, 220, 1, 1.1, 0.9] for i in range(6)]
+    gen = [[at, 0, 0, 999, -999, 1, 100, 1, 999, *[0] * 12] for at in (1, 6)]
+    branch = [[i, i + 1, 0.02, 0.2, 0, 0, 0, 0, 0, 0, 1, -360, 360] for i in range(1, 6)]
+    tables = {"bus": bus, "gen": gen, "branch": branch}
+    return {"version": "2", "baseMVA": 100.0} | {name: np.array(rows, float) for name, rows in tables.items()}
+
+
+@pytest.mark.parametrize("transfer_mw", [80, 100], ids=["another solution", "divergence"])
+def test_an_area_that_one_reference_cannot_solve_holds_its_whole_boundary(transfer_mw):
+    table = areacast.powerflow(corridor(transfer_mw), coupling="pmu", partitioner="case")
+    solved = runpf(corridor(transfer_mw), ppoption(VERBOSE=0, OUT_ALL=0))[0]["bus"]
+    assert phasors(table.vm_pu, table.va_deg) == pytest.approx(phasors(solved[:, 7], solved[:, 8]), abs=1e-7)
+    assert "solved in 3 areas" in table.attrs["summary"]
+
+
+@pytest.mark.parametrize("error", [np.nan, 1.01])
+def test_if_the_areas_fail_the_default_is_the_serial_solution(monkeypatch, error):
+    solve = PmuArea.solve
+    monkeypatch.setattr(PmuArea, "solve", lambda area, given: error * solve(area, given))
+    table = areacast.powerflow("case14")
+    assert_is_serial(table, "case14")
+    assert "solved as one area, because 4 areas" in table.attrs["summary"]
+    with pytest.raises(areacast.RunError, match="with --coupling pmu; try the other one"):
+        areacast.powerflow("case14", coupling="pmu")
+
+
+def test_reactive_limits_are_named_as_the_cause():
+    case = case_tables("case14")
+    case["bus"][:, 2:4] *= 3
+    with pytest.raises(areacast.RunError, match="though it does without --q-limits"):
+        areacast.powerflow(case, q_limits=True)
