@@ -17,7 +17,7 @@ from areacast.flow.batch import bus_polar
 from areacast.flow.couplings import AGREEMENT_PU, AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command
-from areas.powerflow.dispatch import imbalance, redispatched
+from areas.powerflow.dispatch import imbalance, redispatched, why_unsolvable
 from areas.powerflow.reactive_limits import LimitedSolution, reactive_room, solve_within_limits
 from areas.powerflow.solver import Newton, Solution
 from cases.errors import InputError, RunError
@@ -91,7 +91,7 @@ class _Problem:
         if self.q_limits and _solve_case(grid, Newton(grid.network).solve, False).solution.converged[0]:
             return f"{failure} within its reactive limits, though it does without --q-limits"
         if redispatched(grid) is None:
-            return f"{failure}, even with its generation scaled to its load: {imbalance(grid)}"
+            return f"{failure}: {why_unsolvable(grid)}"
         return (
             f"{failure}: {imbalance(grid)}. It does once its generation is dispatched to meet the load, "
             "so set the generators' active power in the case"

@@ -42,8 +42,16 @@ def imbalance(grid: Grid) -> str:
     ) + (f", and all generators together give at most {_megawatts(most_mw)}" if most_mw < load_mw else "")
 
 
+def why_unsolvable(grid: Grid) -> str:
+    """Return the cause for a grid that `redispatched` does not solve either."""
+    if (grid.network.kind[grid.node[grid.generator_buses]] == SLACK).all():
+        load = _megawatts(grid.load_p_mw[grid.load_buses].sum())
+        return f"its branches cannot carry {load} from the slack; check the units of its loads and impedances"
+    return f"{imbalance(grid)}; scaling its generation to its load does not help"
+
+
 def slack_notes(grid: Grid, solved_mw: Floats) -> list[str]:
-    """Warn of a solution that needs much more of the slack than it has.
+    """Warn of a solution in which the other generators leave the slack much more than it can do.
 
     `solved_mw` is the generation at each of `grid.generator_buses`.
     """
@@ -52,7 +60,7 @@ def slack_notes(grid: Grid, solved_mw: Floats) -> list[str]:
     slack_mw, most_mw = solved_mw[at_slack].sum(), grid.p_max_mw[buses[at_slack]].sum()
     least_mw = min(grid.gen_p_mw[buses[at_slack]].sum(), 0)
     margin_mw = LOSS_SHARE * abs(grid.load_p_mw[grid.load_buses].sum())
-    if np.isinf(most_mw) or least_mw - margin_mw <= slack_mw <= most_mw + margin_mw:
+    if at_slack.all() or np.isinf(most_mw) or least_mw - margin_mw <= slack_mw <= most_mw + margin_mw:
         return []
     return [
         f"The slack generates {_megawatts(slack_mw)} in the case's power flow, and its limit is "
@@ -89,7 +97,8 @@ def redispatched(grid: Grid) -> Grid | None:
 def _adjustable_buses(grid: Grid) -> Ints:
     """A generator that draws power, such as a pump, keeps its setting. A slack is always adjustable."""
     buses = grid.generator_buses
-    return buses[(grid.gen_p_mw[buses] >= 0) | (grid.network.kind[grid.node[buses]] == SLACK)]
+    adjustable: Ints = buses[(grid.gen_p_mw[buses] >= 0) | (grid.network.kind[grid.node[buses]] == SLACK)]
+    return adjustable
 
 
 def _scaled_generation(grid: Grid, island: Ints) -> Floats:

@@ -14,7 +14,7 @@ from areacast.gridrun.sources.simulator import Simulator
 from areacast.gridrun.sources.source import Source, digest, without_gaps
 from areacast.gridrun.sources.true_grid import solved_case
 from areacast.gridrun.storage.checkpoint import Checkpoint
-from areas.powerflow.dispatch import imbalance, redispatched, slack_notes
+from areas.powerflow.dispatch import redispatched, slack_notes, why_unsolvable
 from areas.quantities import P
 from cases.arrays import Floats
 from cases.bundled import texas_loads
@@ -96,8 +96,8 @@ def solved_grid(grid: Grid, components: int) -> tuple[Grid, Injections]:
         solved = solved_case(grid.network, Injections.of(grid), components)
     if solved is None:
         raise InputError(
-            f"the power flow of {grid.name} has no solution at the case's own loads, even with its "
-            f"generation scaled to them: {imbalance(grid)}. Correct the case, or use --model dc"
+            f"the power flow of {grid.name} has no solution at the case's own loads: "
+            f"{why_unsolvable(grid)}. Correct the case, or use --model dc"
         )
     network, injections = solved
     notes = slack_notes(grid, injections.power[injections.generators, P] * grid.base_mva)

@@ -85,15 +85,18 @@ def test_a_run_scales_the_generation_and_says_so(tmp_path, capsys):
     assert len(loads) and loads.notna().all(axis=None)
 
 
-def test_a_run_notes_a_slack_that_is_far_beyond_its_limit(tmp_path):
-    case = make_case([(3, 0), (1, 200)], [(1, 50, 100)], [(1, 2, 0.05, 0)])
+@pytest.mark.parametrize(("others", "noted"), [([(2, 20, 300)], True), ([(2, 120, 300)], False), ([], False)])
+def test_a_run_notes_if_other_generators_leave_the_slack_too_much(tmp_path, others, noted):
+    case = make_case([(3, 0), (2, 200)], [(1, 50, 100), *others], [(1, 2, 0.05, 0)])
     areacast.run(case, areas=1, hours=240, out=tmp_path, quiet=True, report=False)
-    assert "its limit is 100 MW" in (tmp_path / "summary.json").read_text()
+    assert ("its limit is 100 MW" in (tmp_path / "summary.json").read_text()) == noted
 
 
 def test_refusals_name_the_imbalance(tmp_path):
     too_small = weak_slack((5, 10), (10, 20), (10, 20))
-    with pytest.raises(areacast.InputError, match=r"supply 280 MW, and .* at most 50 MW. Correct the case"):
+    with pytest.raises(areacast.InputError, match=r"supply 280 MW, and .* at most 50 MW; scaling"):
         areacast.run(too_small, areas=1, hours=240, out=tmp_path, quiet=True)
     with pytest.raises(areacast.RunError, match=r"absorb 700 MW. It does once its generation is dispatched"):
         areacast.powerflow(weak_slack((0, 99), (600, 2000), (400, 2000)))
+    with pytest.raises(areacast.RunError, match="cannot carry 200 MW from the slack; check the units"):
+        areacast.powerflow(make_case([(3, 0), (1, 200)], [(1, 0, 999)], [(1, 2, 5, 0)]))
