@@ -100,7 +100,8 @@ def test_without_an_mpi_library_one_process_runs_and_several_are_refused(cli, tm
     bare = os.environ | {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
     words = ("run", "case14", "--hours", 60, "--no-report", "--out", tmp_path / "out")
     ended = cli(*words, "--ranks", 3, env=bare)
-    assert ended.returncode == 2 and "no MPI library" in ended.stderr and ended.stderr.count("\n") == 1
+    assert ended.returncode == 2 and "Traceback" not in ended.stderr
+    assert ["no MPI library" in line for line in messages(ended.stderr)] == [True]
     assert cli(*words, env=bare).returncode == 0
 
 
