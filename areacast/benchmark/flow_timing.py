@@ -15,7 +15,7 @@ from areacast.benchmark.snapshots import texas_snapshots
 from areacast.flow.batch import solver_for
 from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
-from areacast.parallel.launcher import launcher_command
+from areacast.parallel.launcher import launcher_command, launcher_environment
 from areacast.parallel.transport import Transport
 from areas.powerflow.solver import TOLERANCE
 from cases.arrays import Complexes, Ints
@@ -100,7 +100,7 @@ def time_flows(
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder) / "splits.npy", splits)
         words = [*launcher_command(ranks), sys.executable, "-P", "-m", __name__, case, str(hours), folder]
-        ended = subprocess.run(words, capture_output=True, text=True, check=False)
+        ended = subprocess.run(words, env=launcher_environment(), capture_output=True, text=True, check=False)
         if ended.returncode:
             raise RunError(f"the power flow on {ranks} ranks failed: {ended.stderr.strip()}")
         rows: list[TimingRow] = json.loads((Path(folder) / "rows.json").read_text())

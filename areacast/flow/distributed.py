@@ -16,7 +16,7 @@ from areacast.files.spreadsheet import write_csv
 from areacast.flow.batch import bus_polar
 from areacast.flow.couplings import AGREEMENT_PU, AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.parallel.job import job
-from areacast.parallel.launcher import current_launch, launcher_command
+from areacast.parallel.launcher import current_launch, launcher_command, launcher_environment
 from areas.powerflow.dispatch import imbalance, redispatched, why_unsolvable
 from areas.powerflow.reactive_limits import LimitedSolution, reactive_room, solve_within_limits
 from areas.powerflow.solver import Newton, Solution
@@ -119,7 +119,11 @@ def _on_ranks(ranks: int, case: Case, options: list[str]) -> pd.DataFrame:
         out = Path(folder) / "flow.csv"
         words = [*launcher_command(ranks), sys.executable, "-P", "-m", "areacast", "powerflow", *options]
         ended = subprocess.run(
-            [*words, f"--out={out}", "--", case], capture_output=True, text=True, check=False
+            [*words, f"--out={out}", "--", case],
+            capture_output=True,
+            text=True,
+            check=False,
+            env=launcher_environment(),
         )
         if ended.returncode:
             error = InputError if ended.returncode == 2 else RunError

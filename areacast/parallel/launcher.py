@@ -164,6 +164,16 @@ def launcher_command(ranks: int) -> list[str]:
     return [program, *options, "-n", str(ranks), *_open_mpi_options(program)]
 
 
+def launcher_environment() -> dict[str, str]:
+    """Return the environment in which to start a launcher.
+
+    Under Slurm a launcher starts its daemons with `srun`. From inside a job step, such as the prompt of
+    `srun --pty bash`, that would wait for ever for the CPUs that this step holds, unless it may share them.
+    """
+    shared = {"SLURM_OVERLAP": "1"} if "SLURM_STEP_NUM_TASKS" in os.environ else {}
+    return shared | dict(os.environ)
+
+
 def _open_mpi_options(program: str) -> list[str]:
     """Return the options that a launcher of Open MPI needs, which the other launchers would reject."""
     if Path(program).name == "prterun":
@@ -195,6 +205,7 @@ def start_ranks(ranks: int, arguments: Sequence[str], **options: Any) -> "subpro
             prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
     command = [*launcher_command(ranks), sys.executable, *arguments]
+    options.setdefault("env", launcher_environment())
     return subprocess.Popen(
         command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=die_with_parent, **options
     )

@@ -15,6 +15,7 @@ from areacast.parallel.handlers import ignore_checkpoint_requests
 from areacast.parallel.launcher import (
     TERMINAL_VARIABLE,
     current_launch,
+    launcher_environment,
     limit_threads,
     start_ranks,
     wait_for_job,
@@ -38,7 +39,7 @@ def call_on_ranks(ranks: int, function: Callable[..., object], *arguments: Any) 
         (folder / "call").write_bytes(pickle.dumps((sys.path, call)))
         # The ranks write to the launcher's pipes, so they cannot tell whether the user has a terminal.
         terminal = {TERMINAL_VARIABLE: "1"} if sys.stderr.isatty() else {}
-        launcher = start_ranks(ranks, ["-P", "-m", __name__, name], env=os.environ | terminal)
+        launcher = start_ranks(ranks, ["-P", "-m", __name__, name], env=launcher_environment() | terminal)
 
         def forward(number: int) -> None:
             """Signal rank 0 directly if possible, because a launcher kills its ranks soon after SIGTERM."""

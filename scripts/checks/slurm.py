@@ -9,6 +9,7 @@ network namespace of its own that has nothing but loopback.
 import argparse
 import os
 import pty
+import select
 import socket
 import subprocess
 import sys
@@ -29,6 +30,7 @@ from scripts.checks.cluster_jobs import (
 
 JOBS = Path(__file__).resolve().parents[1] / "slurm"
 RUN = ["case14", "--areas", "4", "--hours", "2016", "--no-report"]
+SILENCE_S = 180  # A session that shows nothing for this long is taken to hang.
 CONFIG = """
 ClusterName=check
 SlurmctldHost=localhost(127.0.0.1)
@@ -165,14 +167,15 @@ def in_terminal(*command: str, typed: str = "") -> str:
     """Run `srun --pty COMMAND` with three tasks, type a line, and return all that the terminal shows."""
     ours, theirs = pty.openpty()
     srun = ["srun", "--ntasks=3", "--pty", *command]
-    with subprocess.Popen(srun, stdin=theirs, stdout=theirs, stderr=theirs):
+    with subprocess.Popen(srun, stdin=theirs, stdout=theirs, stderr=theirs) as session:
         os.close(theirs)
         time.sleep(3)  # srun discards what is typed before its task has started.
         os.write(ours, typed.encode())
         shown = b""
         with suppress(OSError):  # Reading fails once the session has ended.
-            while chunk := os.read(ours, 4096):
+            while select.select([ours], [], [], SILENCE_S)[0] and (chunk := os.read(ours, 4096)):
                 shown += chunk
+            session.kill()
     os.close(ours)
     return shown.decode(errors="replace")
 
@@ -181,6 +184,7 @@ def sessions() -> Iterator[tuple[str, str]]:
     for line, expected in (
         ("areacast plan case14; echo status $?", "status 0"),
         ("areacast powerflow case14 --ranks 3 --out flow.csv; echo status $?", "status 0"),
+        ("areacast run case14 --hours 60 --ranks 3 --out typed; echo status $?", "status 0"),
         ("srun --overlap areacast doctor", "3 ranks on"),
     ):
         if expected not in (shown := in_terminal("bash", typed=f"{line}; exit\n")):

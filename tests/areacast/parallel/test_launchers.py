@@ -73,6 +73,18 @@ def test_a_launcher_gets_only_options_that_its_version_has(tmp_path, monkeypatch
     assert words == [str(program), "-n", "3", *options]
 
 
+@pytest.mark.parametrize("words", [("run", "case14"), ("powerflow", "case14")], ids=["run", "powerflow"])
+def test_a_launcher_that_is_started_at_a_prompt_may_share_its_cpus(cli, tmp_path, words):
+    """Otherwise its own `srun` waits for ever, as scripts/checks/slurm.py shows under a real Slurm."""
+    (program := tmp_path / "mpiexec").write_text(
+        f'#!/bin/sh\necho "$SLURM_OVERLAP" > "{tmp_path}/seen"; exit 1\n'
+    )
+    program.chmod(0o755)
+    variables = os.environ | PROMPT | {"AREACAST_MPIRUN": str(program)}
+    cli(*words, "--ranks", 2, "--out", tmp_path / "out.csv", env=variables)
+    assert (tmp_path / "seen").read_text() == "1\n"
+
+
 @pytest.fixture
 def launcher_without_a_count(monkeypatch):
     """Choose this MPI's launcher that does not put the number of tasks in the environment."""
