@@ -15,6 +15,10 @@ from cases.network import SLACK
 
 # Removing 1 MW of overload is worth changing the generators' outputs by this many MW.
 OVERLOAD_COST = 10
+# With a voltage below this, a small change in the loads can leave the grid without a solution.
+NEAR_COLLAPSE_PU = 0.85
+# Moving generation must raise the lowest voltage by this much to be worth it.
+LEAST_GAIN_PU = 0.01
 # A slack that is beyond its range by less than this share of the load may just be covering the losses.
 LOSS_SHARE = 0.05
 
@@ -75,16 +79,17 @@ def _megawatts(power_mw: float) -> str:
 def redispatched(grid: Grid) -> Grid | None:
     """Return the grid with generation that meets its load and losses, or None if that has no solution.
 
-    The generators keep their proportions until they reach their limits. If that has no solution, as little
-    generation as possible is moved to relieve the overloaded branches. The new grid starts from its solution,
+    The generators keep their proportions until they reach their limits. If that has no solution or is near
+    collapse, generation is moved to relieve the overloaded branches. The new grid starts from its solution,
     and its last note says what was changed.
     """
     island = islands(grid.network.nodes, grid.network.ends)
     scaled = replace(grid, gen_p_mw=_scaled_generation(grid, island))
     solved, change = _with_losses(scaled, island), "scaled to the load"
-    if solved is None and np.isfinite(grid.rating_mva).any():
-        solved = _with_losses(replace(scaled, gen_p_mw=_relieving_generation(scaled)), island)
-        change += ", and moved to relieve overloaded branches"
+    if _lowest_vm_pu(solved) < NEAR_COLLAPSE_PU and np.isfinite(grid.rating_mva).any():
+        relieved = _with_losses(replace(scaled, gen_p_mw=_relieving_generation(scaled)), island)
+        if _lowest_vm_pu(relieved) > _lowest_vm_pu(solved) + LEAST_GAIN_PU:
+            solved, change = relieved, f"{change}, and moved to relieve overloaded branches"
     if solved is None:
         return None
     note = (
@@ -92,6 +97,10 @@ def redispatched(grid: Grid) -> Grid | None:
         f"Its generation is therefore {change}."
     )
     return replace(solved, notes=(*grid.notes, note))
+
+
+def _lowest_vm_pu(solved: Grid | None) -> float:
+    return 0.0 if solved is None else float(abs(solved.network.voltage).min())
 
 
 def _adjustable_buses(grid: Grid) -> Ints:

@@ -76,6 +76,15 @@ def test_generation_moves_if_scaling_overloads_a_branch():
     assert confirmed_dispatch(case)[0] == pytest.approx(40, rel=0.03)
 
 
+def test_generation_moves_if_scaling_ends_near_collapse():
+    buses, generators = [(3, 0), (2, 0), (1, 100)], [(1, 50, 999), (2, 900, 999)]
+    case = make_case(buses, generators, [(1, 3, 0.8, 0), (2, 3, 0.5, 60)])
+    unrated = make_case(buses, generators, [(1, 3, 0.8, 0), (2, 3, 0.5, 0)])
+    scaled, relieved = (abs(redispatched(areacast.load_case(c)).network.voltage[2]) for c in (unrated, case))
+    assert scaled < 0.85 and relieved > scaled + 0.02
+    assert confirmed_dispatch(case)[1] == pytest.approx(60, rel=0.06)
+
+
 def test_a_run_scales_the_generation_and_says_so(tmp_path, capsys):
     case = weak_slack((0, 99), (600, 2000), (400, 2000))
     run = areacast.run(case, areas=1, hours=240, out=tmp_path, report=False)
