@@ -25,6 +25,8 @@ def read_holidays(path: str, date_order: str | None) -> pd.DatetimeIndex:
         raise InputError(f"{path} has no column of dates; list one holiday a line, such as 2024-12-25")
     lengths = [name for name in table if name not in dated and has_words(name, _LENGTH_WORDS)]
     table = _marked_rows(table, [name for name in table if name not in dated + lengths])
+    if table.empty:
+        return pd.DatetimeIndex([])
     first_column, last_column, observed = _date_roles(dated, path)
     ranges = pd.DataFrame(map(split_date_range, table[first_column]), table.index, ["first", "last"])
     if last_column:

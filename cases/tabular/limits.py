@@ -7,6 +7,7 @@ CELLS = 500_000_000
 WORKBOOK_CELLS = 50_000_000
 COLUMNS = 100_000
 STEPS = 10_000_000
+STEP_DAYS = 366
 
 
 def check_size(source: str, count: float, limit: int, things: str) -> None:

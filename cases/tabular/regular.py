@@ -189,6 +189,11 @@ def put_on_grid(
             f"{row_times.cells.name} has many rows for each date but no time of day; add a column of times, "
             "or one named hour or period"
         )
+    if step_s > limits.STEP_DAYS * DAY_S:
+        raise InputError(
+            f"{row_times.cells.name} has times {step_s / DAY_S:,.0f} days apart, but a step may be a year at "
+            "most; check the dates"
+        )
     if step_s >= DAY_S and not row_times.clock_s.any() and not any(row_times.labels):
         # Daily values keep their local dates, because local days are not evenly spaced in UTC.
         instants = Instants(row_times.approximate_s, False, options.timezone)

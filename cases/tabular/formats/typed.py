@@ -50,6 +50,7 @@ def read_parquet(data: bytes, source: str, notes: list[str]) -> Cells:
         unpacked = sum(size.row_group(group).total_byte_size for group in range(size.num_row_groups))
         limits.check_size(source, unpacked, limits.BYTES, "bytes unpacked")
         table = file.read(use_threads=False)
+        table.validate(full=True)  # Reading alone does not check that text is UTF-8.
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"{source} is a damaged Parquet file: {str(error)[:100]}") from None
     notes.append("Parquet file.")
