@@ -69,7 +69,8 @@ def change_grid(folder):
         [(start + step * hour, flag, area[bus], f"bus {bus}") for step, flag, bus in raised],
         columns=["time", "flag", "area", "element"],
     )
-    replace("flags", pd.concat([pd.read_parquet(folder / "flags"), flags]).sort_values("time", kind="stable"))
+    others = pd.read_parquet(folder / "flags").query("flag not in ('unsupplied', 'misfit')")
+    replace("flags", pd.concat([others, flags]).sort_values("time", kind="stable"))
     warning = {"time": start + 480 * hour, "horizon": 1, "kind": "vm_min_pu", "element": "14"}
     warning |= {"forecast": 0.0, "bound": 0.0, "limit": 0.94}
     write(folder / "warnings" / "part-000000999.parquet", pd.DataFrame([warning]))
