@@ -71,10 +71,8 @@ def test_flags_are_counted_as_in_the_summary(faults):
     report, run = faults
     raised = {flag: count for flag, count in run.summary["flags"].items() if count}
     assert {"missing", "dropped", "gated"} <= set(raised)
-    assert (
-        pd.concat([chart(report, name).sum() for name in ("flagged_readings", "flagged_areas")]).to_dict()
-        == raised
-    )
+    names = [picture.name for picture in report.pictures() if picture.name.startswith("flagged_")]
+    assert pd.concat([chart(report, name).sum() for name in names]).to_dict() == raised
     listed = table(report, "What was flagged").set_index("Flag")
     assert (
         listed["Steps with any"].astype(int).to_dict() == run.flags.groupby("flag").time.nunique().to_dict()
