@@ -9,6 +9,7 @@ from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.capability import LimitedUnit
 from cases.network import PQ, Network
 from cases.open_branches import OpenBranches, OpenSwitches
+from cases.remote_control import RemoteControl
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,11 @@ class Grid:
         open_switches: the branches in `branch_ids` that are open at one end.
         limited_units: the units whose reactive limits `q_min_mvar` and `q_max_mvar` do not fully describe.
         p_max_mw: (buses,) the most that the generators in service can give. It may be infinite.
+        remote_control: the plants that regulate another bus. In `network` they hold their own.
+        limits_release: whether a generator at a reactive limit may return to its set point, as in PSS/E.
+        stored_voltage: (buses,) the phasors in a PSS/E, CGMES, UCTE or XIIDM file, NaN where it has none.
+            It is None for other grids, and if the file holds a flat start.
+        bus_names: (buses,) the file's names of the buses if it does not number them, and otherwise empty.
     """
 
     name: str
@@ -64,6 +70,10 @@ class Grid:
     open_switches: OpenSwitches = field(default_factory=OpenSwitches)
     limited_units: tuple[LimitedUnit, ...] = ()
     p_max_mw: Floats = field(default_factory=lambda: np.empty(0))
+    remote_control: RemoteControl = field(default_factory=RemoteControl)
+    limits_release: bool = False
+    stored_voltage: Complexes | None = None
+    bus_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         """Give the optional arrays that were left out their full length."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from areas.numerics.kernel import kernel
 from areas.powerflow.reactive_limits import reactive_room, solve_within_limits
 from areas.powerflow.solver import TOLERANCE, Newton
+from areas.powerflow.voltage_control import has_voltage_controls, solve_with_controls
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
@@ -123,7 +124,11 @@ def _solve_piece(
     grid, newton = flow._grid, solver_for(flow._grid)
     injection = np.zeros((len(flow.converged), len(grid.network.kind)), complex)
     _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
-    if q_limits:
+    if has_voltage_controls(grid, q_limits):
+        limits = reactive_room(grid, gen_p) if q_limits else None
+        solve = partial(newton.solve, tolerance=tolerance)
+        voltage, converged = solve_with_controls(solve, grid, injection, limits, tolerance).solution
+    elif q_limits:
         solve, room = partial(newton.solve, tolerance=tolerance), reactive_room(grid, gen_p)
         voltage, converged = solve_within_limits(solve, newton.matrix, grid.network.kind, injection, room)[0]
     else:

@@ -20,10 +20,13 @@ from areacast.parallel.launcher import current_launch, launcher_command, launche
 from areas.powerflow.dispatch import imbalance, redispatched, why_unsolvable
 from areas.powerflow.reactive_limits import LimitedSolution, reactive_room, solve_within_limits
 from areas.powerflow.solver import Newton, Solution
+from areas.powerflow.voltage_control import has_voltage_controls, solve_with_controls
 from cases.errors import InputError, RunError
 from cases.grid import Grid
 from cases.grids.assembly import case_injection
 from cases.grids.catalogue import Case, load_case
+from cases.grids.equipment.stored import stored_voltage_comparison
+from cases.network import Network
 from coordinator.planning.plan import make_plan
 
 DEFAULT_COUPLING = "pmu"
@@ -31,6 +34,9 @@ DEFAULT_COUPLING = "pmu"
 
 def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> LimitedSolution:
     network, injection = grid.network, case_injection(grid)[None]
+    if has_voltage_controls(grid, q_limits):
+        limits = reactive_room(grid, grid.gen_p_mw[None]) if q_limits else None
+        return solve_with_controls(solve, grid, injection, limits)
     if q_limits:
         room = reactive_room(grid, grid.gen_p_mw[None])
         return solve_within_limits(solve, network.bus_matrix(), network.kind, injection, room)
@@ -56,7 +62,15 @@ class _Problem:
         self.coupling, self.q_limits = coupling or DEFAULT_COUPLING, q_limits
         self._insists_on_coupling = coupling is not None
         if self.coupling == "pmu":  # an area knows which of its generators stand at a limit
-            self.plan = replace(self.plan, network=replace(self.grid.network, kind=self.serial.kind[0]))
+            self.plan = replace(self.plan, network=self._network_as_solved())
+
+    def _network_as_solved(self) -> Network:
+        """A plant that regulates another bus, perhaps in another area, holds the voltage that it ended at."""
+        network, plants = self.grid.network, self.grid.node[self.grid.remote_control.bus]
+        voltage = network.voltage.copy()
+        if self.serial.solution.converged[0]:
+            voltage[plants] = self.serial.solution.voltage[0, plants]
+        return replace(network, kind=self.serial.kind[0], voltage=voltage)
 
     def solve(self, areas: PmuCoupling | BorderCoupling) -> Solution:
         if isinstance(areas, BorderCoupling):
@@ -90,6 +104,11 @@ class _Problem:
         failure = f"the power flow of {grid.name} does not converge"
         if self.q_limits and _solve_case(grid, Newton(grid.network).solve, False).solution.converged[0]:
             return f"{failure} within its reactive limits, though it does without --q-limits"
+        if grid.remote_control and Newton(grid.network).solve(case_injection(grid)[None]).converged[0]:
+            hint = "" if self.q_limits else "; try --q-limits"
+            return (
+                f"{failure}: its generators cannot hold the set points of the buses that they regulate{hint}"
+            )
         if redispatched(grid) is None:
             return f"{failure}: {why_unsolvable(grid)}"
         return (
@@ -108,6 +127,7 @@ class _Problem:
         limited = np.isin(grid.node, np.flatnonzero(self.serial.kind[0] != grid.network.kind))
         if limited.any():
             lines.append(f"Buses at a reactive limit: {', '.join(map(str, grid.bus_ids[limited]))}")
+        lines += stored_voltage_comparison(grid, self.serial.solution.voltage[0], self.q_limits)
         return "\n".join([*lines, *grid.notes])
 
 

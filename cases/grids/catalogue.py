@@ -14,15 +14,16 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.matpower.files import tables_from_mat, tables_from_script
 from cases.grids.matpower.tables import grid_from_tables
+from cases.grids.psse.case import grid_from_psse, is_psse
 from cases.grids.size_limits import MAX_BYTES, check_limit
 
 Case = str | os.PathLike[str] | Grid | Mapping[str, Any]
 
-FORMATS = "MATPOWER .m and .mat, and pandapower .json and .xlsx"
+FORMATS = "MATPOWER .m and .mat, pandapower .json and .xlsx, and PSS/E .raw and .rawx"
 REFUSED_SUFFIXES = {
     ".py": "Areacast runs no code from files; in Python, pass the case's dict to areacast.load_case",
     ".xls": "save the workbook as .xlsx",
-    ".raw": "convert a PSS/E case with MATPOWER's psse2mpc",
+    ".sav": "this is PSS/E's binary format; save the case as a RAW file",
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; save the network with to_json"),
 }
 
@@ -32,8 +33,8 @@ def load_case(case: Case) -> Grid:
 
     Args:
         case: "case14", "case118" or "case300"; the name of another network in `pandapower.networks`; a
-            MATPOWER `.m` or `.mat` file; a pandapower `.json` or `.xlsx` file; a pandapower network; a
-            PYPOWER dict; or a `Grid`, which is returned as it is.
+            MATPOWER `.m` or `.mat` file; a pandapower `.json` or `.xlsx` file; a PSS/E `.raw` or `.rawx`
+            file; a pandapower network; a PYPOWER dict; or a `Grid`, which is returned as it is.
     """
     if isinstance(case, Grid):
         return case
@@ -106,6 +107,8 @@ def _from_file(path: Path) -> Grid:
         return grid_from_tables(tables_from_mat(content), path.stem)
     is_workbook = suffix in (".xlsx", ".xlsm")
     text = "" if is_workbook else _decoded(content)
+    if is_psse(text, suffix):
+        return grid_from_psse(text, path.stem)
     if not (is_workbook or suffix == ".json" or text.lstrip().startswith("{")):
         if suffix != ".m" and not re.search(r"\bbaseMVA\s*=", text):
             raise InputError(f"this is no grid file that Areacast knows; it reads {FORMATS}")

@@ -13,7 +13,7 @@ import time
 import traceback
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -136,14 +136,14 @@ def trials(seed: int, folder: Path) -> Iterator[Trial]:
         yield Trial(content, outcome_of(path))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(source: Callable[[int, Path], Iterator[Trial]] = trials, description: str | None = __doc__) -> None:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--minutes", type=float, default=10, help="of processor time")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as folder:
-        for content, outcome in trials(options.seed, Path(folder)):
+        for content, outcome in source(options.seed, Path(folder)):
             if outcome not in (*counts, "read", "refused"):
                 print(outcome, repr(content), sep="", end="\n\n", flush=True)
             counts[outcome] += 1

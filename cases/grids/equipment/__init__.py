@@ -1,0 +1,1 @@
+"""Grids from lists of equipment, which is how PSS/E, CGMES, UCTE and XIIDM files describe them."""
