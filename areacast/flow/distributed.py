@@ -95,6 +95,8 @@ class _Problem:
         vm_pu, va_deg = np.empty((2, 1, len(grid.bus_ids)))
         bus_polar(grid, found.voltage, vm_pu, va_deg)
         table = pd.DataFrame({"bus": grid.bus_ids, "vm_pu": vm_pu[0], "va_deg": va_deg[0]})
+        if grid.bus_names:
+            table["name"] = grid.bus_names
         table.attrs["summary"] = self._summary(outcome)
         return table
 
@@ -148,7 +150,7 @@ def _on_ranks(ranks: int, case: Case, options: list[str]) -> pd.DataFrame:
         if ended.returncode:
             error = InputError if ended.returncode == 2 else RunError
             raise error(ended.stderr.strip().removeprefix("areacast: "))
-        table = pd.read_csv(out, float_precision="round_trip")
+        table = pd.read_csv(out, float_precision="round_trip", converters={"name": str})
     table.attrs["summary"] = ended.stdout.strip()
     return table
 
@@ -187,6 +189,7 @@ def powerflow(
 
     Returns:
         The columns bus, vm_pu and va_deg, with a few sentences in `attrs["summary"]`. None on ranks above 0.
+        A grid whose file does not number its buses also has the column name.
     """
     tasks = current_launch().tasks
     if coupling is not None and coupling not in AREA_SOLVERS:

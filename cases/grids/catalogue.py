@@ -14,12 +14,16 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.matpower.files import tables_from_mat, tables_from_script
 from cases.grids.matpower.tables import grid_from_tables
+from cases.grids.powsybl.case import grid_from_powsybl_file
+from cases.grids.powsybl.files import SUFFIXES as POWSYBL_SUFFIXES
 from cases.grids.psse.case import grid_from_psse, is_psse
 from cases.grids.size_limits import MAX_BYTES, check_limit
 
 Case = str | os.PathLike[str] | Grid | Mapping[str, Any]
 
-FORMATS = "MATPOWER .m and .mat, pandapower .json and .xlsx, and PSS/E .raw and .rawx"
+FORMATS = (
+    "MATPOWER .m and .mat, pandapower .json and .xlsx, PSS/E .raw and .rawx, CGMES .zip, UCTE .uct and .xiidm"
+)
 REFUSED_SUFFIXES = {
     ".py": "Areacast runs no code from files; in Python, pass the case's dict to areacast.load_case",
     ".xls": "save the workbook as .xlsx",
@@ -34,7 +38,8 @@ def load_case(case: Case) -> Grid:
     Args:
         case: "case14", "case118" or "case300"; the name of another network in `pandapower.networks`; a
             MATPOWER `.m` or `.mat` file; a pandapower `.json` or `.xlsx` file; a PSS/E `.raw` or `.rawx`
-            file; a pandapower network; a PYPOWER dict; or a `Grid`, which is returned as it is.
+            file; a CGMES `.zip`, UCTE `.uct` or `.xiidm` file, which need the extra `powsybl`; a pandapower
+            network; a PYPOWER dict; or a `Grid`, which is returned as it is.
     """
     if isinstance(case, Grid):
         return case
@@ -105,6 +110,8 @@ def _from_file(path: Path) -> Grid:
         raise InputError(f"{suffix} files are not read: {REFUSED_SUFFIXES[suffix]}")
     if suffix == ".mat" or content.startswith(b"MATLAB 5.0 MAT"):
         return grid_from_tables(tables_from_mat(content), path.stem)
+    if suffix in POWSYBL_SUFFIXES:
+        return grid_from_powsybl_file(content, path)
     is_workbook = suffix in (".xlsx", ".xlsm")
     text = "" if is_workbook else _decoded(content)
     if is_psse(text, suffix):
