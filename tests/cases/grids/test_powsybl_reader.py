@@ -110,6 +110,52 @@ def test_compensators_and_an_inverter(mode, saved):
     )
 
 
+def test_a_battery_and_a_generating_boundary_line(saved):
+    network = example("ieee14")
+    network.create_batteries(
+        id="BATTERY",
+        voltage_level_id="VL4",
+        bus_id="B4",
+        min_p=-20.0,
+        max_p=20.0,
+        target_p=-12.0,
+        target_q=7.0,
+    )
+    line = {
+        "voltage_level_id": "VL5",
+        "bus_id": "B5",
+        "p0": 9.0,
+        "q0": 3.0,
+        "r": 1.0,
+        "x": 9.0,
+        "g": 0.0,
+        "b": 1e-4,
+    }
+    generation = {
+        "min_p": 0.0,
+        "max_p": 50.0,
+        "target_p": 30.0,
+        "target_v": 139.0,
+        "voltage_regulator_on": True,
+    }
+    network.create_boundary_lines(
+        pd.DataFrame(line, index=["X"]).rename_axis("id"),
+        pd.DataFrame(generation, index=["X"]).rename_axis("id"),
+    )
+    grid = assert_agrees_with_powsybl(saved(network))
+    assert (grid.gen_p_mw[-1], grid.load_p_mw[-1]) == (30, 9)
+
+
+@pytest.mark.parametrize("percentages", [None, [20.0, 80.0]])
+def test_plants_share_a_regulated_bus(percentages, saved):
+    network, plants = example("ieee14"), ["B2-G", "B3-G"]
+    network.update_generators(id=plants, regulated_element_id=["B4-L"] * 2)
+    network.update_generators(id=plants, target_v=[138.0] * 2)
+    if percentages:
+        network.create_extensions("coordinatedReactiveControl", generator_id=plants, q_percent=percentages)
+    assert len(assert_agrees_with_powsybl(saved(network)).remote_control) == 2
+
+
 def test_ucte(tmp_path):
     (path := tmp_path / "grid.uct").write_text(UCTE)
     grid = assert_agrees_with_powsybl(path)
