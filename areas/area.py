@@ -1,19 +1,33 @@
 """One area: it estimates and predicts its subnetwork from its own readings and its neighbours' messages."""
 
 from collections.abc import Generator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from areas.aggregation.shared_states import SharedStateWeights, collect_predictions
-from areas.estimation.estimator import Estimate, Estimator
-from areas.messages import AreaHealth, AreaReport, Exchange, NeighbourPredictions, SharedPredictions
+from areas.estimation.estimate import Estimate
+from areas.estimation.estimator import Estimator
+from areas.estimation.layout import BorrowedEstimate
+from areas.frame import ALIGNING_AREA, frame_report, in_case_frame, leads_over_case
+from areas.messages import (
+    AreaHealth,
+    AreaInput,
+    AreaReport,
+    AreaTopology,
+    BoundaryEstimate,
+    BoundaryReadings,
+    Exchange,
+    NeighbourPredictions,
+    SharedPredictions,
+)
 from areas.model import AreaModel
 from areas.prediction.area_predictors import AreaPredictors, LocalForecast
 from areas.prediction.calendar import Conditions
-from areas.quantities import P
+from areas.quantities import AC, MAGNITUDE, Gaussian, P
 from cases.arrays import Bools, Floats
-from cases.measurements.meters import Readings
+from cases.measurements.meters import VOLTAGE_MAGNITUDES, Readings
 
 # An area sends no prediction of a neighbour's state if its own estimate of it has a larger variance.
 UNOBSERVED_VARIANCE = 0.02**2
@@ -49,37 +63,94 @@ class Area:
         self.estimator = Estimator(
             model.network, model.own_nodes, model.injections, model.meters, model.options
         )
-        self.predictors = AreaPredictors(model.injections, model.network.nodes, model.options)
+        self.predictors = AreaPredictors(model.injections, model.network.all_closed.nodes, model.options)
         self.shared_weights = SharedStateWeights(
             len(model.shared_nodes), model.max_experts, model.options, compare=True
         )
         self.has_had_readings = False
 
-    def advance(self, readings: Readings, conditions: Conditions) -> AreaSteps:
+    def advance(self, given: AreaInput, conditions: Conditions) -> AreaSteps:
         """Take a block of the area's own readings through steps 1 to 4.
 
         Each `yield` sends messages to other areas and returns theirs, so one rank can run several areas.
         """
         # Step 1: swap boundary PMU phasors.
-        phasors = yield self._send_boundary_readings(readings)
+        asked = self._asked_for_voltage(given.readings)
+        boundary = yield self._send_boundary_readings(given.readings, asked)
         # Step 2: solve the subsystem with Newton, and refine that by weighted least squares.
-        estimate = self.estimator.estimate(self._with_received(readings, phasors))
-        quality = self._judge(readings, estimate)
+        estimate = yield from self._estimate(given, boundary, asked)
+        estimate = yield from self._in_case_frame(estimate)
+        quality = self._judge(given.readings, estimate)
         # Step 3: learn, and predict the states and injections.
         neighbour_loads = yield self._send_total_load(estimate)
         forecast = self._predict(estimate, quality, neighbour_loads, conditions)
         # Step 4: swap predictions of shared states.
         predictions = yield self._send_predictions(estimate, quality, forecast)
-        shared = collect_predictions(self.model, forecast.state.mean, quality.residual, predictions)
+        shared = collect_predictions(
+            self.model, estimate.state, forecast.state.mean, quality.residual, predictions
+        )
         return self._report(estimate, quality, forecast, shared)
 
-    def _send_boundary_readings(self, readings: Readings) -> Exchange:
-        outgoing = {link.neighbour: readings.of_meters(link.sent_meters) for link in self.model.links}
+    def _asked_for_voltage(self, readings: Readings) -> int | None:
+        """An area needs its upstream neighbour's estimate for the scans in which it reads no voltage."""
+        voltages = readings.value[:, self.model.meters.are(*VOLTAGE_MAGNITUDES)[: readings.value.shape[1]]]
+        has_gaps = self.options.components == AC and np.isnan(voltages).all(axis=1).any()
+        return self.model.upstream.neighbour if has_gaps else None
+
+    def _send_boundary_readings(self, readings: Readings, asked: int | None) -> Exchange:
+        outgoing = {
+            link.neighbour: BoundaryReadings(readings.of_meters(link.sent_meters), link.neighbour == asked)
+            for link in self.model.links
+        }
         return Exchange("phasors", outgoing, self.neighbours)
 
-    def _with_received(self, readings: Readings, received: Mapping[int, Readings]) -> Readings:
-        """The readings of all the meters in the area's model."""
-        return Readings.join([readings, *(received[link.neighbour] for link in self.model.links)])
+    def _estimate(
+        self, given: AreaInput, boundary: Mapping[int, BoundaryReadings], asked: int | None
+    ) -> Generator[Exchange, dict[int, Any], Estimate]:
+        """Voltages are passed outwards from the slack, one area in each round. Usually none is asked for."""
+        model, upstream, borrowed = self.model, self.model.upstream, None
+        readings = Readings.join(
+            [given.readings, *(boundary[link.neighbour].readings for link in model.links)]
+        )
+        for distance in range(1, upstream.distance + 1):
+            senders = (asked,) if asked is not None and distance == upstream.distance else ()
+            received = yield Exchange("voltage", {}, senders)
+            for sender, theirs in received.items():
+                link = model.links[self.neighbours.index(sender)]
+                borrowed = BorrowedEstimate(model.shared_nodes[link.shared], link.ties, *theirs)
+        estimate = self.estimator.estimate(readings, given.reported, borrowed)
+        outgoing = {
+            link.neighbour: BoundaryEstimate(
+                estimate.state.at(np.s_[:, link.far_ends, MAGNITUDE]), estimate.flow.at(np.s_[:, link.ties])
+            )
+            for link in model.links
+            if boundary[link.neighbour].needs_voltage
+        }
+        for distance in range(upstream.distance, upstream.longest_distance):
+            yield Exchange("voltage", outgoing if distance == upstream.distance else {}, ())
+        return estimate
+
+    def _in_case_frame(self, estimate: Estimate) -> Generator[Exchange, dict[int, Any], Estimate]:
+        """Turn the angles into the case's frame. A node that is cut off is given its state in the case."""
+        model, case_state = self.model, self.estimator.layout.case_state
+        is_connected = self._connected_nodes(estimate)
+        everyone = tuple(range(model.area_count)) if model.index == ALIGNING_AREA else ()
+        reports = yield Exchange(
+            "frame", {ALIGNING_AREA: frame_report(model, estimate, is_connected)}, everyone
+        )
+        leads = yield Exchange("lead", leads_over_case(reports), (ALIGNING_AREA,))
+        state = in_case_frame(estimate.state.mean, leads[ALIGNING_AREA], case_state)
+        state = np.where(is_connected[..., None], state, case_state)
+        return replace(estimate, state=Gaussian(state, estimate.state.variance))
+
+    def _connected_nodes(self, estimate: Estimate) -> Bools:
+        """(steps, nodes) the own nodes that have supply, and the far ends of the tie lines in service."""
+        network, history = self.model.network, estimate.configurations
+        connected = ~history.configurations.dead
+        connected[:, self.model.own_nodes :] = False
+        index, branch = np.nonzero(network.in_service(history.configurations))
+        connected[index[:, None], network.all_closed.ends[branch]] = True
+        return connected[history.index_at(np.arange(len(estimate.on_pmu)))]
 
     def _judge(self, own_readings: Readings, estimate: Estimate) -> FitQuality:
         """An area that has never had a reading is unmetered, and does not count as silent."""
@@ -113,7 +184,9 @@ class Area:
         withheld[quality.silent | (not self.options.use_neighbours)] = True
         predicted = np.where(withheld, np.nan, forecast.state.mean)
         outgoing = {
-            link.neighbour: NeighbourPredictions(predicted[:, :, link.far_ends], quality.residual)
+            link.neighbour: NeighbourPredictions(
+                predicted[:, :, link.far_ends], estimate.state.at(np.s_[:, link.far_ends]), quality.residual
+            )
             for link in self.model.links
         }
         return Exchange("predictions", outgoing, self.neighbours)
@@ -133,6 +206,7 @@ class Area:
             total_load_variance=estimate.total_load_variance,
             filled=estimate.filled,
             health=AreaHealth(estimate.meter_status, quality.silent, quality.gated, estimate.unsolved),
+            topology=AreaTopology(estimate.configurations, estimate.tie_flow, estimate.misfit),
             state_forecast=state_forecast,
             power_forecast=forecast.power,
             shared=shared,

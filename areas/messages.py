@@ -4,6 +4,16 @@ from typing import Any, NamedTuple
 
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats, Ints
+from cases.measurements.meters import Readings
+from cases.switching.changes import Changes
+from cases.switching.configuration import ConfigurationHistory
+
+
+class AreaInput(NamedTuple):
+    """The readings of an area's own meters, and the changes that are reported in its subnetwork."""
+
+    readings: Readings
+    reported: Changes
 
 
 class Exchange(NamedTuple):
@@ -19,15 +29,36 @@ class Exchange(NamedTuple):
     senders: tuple[int, ...]
 
 
+class BoundaryReadings(NamedTuple):
+    """The readings that a neighbour needs, and whether the sender asks for its estimated voltages."""
+
+    readings: Readings
+    needs_voltage: bool
+
+
+class BoundaryEstimate(NamedTuple):
+    """An area's estimates at its boundary with a neighbour that reads no voltage.
+
+    Attributes:
+        magnitude: (steps, nodes) of the voltages at the neighbour's ends of their tie lines.
+        flow: (steps, tie lines, components) into the from ends.
+    """
+
+    magnitude: Gaussian
+    flow: Gaussian
+
+
 class NeighbourPredictions(NamedTuple):
     """An area's predictions of the states that a neighbour owns.
 
     Attributes:
         state: (horizons, steps, nodes, components), NaN where the area makes no prediction.
+        estimate: (steps, nodes, components) its estimates of those states.
         residual: (steps,) the area's mean square residual, for the gate.
     """
 
     state: Floats
+    estimate: Gaussian
     residual: Floats
 
 
@@ -60,6 +91,19 @@ class AreaHealth(NamedTuple):
     unsolved: Bools
 
 
+class AreaTopology(NamedTuple):
+    """What an area believes of its subnetwork.
+
+    Attributes:
+        tie_flow: (steps, tie lines, components) its estimate of the power into its own end of each.
+        misfit: (steps, nodes) where no configuration explains the readings.
+    """
+
+    configurations: ConfigurationHistory
+    tie_flow: Gaussian
+    misfit: Bools
+
+
 class AreaReport(NamedTuple):
     """What an area tells the coordinator about its own nodes, injections and branches.
 
@@ -78,6 +122,7 @@ class AreaReport(NamedTuple):
     total_load_variance: Floats
     filled: Bools
     health: AreaHealth
+    topology: AreaTopology
     state_forecast: Gaussian
     power_forecast: Gaussian
     shared: SharedPredictions

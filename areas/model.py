@@ -1,6 +1,7 @@
 """All that an area is told about the grid."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from areas.options import AreaOptions
 from cases.arrays import Ints
 from cases.measurements.injections import Injections
 from cases.measurements.meters import Meters
-from cases.network import Network
+from cases.switching.network import SwitchableNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class NeighbourLink:
         sent_meters: the area's own meters that the neighbour needs: the PMUs at boundary buses, and the
             meters on the tie lines between the two.
         far_ends: the nodes of the area's subnetwork that the neighbour owns.
+        ties: the branches of the subnetwork that lead to them.
         shared: which of the area's shared nodes the neighbour predicts too, as positions in their list.
         expert_index: for each of those nodes, the neighbour's position among its experts.
     """
@@ -27,8 +29,22 @@ class NeighbourLink:
     neighbour: int
     sent_meters: Ints
     far_ends: Ints
+    ties: Ints
     shared: Ints
     expert_index: Ints
+
+
+class Upstream(NamedTuple):
+    """An area's place on the shortest way to a slack, counted in areas.
+
+    Attributes:
+        neighbour: the next area on that way, or None if the area has a slack itself.
+        distance, longest_distance: its own, and the longest of all the areas.
+    """
+
+    neighbour: int | None
+    distance: int
+    longest_distance: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +60,13 @@ class AreaModel:
     """
 
     index: int
-    network: Network
+    area_count: int
+    network: SwitchableNetwork
     own_nodes: int
     injections: Injections
     meters: Meters
     links: tuple[NeighbourLink, ...]
+    upstream: Upstream
     shared_nodes: Ints
     max_experts: int
     options: AreaOptions
@@ -56,4 +74,4 @@ class AreaModel:
     @property
     def own_branches(self) -> Ints:
         """A tie line belongs to the area that owns its from end."""
-        return np.flatnonzero(self.network.ends[:, 0] < self.own_nodes)
+        return np.flatnonzero(self.network.all_closed.ends[:, 0] < self.own_nodes)

@@ -18,6 +18,7 @@ class AreaOptions:
         gate: ε of Tajer's (28). It applies to the weighted residual, or with `plain_residual` to the
             residual in per unit.
         bad_data_threshold: the normalised residual beyond which a meter is dropped.
+        infers_changes: whether the area looks for unreported changes, wrong parameters and faulty meters.
         owners_hold_weights: the owner of a shared state holds its weights, in place of the coordinator.
         use_estimator, use_neighbours: false leaves that part of the method out, for studies.
     """
@@ -35,6 +36,7 @@ class AreaOptions:
     gate: float
     plain_residual: bool
     bad_data_threshold: float
+    infers_changes: bool
     owners_hold_weights: bool
     use_estimator: bool
     use_neighbours: bool

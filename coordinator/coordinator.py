@@ -8,67 +8,127 @@ import numpy as np
 from areas.messages import AreaReport
 from areas.options import AreaOptions
 from areas.quantities import Gaussian
-from cases.arrays import Floats
+from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
-from cases.network import Network
+from cases.switching.changes import Changes
+from cases.switching.network import SwitchableNetwork
 from coordinator.assembly import GridReport, ReportAssembler
 from coordinator.decomposition import AreaIndexMap
+from coordinator.forecast import AreaForecasts, NetworkForecast, NetworkForecaster
 from coordinator.intervals import GridIntervals
-from coordinator.reconcile import Reconciler
 from coordinator.results import CoordinatorOutput, GridForecast, OperatingPoint
+from coordinator.state_trust import StateTrust
+from coordinator.topology import TopologyJoiner
 from coordinator.weights import CombinedStates, GridWeights
 
 # Until its first error is known, a forecast is taken to be good to 0.05 pu, 0.05 radians or 5% of its power.
 UNKNOWN_VARIANCE = 0.05**2
+UNCHECKED_DAYS = 2  # For this long, the variances of the forecasts are too uncertain to show a misfit.
 
 
 class Coordinator:
     """With `literal`, the combined states are converted as they are, which is the method of Tajer's paper."""
 
-    remembers: ClassVar = {"shared_states": "weights.by_owner", "intervals": "intervals"}
+    remembers: ClassVar = {
+        "shared_states": "weights.by_owner",
+        "intervals": "intervals",
+        "topology": "joiner",
+        "trust": "trust",
+    }
 
     def __init__(
         self,
-        network: Network,
+        network: SwitchableNetwork,
         injections: Injections,
         index_maps: Sequence[AreaIndexMap],
         options: AreaOptions,
         literal: bool,
     ) -> None:
-        self.injections = injections
+        self.network, self.injections, self.options = network, injections, options
         self.assembler = ReportAssembler(index_maps)
+        self.joiner = TopologyJoiner(network, index_maps)
         self.weights = GridWeights(index_maps, options)
-        self.reconciler = Reconciler(network, injections, options.components, literal)
-        self.intervals = [GridIntervals(network, injections, horizon) for horizon in options.horizons]
+        self.forecaster = NetworkForecaster(network, injections, options.components, literal)
+        self.trust = StateTrust(network, self.forecaster.reconciler.is_regulated, options.steps_per_day)
+        self.intervals = [
+            GridIntervals(network.all_closed, injections, horizon) for horizon in options.horizons
+        ]
 
-    def advance(self, reports: Sequence[AreaReport]) -> CoordinatorOutput:
-        """Take the areas' reports of one block through steps 5 and 6."""
+    def advance(
+        self, first_step: int, reports: Sequence[AreaReport], planned: Sequence[Changes]
+    ) -> CoordinatorOutput:
+        """Take the areas' reports of one block through steps 5 and 6. `planned` is by horizon."""
         grid = self.assembler.assemble(reports)
+        topology = self.joiner.join([report.topology for report in reports], grid.state)
         # Step 5: combine the predictions of each state with exponential weights.
         combined = self.weights.combine(reports, grid)
-        # Step 6, for each horizon.
-        forecasts = [self._forecast(index, grid, combined) for index in range(len(self.intervals))]
-        estimate = OperatingPoint(grid.state.mean, grid.power.mean[:, self.injections.loads], grid.flow.mean)
-        return CoordinatorOutput(estimate, forecasts)
+        # Step 6: reconcile the states with the injections, and convert them to bus loads and line flows.
+        distrust = self.trust.advance(first_step, len(topology.misfit), topology.configurations)
+        given = [
+            self._of_areas(index, first_step, grid, combined, distrust, planned[index])
+            for index in range(len(planned))
+        ]
+        forecasts = self.forecaster.forecast(topology, given)
+        history = topology.configurations
+        in_force = history.index_at(np.arange(len(topology.misfit)))
+        dead = history.configurations.dead[in_force]
+        estimate = self._estimate(grid, dead, self.network.is_energised(history.configurations)[in_force])
+        return CoordinatorOutput(
+            estimate=estimate,
+            forecasts=[
+                self._issue(index, each, estimate, grid, combined) for index, each in enumerate(forecasts)
+            ],
+            configurations=history,
+            dead=dead,
+            misfit=np.logical_or.reduce([each.misfit for each in forecasts]),
+        )
 
-    def _forecast(self, horizon_index: int, grid: GridReport, combined: CombinedStates) -> GridForecast:
-        """Step 6: reconcile the states with the injections, and convert them to bus loads and line flows."""
-        state = Gaussian(combined.state[horizon_index], _state_variance(grid, horizon_index))
-        power = Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index))
-        reconciled = self.reconciler.reconcile(state, power)
-        point = self.reconciler.convert(reconciled.state, power)
-        margins = self.intervals[horizon_index].advance(point, grid)
+    def _of_areas(
+        self,
+        horizon_index: int,
+        first_step: int,
+        grid: GridReport,
+        combined: CombinedStates,
+        distrust: Floats,
+        planned: Changes,
+    ) -> AreaForecasts:
+        checked_from = UNCHECKED_DAYS * self.options.steps_per_day + 2 * self.options.horizons[horizon_index]
+        steps = first_step + np.arange(len(grid.filled))
+        return AreaForecasts(
+            state=Gaussian(combined.state[horizon_index], distrust * _state_variance(grid, horizon_index)),
+            power=Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index)),
+            planned=planned,
+            is_checked=(steps >= checked_from) & self.options.infers_changes,
+        )
+
+    def _estimate(self, grid: GridReport, dead: Bools, is_energised: Bools) -> OperatingPoint:
+        loads = self.injections.loads
+        return OperatingPoint(
+            state=np.where(dead[..., None], 0.0, grid.state.mean),
+            load=np.where(dead[:, self.injections.node[loads], None], 0.0, grid.power.mean[:, loads]),
+            flow=np.where(is_energised[..., None], grid.flow.mean, 0.0),
+        )
+
+    def _issue(
+        self,
+        horizon_index: int,
+        forecast: NetworkForecast,
+        estimate: OperatingPoint,
+        grid: GridReport,
+        combined: CombinedStates,
+    ) -> GridForecast:
+        margins = self.intervals[horizon_index].advance(forecast, estimate, grid)
         return GridForecast(
-            state=point.state,
-            load=point.load,
-            flow=point.flow,
+            state=forecast.point.state,
+            load=forecast.point.load,
+            flow=forecast.point.flow,
             vm_margin=margins.vm,
             load_margin=margins.load,
             flow_margin=margins.flow,
             total_margin=margins.total,
             predictions=combined.predictions[horizon_index],
             weights=combined.weights[horizon_index],
-            unreconciled=reconciled.failed.astype(float),
+            unreconciled=forecast.failed.astype(float),
         )
 
 

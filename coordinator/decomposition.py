@@ -6,12 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.model import AreaModel, NeighbourLink
+from areas.model import AreaModel, NeighbourLink, Upstream
 from areas.options import AreaOptions
 from cases.arrays import Ints
 from cases.measurements.injections import Injections
 from cases.measurements.meters import AT_INJECTION, PMUS, Meters
+from cases.network import SLACK
+from cases.switching.network import SwitchableNetwork
 from coordinator.planning.plan import Plan
+
+
+class SubnetworkMap(NamedTuple):
+    """The positions of a subnetwork's elements in the whole grid. Its shunts are at its own nodes."""
+
+    nodes: Ints
+    branches: Ints
+    ties: Ints
+    shunts: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +34,10 @@ class AreaIndexMap:
         meters, received_meters: its own meters, and those whose readings it gets from its neighbours.
         shared_nodes: its nodes that neighbours predict too.
         expert_areas: (shared nodes, experts) the areas that predict each of those, padded with −1.
+        subnetwork: all the elements that it models, in its own order.
     """
 
+    subnetwork: SubnetworkMap
     nodes: Ints
     injections: Ints
     branches: Ints
@@ -56,17 +69,24 @@ class _Subnetwork(NamedTuple):
 
 
 def decompose(
-    plan: Plan, injections: Injections, meters: Meters, options: Sequence[AreaOptions]
+    network: SwitchableNetwork,
+    plan: Plan,
+    injections: Injections,
+    meters: Meters,
+    options: Sequence[AreaOptions],
 ) -> Decomposition:
-    """A meter belongs to the area in which it is installed."""
-    splitter = _Splitter(plan, injections, meters)
+    """A meter belongs to the area in which it is installed. The plan is for the network with all closed."""
+    splitter = _Splitter(network, plan, injections, meters)
     index_maps = [splitter.index_map(area) for area in range(plan.areas)]
     models = [splitter.model(area, index_maps[area], options[area]) for area in range(plan.areas)]
     return Decomposition(models, index_maps)
 
 
 class _Splitter:
-    def __init__(self, plan: Plan, injections: Injections, meters: Meters) -> None:
+    def __init__(
+        self, switchable: SwitchableNetwork, plan: Plan, injections: Injections, meters: Meters
+    ) -> None:
+        self.switchable, self.area_count = switchable, plan.areas
         self.network, self.node_area = plan.network, plan.node_area
         self.injections, self.meters = injections, meters
         self.meter_node = meters.node(injections, plan.network.ends)
@@ -81,6 +101,19 @@ class _Splitter:
             self.subnetworks.append(
                 _Subnetwork(nodes[:own_count], nodes[own_count:], branches, np.flatnonzero(visible))
             )
+
+        self.upstream = self._ways_to_slacks()
+
+    def _ways_to_slacks(self) -> dict[int, Upstream]:
+        reached = np.unique(self.node_area[self.network.kind == SLACK]).tolist()
+        ways: dict[int, tuple[int | None, int]] = dict.fromkeys(reached, (None, 0))
+        for area in reached:
+            for other in self.neighbours(area):
+                if other not in ways:
+                    ways[other] = (area, ways[area][1] + 1)
+                    reached.append(other)
+        longest = ways[reached[-1]][1]
+        return {area: Upstream(neighbour, distance, longest) for area, (neighbour, distance) in ways.items()}
 
     def neighbours(self, area: int) -> list[int]:
         neighbours: list[int] = np.unique(self.node_area[self.subnetworks[area].far_ends]).tolist()
@@ -109,8 +142,14 @@ class _Splitter:
             rows = np.searchsorted(shared, self.nodes_seen(other, area))
             expert_areas[rows, expert_count[rows]] = other
             expert_count[rows] += 1
-        from_area = self.node_area[self.network.ends[subnetwork.branches, 0]]
+        from_area, to_area = self.node_area[self.network.ends[subnetwork.branches]].T
         return AreaIndexMap(
+            subnetwork=SubnetworkMap(
+                nodes=np.concatenate([subnetwork.own_nodes, subnetwork.far_ends]),
+                branches=subnetwork.branches,
+                ties=subnetwork.branches[from_area != to_area],
+                shunts=np.flatnonzero(self.node_area[self.switchable.shunt_node] == area),
+            ),
             nodes=subnetwork.own_nodes,
             injections=np.flatnonzero(self.node_area[self.injections.node] == area),
             branches=subnetwork.branches[from_area == area],
@@ -124,12 +163,13 @@ class _Splitter:
 
     def model(self, area: int, index_map: AreaIndexMap, options: AreaOptions) -> AreaModel:
         subnetwork, own = self.subnetworks[area], index_map.injections
-        nodes = np.concatenate([subnetwork.own_nodes, subnetwork.far_ends])
+        nodes = index_map.subnetwork.nodes
         local_node = np.full(self.network.nodes, -1)
         local_node[nodes] = np.arange(len(nodes))
         return AreaModel(
             index=area,
-            network=self.network.part(nodes, subnetwork.branches),
+            area_count=self.area_count,
+            network=self.switchable.part(nodes, subnetwork.branches, index_map.subnetwork.shunts),
             own_nodes=len(subnetwork.own_nodes),
             injections=Injections(
                 bus=self.injections.bus[own],
@@ -139,6 +179,7 @@ class _Splitter:
             ),
             meters=self._local_meters(subnetwork, index_map, local_node),
             links=tuple(self._link(area, other, index_map, local_node) for other in self.neighbours(area)),
+            upstream=self.upstream[area],
             shared_nodes=local_node[index_map.shared_nodes],
             max_experts=index_map.expert_areas.shape[1],
             options=options,
@@ -156,10 +197,12 @@ class _Splitter:
 
     def _link(self, area: int, neighbour: int, index_map: AreaIndexMap, local_node: Ints) -> NeighbourLink:
         shared, expert_index = np.nonzero(index_map.expert_areas == neighbour)
+        areas_at_ends = self.node_area[self.network.ends[self.subnetworks[area].branches]]
         return NeighbourLink(
             neighbour=neighbour,
             sent_meters=np.searchsorted(index_map.meters, self.meters_seen(neighbour, area)),
             far_ends=local_node[self.nodes_seen(area, neighbour)],
+            ties=np.flatnonzero((areas_at_ends == neighbour).any(axis=1)),
             shared=shared,
             expert_index=expert_index,
         )

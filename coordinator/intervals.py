@@ -6,10 +6,11 @@ import numpy as np
 
 from areas.aggregation.conformal import Conformal
 from areas.quantities import P, magnitudes
-from cases.arrays import Floats
+from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
 from cases.network import Network
 from coordinator.assembly import GridReport
+from coordinator.forecast import NetworkForecast
 from coordinator.results import OperatingPoint
 
 
@@ -32,7 +33,7 @@ class GridIntervals:
     }
 
     def __init__(self, network: Network, injections: Injections, horizon: int) -> None:
-        self.loads = injections.loads
+        self.loads, self.load_nodes = injections.loads, injections.node[injections.loads]
         # All the quantities are calibrated side by side, in these columns.
         self.vm_columns = slice(0, network.nodes)
         self.load_columns = slice(self.vm_columns.stop, self.vm_columns.stop + injections.load_count)
@@ -40,9 +41,11 @@ class GridIntervals:
         self.total_column = slice(self.flow_columns.stop, self.flow_columns.stop + 1)
         self.conformal = Conformal(self.total_column.stop, delay=horizon)
 
-    def advance(self, forecast: OperatingPoint, grid: GridReport) -> Margins:
-        """Learn from the block's estimates, and size the intervals of the forecasts issued in it."""
-        estimate = OperatingPoint(grid.state.mean, grid.power.mean[:, self.loads], grid.flow.mean)
+    def advance(self, forecast: NetworkForecast, estimate: OperatingPoint, grid: GridReport) -> Margins:
+        """Learn from the block's estimates, and size the intervals of the forecasts issued in it.
+
+        What is forecast to be open or without supply is exactly zero. It has no interval to learn.
+        """
         variance = OperatingPoint(grid.state.variance, grid.power.variance[:, self.loads], grid.flow.variance)
         noise = _side_by_side(variance)
         noise[:, self.total_column] = grid.total_load_variance[:, None]
@@ -50,12 +53,21 @@ class GridIntervals:
         # the noise of a meter would be taken out of it.
         filled_variance = noise[:, self.load_columns] * grid.filled[:, self.loads, P]
         noise[:, self.load_columns] -= filled_variance
-        margin = self.conformal.advance(_side_by_side(forecast), _side_by_side(estimate), noise).half_width
+        is_zero = self._is_zero(forecast)
+        issued = np.where(is_zero, np.nan, _side_by_side(forecast.point))
+        margin = self.conformal.advance(issued, _side_by_side(estimate), noise).half_width
+        margin[is_zero], filled_variance[is_zero[:, self.load_columns]] = 0.0, 0.0
         return Margins(
             vm=margin[:, self.vm_columns],
             load=np.sqrt(margin[:, self.load_columns] ** 2 + self.conformal.z**2 * filled_variance),
             flow=margin[:, self.flow_columns],
             total=margin[:, self.total_column],
+        )
+
+    def _is_zero(self, forecast: NetworkForecast) -> Bools:
+        dead = forecast.dead
+        return np.hstack(
+            [dead, dead[:, self.load_nodes], ~forecast.is_energised, np.zeros((len(dead), 1), bool)]
         )
 
 

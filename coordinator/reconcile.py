@@ -5,19 +5,22 @@ from typing import NamedTuple
 import numpy as np
 
 from areas.estimation import channels, wls
+from areas.estimation.admittances import ChannelAdmittances
 from areas.numerics import ldl
 from areas.numerics.kernel import kernel
-from areas.quantities import Gaussian
+from areas.quantities import Gaussian, Q
 from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
-from cases.network import Network
-from coordinator.results import OperatingPoint
+from cases.network import PQ, SLACK
+from cases.switching.configuration import Configuration
+from cases.switching.network import SwitchableNetwork
 
 TOLERANCE_PU = 2e-9  # Multiplied by the largest admittances, this is still under 1e-3 MW.
 MOST_ITERATIONS = 30
 # Every state has a forecast of its own here, so the gain matrix stays well conditioned when zero injections
 # weigh this many times more than they do in an estimate.
 ZERO_INJECTION_FACTOR = 25.0
+FREE_VARIANCE = 1.0  # In a power flow, the states that are not held count for next to nothing.
 
 
 class Reconciled(NamedTuple):
@@ -40,30 +43,54 @@ class Reconciler:
     """
 
     def __init__(
-        self, network: Network, injections: Injections, components: int, literal: bool = False
+        self, switchable: SwitchableNetwork, injections: Injections, components: int, literal: bool = False
     ) -> None:
-        self.injections, self.nodes, self.literal = injections, network.nodes, literal
+        network = switchable.all_closed
+        self.switchable, self.injections, self.nodes, self.literal = (
+            switchable,
+            injections,
+            network.nodes,
+            literal,
+        )
         self.net_injections = channels.net_injections(network, components)
         self.flows = channels.flows(network, components, channels.FROM_END)
-        both = channels.join([channels.states(network, components), self.net_injections])
-        self.problem, self.pattern = wls.prepare(both, components)
+        self.channels = channels.join([channels.states(network, components), self.net_injections])
+        self.problem, self.pattern = wls.prepare(self.channels, components)
+        self.admittances = [
+            ChannelAdmittances(group, network, components)
+            for group in (self.channels, self.net_injections, self.flows)
+        ]
+        # In a power flow, a slack's angle is held and its P is free, and likewise a set point and its Q.
+        self.is_regulated = np.column_stack([network.kind == SLACK, network.kind != PQ])[:, :components]
+        self.is_unlisted = np.zeros(self.is_regulated.shape, bool)
+        self.is_unlisted[injections.unlisted_sources(network), Q:] = True
+        self.configuration: Configuration | None = None
+        self.configure(switchable.as_in_case())
 
-    def reconcile(self, state: Gaussian, power: Gaussian) -> Reconciled:
-        """Both forecasts are (steps, elements, components)."""
-        steps = len(state.mean)
-        x, failed = state.mean.copy(), np.zeros(steps, bool)
+    def configure(self, configuration: Configuration) -> None:
+        before, self.dead = self.configuration, configuration.dead
+        if before is None or not all(map(np.array_equal, before, configuration)):
+            self.configuration, network = configuration, self.switchable.configured(configuration)
+            for admittances in self.admittances:
+                admittances.set(network)
+            self.problem.coefficient[:] = self.channels.rows.data
+
+    def reconcile(self, state: Gaussian, power: Gaussian, misfit: Bools | None = None) -> Reconciled:
+        """Both forecasts are (steps, elements, components).
+
+        The injections at the `misfit` nodes (steps, nodes) are not compared with the model.
+        """
         if self.literal:
-            return Reconciled(x, failed)
-        z = np.hstack([state.mean, self.injections.net_at_nodes(power.mean, self.nodes)]).reshape(steps, -1)
-        variance = np.hstack([state.variance, self.injections.sum_at_nodes(power.variance, self.nodes)])
-        least_variance = 1 / (ZERO_INJECTION_FACTOR * self.problem.max_weight)
-        w = 1 / np.maximum(variance.reshape(steps, -1), least_variance)
-        _minimise(self.problem, self.pattern, x.reshape(steps, -1), z, w, failed)
-        x[failed] = state.mean[failed]
-        return Reconciled(x, failed)
+            return Reconciled(state.mean.copy(), np.zeros(len(state.mean), bool))
+        return self._solve(state, power, False if misfit is None else misfit[..., None])
 
-    def convert(self, state: Floats, power: Gaussian) -> OperatingPoint:
-        """The loads and flows at this state, such that each node's generation less load is its net injection.
+    def power_flow(self, state: Gaussian, power: Gaussian, misfit: Bools) -> Reconciled:
+        """The state in which the injections are as given, and the slacks and set points as in `state`."""
+        loose = Gaussian(state.mean, np.where(self.is_regulated, 0.0, FREE_VARIANCE) + 0 * state.variance)
+        return self._solve(loose, power, misfit[..., None] | self.is_regulated)
+
+    def balance(self, state: Floats, power: Gaussian) -> Floats:
+        """The injections at this state, such that each node's generation less load is its net injection.
 
         Where a node has several injections, each departs from its forecast in proportion to its variance.
         """
@@ -74,9 +101,24 @@ class Reconciler:
         net = channels.evaluate(self.net_injections, state).reshape(state.shape)
         gap = np.take(net - injections.net_at_nodes(power.mean, self.nodes), injections.node, axis=1)
         node_variance = np.take(injections.sum_at_nodes(variance, self.nodes), injections.node, axis=1)
-        balanced = power.mean + injections.sign[:, None] * gap * variance / node_variance
-        flow = channels.evaluate(self.flows, state).reshape(len(state), -1, state.shape[-1])
-        return OperatingPoint(state, balanced[:, injections.loads], flow)
+        balanced: Floats = power.mean + injections.sign[:, None] * gap * variance / node_variance
+        return balanced
+
+    def flows_at(self, state: Floats) -> Floats:
+        return channels.evaluate(self.flows, state).reshape(len(state), -1, state.shape[-1])
+
+    def _solve(self, state: Gaussian, power: Gaussian, is_free: Bools | bool) -> Reconciled:
+        """`is_free` marks the net injections that have no weight."""
+        steps = len(state.mean)
+        x, failed = state.mean.copy(), np.zeros(steps, bool)
+        z = np.hstack([state.mean, self.injections.net_at_nodes(power.mean, self.nodes)]).reshape(steps, -1)
+        is_free = is_free | self.is_unlisted | self.dead[:, None]
+        net_variance = np.where(is_free, np.inf, self.injections.sum_at_nodes(power.variance, self.nodes))
+        least_variance = 1 / (ZERO_INJECTION_FACTOR * self.problem.max_weight)
+        w = 1 / np.maximum(np.hstack([state.variance, net_variance]).reshape(steps, -1), least_variance)
+        _minimise(self.problem, self.pattern, x.reshape(steps, -1), z, w, failed)
+        x[failed] = state.mean[failed]
+        return Reconciled(x, failed)
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
+from cases.switching.configuration import ConfigurationHistory
 
 
 class OperatingPoint(NamedTuple):
@@ -51,7 +52,16 @@ class GridForecast(NamedTuple):
 
 
 class CoordinatorOutput(NamedTuple):
-    """The estimates of a block, and the forecasts issued in it for each horizon."""
+    """The estimates of a block, and the forecasts issued in it for each horizon.
+
+    Attributes:
+        configurations: those that the grid is believed to have been in.
+        dead: (steps, nodes) without supply.
+        misfit: (steps, nodes) where a forecast issued in that step has kept the injections' own forecasts.
+    """
 
     estimate: OperatingPoint
     forecasts: list[GridForecast]
+    configurations: ConfigurationHistory
+    dead: Bools
+    misfit: Bools

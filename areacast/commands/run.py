@@ -32,6 +32,8 @@ def _choice(*words: str) -> click.Choice[str]:
 @click.option(
     "--measurements", metavar="FILE", multiple=True, help="Recorded readings, in place of the simulator."
 )
+@click.option("--schedule", metavar="FILE", help="Planned statuses, taps and shunts.")
+@click.option("--world", type=_choice("ideal", "realistic"), help="What is simulated. [default: ideal]")
 @click.option(
     "--hours", type=int, metavar="N", help="How many hours, from the start of the data. [default: all]"
 )
@@ -79,6 +81,8 @@ def command(assignments: tuple[str, ...], **options: Any) -> None:
     given = {key: value for key, value in options.items() if value not in (None, ())}
     if given.get("save_measurements") == "":
         given["save_measurements"] = True
+    if "world" in given:
+        given["world"] = {"preset": given["world"]}
     if assignments:
         from areacast.gridrun.config.toml_file import assigned, merged
 

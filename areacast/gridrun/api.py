@@ -53,6 +53,8 @@ def run(
         Stopped: after the checkpoint that SIGTERM or Ctrl-C asked for.
     """
     given = {key: value for key, value in (settings | {"case": case}).items() if value is not None}
+    if isinstance(given.get("world"), str):
+        given["world"] = {"preset": given["world"]}
     arguments = (given, Path(out).expanduser(), Path(config).expanduser() if config else None, resume, quiet)
     launch = current_launch()
     if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):

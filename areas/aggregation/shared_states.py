@@ -11,16 +11,24 @@ from areas.messages import NeighbourPredictions, SharedPredictions
 from areas.model import AreaModel
 from areas.numerics.angles import nearest_turn
 from areas.options import AreaOptions
-from areas.quantities import ANGLE
-from cases.arrays import Floats
+from areas.quantities import ANGLE, Gaussian
+from cases.arrays import Bools, Floats
+
+# A neighbour's prediction is ignored when its estimate of that state is this far from the owner's.
+DISAGREEMENT_DEVIATIONS, DISAGREEMENT_PU = 6.0, 0.005
 
 
 def collect_predictions(
-    model: AreaModel, own_forecast: Floats, own_residual: Floats, received: Mapping[int, NeighbourPredictions]
+    model: AreaModel,
+    own_estimate: Gaussian,
+    own_forecast: Floats,
+    own_residual: Floats,
+    received: Mapping[int, NeighbourPredictions],
 ) -> SharedPredictions:
     """Set the neighbours' predictions of an area's shared states beside its own.
 
     Args:
+        own_estimate: (steps, nodes, components).
         own_forecast: (horizons, steps, nodes, components).
         own_residual: (steps,) the area's mean square residual.
     """
@@ -33,12 +41,25 @@ def collect_predictions(
         theirs = received[link.neighbour]
         state = theirs.state.copy()
         state[..., ANGLE] = nearest_turn(state[..., ANGLE], own[..., ANGLE][:, :, link.shared])
+        state[:, _disagree(theirs.estimate, own_estimate.at(np.s_[:, model.shared_nodes[link.shared]]))] = (
+            np.nan
+        )
         by_expert[link.expert_index, :, :, link.shared] = np.moveaxis(state, 2, 0)
         residual_sum[:, link.shared] += theirs.residual[:, None]
         expert_count[link.shared] += 1
     # Tajer's (27) and (28): the gate looks at the mean residual of the areas that predict a state.
     frozen = residual_sum / expert_count > model.options.gate
     return SharedPredictions(np.moveaxis(by_expert, 0, -1), frozen)
+
+
+def _disagree(first: Gaussian, second: Gaussian) -> Bools:
+    """(steps, nodes). This happens when one of the two areas has missed that a tie line is open."""
+    difference = np.abs(nearest_turn(first.mean - second.mean, 0.0))
+    deviation = np.sqrt(first.variance + second.variance)
+    disagree: Bools = (difference > np.maximum(DISAGREEMENT_DEVIATIONS * deviation, DISAGREEMENT_PU)).any(
+        axis=-1
+    )
+    return disagree
 
 
 class SharedStateWeights:

@@ -1,8 +1,11 @@
 """The largest normalised residual test: it fits one scan, and drops the readings that others contradict."""
 
+import math
+
 from areas.estimation import wls
 from areas.estimation.pseudo_measurements import PseudoMeasurements, replace_reading
-from areas.estimation.scan import DROPPED, USED, InjectionSeries, Scan
+from areas.estimation.scan import DROPPED, UNSUPPLIED, USED, InjectionSeries, Scan
+from areas.estimation.screening import Screen, screen_around
 from areas.numerics import ldl
 from areas.numerics.kernel import kernel
 from areas.quantities import DC, MAGNITUDE
@@ -13,10 +16,10 @@ NONE = -1
 
 
 @kernel
-def _sum_net_injections(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> None:
+def sum_net_injections(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> None:
     """Sum the loads and generators into the channels of net injection.
 
-    A node with neither is held at zero.
+    A node with neither is held at zero, unless it has no supply.
     """
     z, w = scan.z, scan.w
     z[: series.channel_count] = 0.0
@@ -25,32 +28,40 @@ def _sum_net_injections(problem: wls.WlsProblem, series: InjectionSeries, scan: 
         z[series.channel[s]] += series.sign[s] * scan.power[s]
         w[series.channel[s]] += scan.power_variance[s]
     for c in range(series.channel_count):
-        w[c] = min(1 / w[c], problem.max_weight[c])
+        is_free = series.is_free[c] or scan.status[c] == UNSUPPLIED
+        w[c] = 0.0 if is_free else min(1 / w[c], problem.max_weight[c])
 
 
 @kernel
-def _squared_normalised_residual(problem: wls.WlsProblem, scan: Scan, c: int) -> float:
-    redundancy = max(1 - scan.variance[c] * scan.w[c], 1e-3)
-    return float(problem.residual[c] ** 2 * scan.w[c] / redundancy)
+def normalise_residuals(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> int:
+    """Returns the channel with the largest. What is known exactly has no residual worth the name."""
+    scan.normalised[:] = 0.0
+    largest = 0
+    for c in range(len(scan.w)):
+        is_metered = c < series.channel_count and series.has_series[c]
+        if scan.w[c] > 0 and (scan.w[c] < problem.max_weight[c] or is_metered):
+            redundancy = max(1 - scan.variance[c] * scan.w[c], 1e-3)
+            scan.normalised[c] = problem.residual[c] * math.sqrt(scan.w[c] / redundancy)
+            if abs(scan.normalised[c]) > abs(scan.normalised[largest]):
+                largest = c
+    return largest
 
 
 @kernel
 def _worst_reading(
-    problem: wls.WlsProblem, series: InjectionSeries, pseudo: PseudoMeasurements, scan: Scan, threshold: float
+    series: InjectionSeries, pseudo: PseudoMeasurements, scan: Scan, threshold: float
 ) -> tuple[int, int]:
     """The channel, or else the series, with the largest normalised residual beyond the threshold."""
     worst_channel, worst_series, worst = NONE, NONE, threshold**2
     for c in range(series.channel_count, len(scan.w)):
-        if 0 < scan.w[c] < problem.max_weight[c]:
-            score = _squared_normalised_residual(problem, scan, c)
-            if score > worst:
-                worst_channel, worst = c, score
+        if scan.normalised[c] ** 2 > worst:
+            worst_channel, worst = c, scan.normalised[c] ** 2
     for s in range(len(scan.power)):
         if scan.power_status[s] == USED:
             # Two meters that only check each other get the same score. The tie goes against a load or
             # generator if its reading is far from its forecast, and against the other meter if not.
             tie_break = 0.8 + 0.4 * pseudo.jump[s] / (pseudo.jump[s] + 3)
-            score = tie_break * _squared_normalised_residual(problem, scan, series.channel[s])
+            score = tie_break * scan.normalised[series.channel[s]] ** 2
             if score > worst:
                 worst_channel, worst_series, worst = NONE, s, score
     return worst_channel, worst_series
@@ -71,12 +82,17 @@ def fit_without_bad_data(
     pattern: ldl.Pattern,
     series: InjectionSeries,
     pseudo: PseudoMeasurements,
+    screen: Screen,
     scan: Scan,
     threshold: float,
 ) -> bool:
-    """Fit, drop the worst reading, and repeat. Returns False if no plausible state was found."""
+    """Fit, drop the worst reading, and repeat. Returns False if no plausible state was found.
+
+    The screen is left with the scores of the branches that might explain the worst readings instead.
+    """
+    screen.branch_score[:], screen.frame_score[:] = 0.0, 0.0
     for _ in range(3 + len(scan.w) // 5):
-        _sum_net_injections(problem, series, scan)
+        sum_net_injections(problem, series, scan)
         last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
         if not last_step < 0.1:
             # A wild reading can spoil the start. It shows more clearly in a fit from the last state.
@@ -84,9 +100,13 @@ def fit_without_bad_data(
                 scan.state[i] = pseudo.last_state[i]
             last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
         wls.variances(problem, pattern, scan.state_variance, scan.variance)
-        worst_channel, worst_series = _worst_reading(problem, series, pseudo, scan, threshold)
+        largest = normalise_residuals(problem, series, scan)
+        worst_channel, worst_series = _worst_reading(series, pseudo, scan, threshold)
+        is_dropped = worst_channel != NONE or worst_series != NONE
+        screen_around(problem, pattern, screen, scan.w, largest, scan.normalised[largest] ** 2, is_dropped)
         if worst_series != NONE:
             replace_reading(pseudo, scan, worst_series, DROPPED)
+            scan.status[series.channel[worst_series]] = DROPPED
         elif worst_channel != NONE:
             for c in (worst_channel, problem.partner[worst_channel]):
                 if c != NONE and scan.w[c] > 0:

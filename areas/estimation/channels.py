@@ -23,11 +23,13 @@ from cases.measurements.meters import (
     Meters,
 )
 from cases.network import Network
+from cases.switching.network import SwitchableNetwork
 
 # What a channel takes of its phasor. The last two are the DC model's power and its absolute value.
 ACTIVE, REACTIVE, CURRENT_MAGNITUDE, CURRENT_ANGLE, NODE_ANGLE, NODE_MAGNITUDE, DC_POWER, DC_SIZE = range(8)
 
 FROM_END, TO_END = 0, 1
+NO_BRANCH = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Channels:
         quantity: (channels,) what is taken of the phasor.
         at: (channels,) for a power, the node whose voltage multiplies the current.
         offset: (channels,) the constant term in the DC model.
+        branch_end: (channels,) twice the branch plus the end, for a channel on a branch, or else `NO_BRANCH`.
         pairs: every second row, if the channels are P and Q of each phasor in turn. It halves the work of
             `evaluate`.
     """
@@ -47,14 +50,28 @@ class Channels:
     quantity: Ints
     at: Ints
     offset: Floats
+    branch_end: Ints
     pairs: sparse.csr_array | None = None
+
+    def __post_init__(self) -> None:
+        # SciPy sorts a matrix in place when it likes, which would upset those who hold positions in its data.
+        self.rows.sum_duplicates()
 
     def __len__(self) -> int:
         return len(self.quantity)
 
+    @property
+    def branch(self) -> Ints:
+        """(channels,) the branch that each is on, or `NO_BRANCH`."""
+        return np.where(self.branch_end == NO_BRANCH, NO_BRANCH, self.branch_end // 2)
+
     def __getitem__(self, selection: Ints) -> "Channels":
         return Channels(
-            self.rows[selection], self.quantity[selection], self.at[selection], self.offset[selection]
+            self.rows[selection],
+            self.quantity[selection],
+            self.at[selection],
+            self.offset[selection],
+            self.branch_end[selection],
         )
 
 
@@ -64,6 +81,7 @@ def join(groups: Sequence[Channels]) -> Channels:
         np.concatenate([group.quantity for group in groups]),
         np.concatenate([group.at for group in groups]),
         np.concatenate([group.offset for group in groups]),
+        np.concatenate([group.branch_end for group in groups]),
     )
 
 
@@ -72,30 +90,30 @@ def states(network: Network, components: int) -> Channels:
     at = np.repeat(np.arange(network.nodes), components)
     quantity = np.tile([NODE_ANGLE, NODE_MAGNITUDE][:components], network.nodes)
     rows = sparse.eye_array(network.nodes, format="csr", dtype=complex)[at]
-    return Channels(rows, quantity, at, np.zeros(len(at)))
+    return Channels(rows, quantity, at, np.zeros(len(at)), np.full(len(at), NO_BRANCH))
 
 
 def net_injections(network: Network, components: int) -> Channels:
     """P and, in the AC model, Q into the network at each node: Tajer's (7) and (8)."""
-    nodes = np.arange(network.nodes)
+    nodes, no_branch = np.arange(network.nodes), np.full(network.nodes, NO_BRANCH)
     if components == AC:
-        return _powers(network.bus_matrix(), nodes)
+        return _powers(network.bus_matrix(), nodes, no_branch)
     incidence, flow = _incidence(network), flows(network, DC, FROM_END)
     # A negligible diagonal gives a node without branches an entry in its row too.
     diagonal = sparse.eye_array(network.nodes) * 1e-300
     offset = incidence.T @ flow.offset + network.shunt.real
     rows = (incidence.T @ flow.rows + diagonal).tocsr()
-    return Channels(rows, np.full(len(nodes), DC_POWER), nodes, offset)
+    return Channels(rows, np.full(len(nodes), DC_POWER), nodes, offset, no_branch)
 
 
 def flows(network: Network, components: int, end: int) -> Channels:
     """P and, in the AC model, Q into each branch at one end: Tajer's (9) and (10)."""
-    at = network.ends[:, end]
+    at, branch_end = network.ends[:, end], 2 * np.arange(network.branches) + end
     if components == AC:
-        return _powers(network.branch_matrix(end), at)
+        return _powers(network.branch_matrix(end), at, branch_end)
     susceptance = network.susceptance if end == FROM_END else -network.susceptance
     rows = (sparse.diags_array(susceptance) @ _incidence(network)).tocsr()
-    return Channels(rows, np.full(len(at), DC_POWER), at, -susceptance * network.shift)
+    return Channels(rows, np.full(len(at), DC_POWER), at, -susceptance * network.shift, branch_end)
 
 
 def metered(network: Network, components: int, meters: Meters) -> Channels:
@@ -114,11 +132,10 @@ def metered(network: Network, components: int, meters: Meters) -> Channels:
     return chosen
 
 
-def _powers(currents: sparse.csr_array, at: Ints) -> Channels:
+def _powers(currents: sparse.csr_array, at: Ints, branch_end: Ints) -> Channels:
     twice = np.repeat(np.arange(len(at)), 2)
-    return Channels(
-        currents[twice], np.tile([ACTIVE, REACTIVE], len(at)), at[twice], np.zeros(len(twice)), currents
-    )
+    quantity = np.tile([ACTIVE, REACTIVE], len(at))
+    return Channels(currents[twice], quantity, at[twice], np.zeros(len(twice)), branch_end[twice], currents)
 
 
 def _incidence(network: Network) -> sparse.csr_array:
@@ -130,6 +147,13 @@ def _incidence(network: Network) -> sparse.csr_array:
 def case_state(network: Network, components: int) -> Floats:
     """(nodes, components) the network's own voltages as a state."""
     return as_state(network.voltage, components)
+
+
+def reference_state(network: SwitchableNetwork, components: int) -> Floats:
+    """The case's state in a run. The DC model is linear in the angles, so they must not wrap there."""
+    if components == DC:
+        return network.continuous_angle[:, None].copy()
+    return case_state(network.all_closed, components)
 
 
 def evaluate(channels: Channels, state: Floats) -> Floats:

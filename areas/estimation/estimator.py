@@ -1,49 +1,66 @@
 """Step 2: an area solves its subsystem with Newton, and refines that by weighted least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 
 from areas.estimation import pseudo_measurements
+from areas.estimation.calibration.calibrator import Calibration, Calibrator
+from areas.estimation.configured import ConfiguredModel
+from areas.estimation.estimate import Estimate
+from areas.estimation.identification.identifier import Identifier
+from areas.estimation.identification.misfit import MeterSites, MisfitFinder
+from areas.estimation.identification.supply import SupplyCheck
 from areas.estimation.initial import InitialPowerFlow
-from areas.estimation.layout import ChannelLayout
-from areas.estimation.scan import PLAIN_RESIDUAL, TOTAL_LOAD_VARIANCE, USED, WEIGHTED_RESIDUAL, Scan
+from areas.estimation.layout import BorrowedEstimate, ChannelLayout
+from areas.estimation.scan import (
+    DROPPED,
+    PLAIN_RESIDUAL,
+    TOTAL_LOAD_VARIANCE,
+    USED,
+    WEIGHTED_RESIDUAL,
+    Scan,
+)
 from areas.estimation.tracking import estimate_scans
+from areas.numerics.angles import nearest_turn
 from areas.options import AreaOptions
-from areas.quantities import AC, Gaussian
+from areas.quantities import AC, ANGLE, Gaussian
 from cases.arrays import Bools, Floats, Ints
 from cases.measurements.injections import Injections
 from cases.measurements.meters import Meters, Readings
-from cases.network import Network
+from cases.switching.changes import Changes
+from cases.switching.configuration import Configuration, ConfigurationHistory
+from cases.switching.network import SwitchableNetwork
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """An area's estimates for a block of steps.
+class _Block:
+    """A block of scans while it is being estimated.
 
     Attributes:
-        state: (steps, nodes, components), at the far ends of the tie lines too.
-        power: (steps, injections, components).
-        flow: (steps, branches, components) into the from end of each branch.
-        filled: (steps, injections, components) where a pseudo-measurement replaced the reading.
-        meter_status: (steps, meters) what became of each reading; see `areas.estimation.scan`.
-        weighted_residual, plain_residual: (steps,) the mean square residual, infinite where the fit failed.
-        total_load_variance: (steps,) of the estimate of the total active load.
+        unfitted: the corrected readings and Newton's start. They hold up to the step `prepared_until`.
+        done: how many scans have been fitted.
+        first_steps, configurations: the configurations of those, as in `ConfigurationHistory`.
     """
 
-    state: Gaussian
-    power: Gaussian
-    flow: Gaussian
-    filled: Bools
-    meter_status: Ints
-    weighted_residual: Floats
-    plain_residual: Floats
-    total_load_variance: Floats
+    def __init__(
+        self,
+        readings: Readings,
+        borrowed: BorrowedEstimate | None,
+        layout: ChannelLayout,
+        supply: SupplyCheck,
+    ) -> None:
+        self.readings, self.borrowed, self.layout = readings, borrowed, layout
+        self.unfitted = layout.scans(readings, None, borrowed)
+        self.fitted = Scan(*map(np.empty_like, self.unfitted))
+        self.signs = supply.signs(self.unfitted)
+        self.done = self.prepared_until = 0
+        self.first_steps, self.configurations = list[int](), list[Configuration]()
 
-    @property
-    def unsolved(self) -> Bools:
-        return np.isinf(self.weighted_residual)
+    def replace_readings(self, steps: slice, readings: Readings) -> None:
+        borrowed = self.borrowed and self.borrowed.during(steps)
+        self.unfitted.rows(steps).overwrite(self.layout.scans(readings, None, borrowed))
 
 
 class Estimator:
@@ -58,59 +75,177 @@ class Estimator:
         "outlook.seen": "pseudo.readings_used",
         "outlook.unseen": "pseudo.steps_unread",
         "outlook.doubted": "pseudo.was_doubted",
+        "identifier": "identifier",
+        "calibrator": "calibrator",
+        "misfit": "misfit",
+        "has_borrowed": "has_borrowed",
     }
 
     def __init__(
-        self, network: Network, own_nodes: int, injections: Injections, meters: Meters, options: AreaOptions
+        self,
+        network: SwitchableNetwork,
+        own_nodes: int,
+        injections: Injections,
+        meters: Meters,
+        options: AreaOptions,
     ) -> None:
-        self.options = options
+        self.options, self.injections, is_ac = options, injections, options.components == AC
         self.layout = ChannelLayout(network, own_nodes, injections, meters, options.components)
-        self.initial = (
-            InitialPowerFlow(network, own_nodes, injections, meters) if options.components == AC else None
-        )
+        self.initial = InitialPowerFlow(network, own_nodes, injections, meters) if is_ac else None
         self.pseudo = pseudo_measurements.from_case(self.layout.case_state, injections, options.steps_per_day)
+        self.model = ConfiguredModel(network, self.layout, self.pseudo, float(options.bad_data_threshold))
+        self.identifier = Identifier(self.model, options)
+        sites = MeterSites(self.layout, network.all_closed.ends, network.all_closed.nodes)
+        self.calibrator = Calibrator(self.model, sites, injections, options.steps_per_day)
+        self.calibrates = options.infers_changes and is_ac
+        self.misfit = MisfitFinder(sites, options.steps_per_day)
+        self.has_borrowed = np.zeros(len(self.layout.channels), bool)
         self.step = 0
 
-    def estimate(self, readings: Readings) -> Estimate:
-        layout = self.layout
-        start = self.initial.solve(readings.value) if self.initial else None
-        block = layout.scans(readings, start)
-        threshold = float(self.options.bad_data_threshold)
-        estimate_scans(
-            layout.problem, layout.pattern, layout.series, self.pseudo, threshold, self.step, block
-        )
-        self.step += len(readings.value)
+    def estimate(
+        self, readings: Readings, reported: Changes, borrowed: BorrowedEstimate | None = None
+    ) -> Estimate:
+        """The steps of the reported changes count from the first of the block."""
+        block, steps = _Block(readings, borrowed, self.layout, self.identifier.supply), len(readings.value)
+        for first, end in _spans_between(reported, steps):
+            if not (changes := reported.during(first, 1)).is_empty:
+                self.identifier.take_reported(changes, block.signs.at(first))
+                self.model.screen.tap_information[:] = np.nan
+            while block.done < end:
+                self._estimate_next(block, end)
+        if borrowed:
+            self.has_borrowed |= block.unfitted.w.any(axis=0)
         estimate = self._as_estimate(block)
-        return estimate if self.options.use_estimator else self._unrefined(estimate, readings, start)
+        return estimate if self.options.use_estimator else self._unrefined(estimate, block)
+
+    def unobservable_nodes(self) -> Ints:
+        """Those of the network as it is in the case, whatever is open now."""
+        self.model.configure(self.model.network.as_in_case())
+        return self.layout.unobservable_nodes(self.has_borrowed)
+
+    def calibration(self) -> Calibration:
+        return self.calibrator.findings(self.identifier.configuration)
+
+    def _estimate_next(self, block: _Block, end: int) -> None:
+        """Estimate scans up to the end of the day, or up to and with the first that may show a change."""
+        identifier, steps_per_day = self.identifier, self.options.steps_per_day
+        identifier.apply()
+        if block.done >= block.prepared_until:
+            self._prepare(block, end)
+        today = slice(block.done, min(end, block.done + steps_per_day - self.step % steps_per_day))
+        self._fit(block, identifier.quiet_steps(self.step, block.signs.at(today)), stop_at_change=True)
+        if block.done < today.stop:
+            before, frame_was_free = identifier.configuration, identifier.frame_is_free
+            identifier.examine(block.unfitted.rows(block.done), block.signs.at(block.done), self.step)
+            if identifier.configuration.differs_from(before) or identifier.frame_is_free != frame_was_free:
+                self.model.screen.tap_information[:] = np.nan
+                self._prepare(block, end)
+            self._fit(block, 1, stop_at_change=False)
+        if self.step % steps_per_day == 0:
+            self._end_day(block)
+
+    def _prepare(self, block: _Block, end: int) -> None:
+        """Correct the readings, and solve the subsystem with Newton, from the next scan up to `end`."""
+        steps, corrections = slice(block.done, end), self.calibrator.meters
+        readings = block.readings.during(steps)
+        corrected = corrections.apply(self.layout.meters, readings)
+        if corrected is not readings:
+            block.replace_readings(steps, corrected)
+        if self.initial:
+            start = self.initial.solve(
+                corrected.value, self.identifier.configuration, self.identifier.frame_is_free
+            )
+            block.unfitted.state[steps] = start.reshape(len(start), -1)
+        block.prepared_until = end
+
+    def _fit(self, block: _Block, count: int, stop_at_change: bool) -> None:
+        if not count:
+            return
+        steps, configuration = slice(block.done, block.done + count), self.identifier.configuration
+        fitted = block.fitted.rows(steps)
+        fitted.overwrite(block.unfitted.rows(steps))
+        if not (count := estimate_scans(self.model.task, self.step, fitted, stop_at_change)):
+            return
+        if not block.configurations or configuration is not block.configurations[-1]:
+            block.first_steps.append(block.done)
+            block.configurations.append(configuration)
+        if self.calibrates:
+            done = slice(block.done, block.done + count)
+            self.calibrator.window.add(
+                self.step, block.readings.during(done), block.fitted.rows(done), configuration
+            )
+        block.done += count
+        self.step += count
+
+    def _end_day(self, block: _Block) -> None:
+        self.model.screen.tap_information[:] = np.nan
+        day = self.step // self.options.steps_per_day
+        if self.calibrates and self.calibrator.is_due(day):
+            self.identifier.configuration = self.calibrator.calibrate(day, self.identifier.configuration)
+            if block.done < len(block.fitted.z):
+                remaining = slice(block.done, None)
+                block.replace_readings(remaining, block.readings.during(remaining))
+                block.prepared_until = block.done
 
     def _by_element(self, flat: Floats) -> Floats:
         """From (steps, elements × components) to (steps, elements, components)."""
         components = self.options.components
         return flat.reshape(len(flat), flat.shape[1] // components, components)
 
-    def _as_estimate(self, block: Scan) -> Estimate:
-        flows = self.layout.flows
+    def _as_estimate(self, block: _Block) -> Estimate:
+        fitted = block.fitted
+        channel = Gaussian(fitted.z, fitted.variance)
+        misfit = self.misfit.advance(self.step - block.done, fitted)
+        if self.options.infers_changes and misfit.any():
+            self._keep_readings_at(misfit, block)
         return Estimate(
-            state=Gaussian(block.state, block.state_variance).map(self._by_element),
-            power=Gaussian(block.power, block.power_variance).map(self._by_element),
-            flow=Gaussian(block.z[:, flows], block.variance[:, flows]).map(self._by_element),
-            filled=self._by_element(block.power_status != USED),
-            meter_status=self.layout.meter_status(block),
-            weighted_residual=block.summary[:, WEIGHTED_RESIDUAL],
-            plain_residual=block.summary[:, PLAIN_RESIDUAL],
-            total_load_variance=block.summary[:, TOTAL_LOAD_VARIANCE],
+            state=Gaussian(fitted.state, fitted.state_variance).map(self._by_element),
+            power=Gaussian(fitted.power, fitted.power_variance).map(self._by_element),
+            flow=channel.at(np.s_[:, self.layout.flows]).map(self._by_element),
+            tie_flow=channel.at(np.s_[:, self.layout.tie_flows]).map(self._by_element),
+            filled=self._by_element(fitted.power_status != USED),
+            meter_status=self.layout.meter_status(fitted),
+            weighted_residual=fitted.summary[:, WEIGHTED_RESIDUAL],
+            plain_residual=fitted.summary[:, PLAIN_RESIDUAL],
+            total_load_variance=fitted.summary[:, TOTAL_LOAD_VARIANCE],
+            configurations=ConfigurationHistory.of(block.first_steps, block.configurations),
+            misfit=misfit & self.options.infers_changes,
+            on_pmu=fitted.w[:, self.model.restrictions.pmu_angles].sum(axis=1) > 0,
+            slack_lead=self._slack_lead(fitted),
         )
 
-    def _unrefined(self, estimate: Estimate, readings: Readings, start: Floats | None) -> Estimate:
+    def _keep_readings_at(self, misfit: Bools, block: _Block) -> None:
+        """Where the model does not fit, it must not correct the meters of loads and generators."""
+        fitted, series_node = block.fitted, np.repeat(self.injections.node, self.options.components)
+        kept = misfit[:, series_node] & np.isin(fitted.power_status, (USED, DROPPED))
+        fitted.power[kept] = block.unfitted.power[kept]
+        fitted.power_variance[kept] = block.unfitted.power_variance[kept]
+
+    def _slack_lead(self, fitted: Scan) -> Floats:
+        layout = self.layout
+        if not len(layout.slack_nodes):
+            return np.full(len(fitted.z), np.nan)
+        slack = layout.slack_nodes[0]
+        lead = nearest_turn(
+            self._by_element(fitted.state)[:, slack, ANGLE] - layout.case_state[slack, ANGLE], 0.0
+        )
+        return np.where(fitted.w[:, layout.slack_angles.start] > 0, 0.0, lead)
+
+    def _unrefined(self, estimate: Estimate, block: _Block) -> Estimate:
         """For studies without the estimator: Newton's state and the plain readings, wherever they exist."""
 
         def preferring(plain: Floats, refined: Floats) -> Floats:
             return np.where(np.isnan(plain), refined, plain)
 
-        metered = readings.of_meters(self._by_element(self.layout.series_meters[None])[0])
+        metered = block.readings.of_meters(self._by_element(self.layout.series_meters[None])[0])
         power = Gaussian(
             preferring(metered.value, estimate.power.mean),
             preferring(metered.std**2, estimate.power.variance),
         )
-        state = estimate.state.mean if start is None else preferring(start, estimate.state.mean)
+        state = preferring(self._by_element(block.unfitted.state), estimate.state.mean)
         return replace(estimate, power=power, state=Gaussian(state, estimate.state.variance))
+
+
+def _spans_between(changes: Changes, steps: int) -> list[tuple[int, int]]:
+    bounds = sorted({0, steps, *changes.step.tolist()})
+    return list(pairwise(bounds))

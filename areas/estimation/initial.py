@@ -1,5 +1,7 @@
 """The start of an area's estimate: boundary phasors from the PMUs, and Newton's method for the rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from areas.powerflow.subsystem import Subsystem
@@ -7,15 +9,21 @@ from areas.quantities import AC, as_complex, as_state
 from cases.arrays import Complexes, Floats, Ints
 from cases.measurements.injections import Injections
 from cases.measurements.meters import MeterKind, Meters, values_of
-from cases.network import Network
+from cases.network import SLACK, Network
+from cases.switching.configuration import Configuration
+from cases.switching.network import SwitchableNetwork
 
 
 class InitialPowerFlow:
     """A PMU gives the voltage of its own node, and through its currents those of the nodes next to it."""
 
-    def __init__(self, network: Network, own_nodes: int, injections: Injections, meters: Meters) -> None:
-        self.subsystem = Subsystem(network, own_nodes)
-        self.network, self.own_nodes, self.injections = network, own_nodes, injections
+    def __init__(
+        self, switchable: SwitchableNetwork, own_nodes: int, injections: Injections, meters: Meters
+    ) -> None:
+        self.switchable, self.own_nodes, self.injections = switchable, own_nodes, injections
+        self.configuration = switchable.as_in_case()
+        self.network = network = switchable.configured(self.configuration)
+        self.subsystem = Subsystem(self._with_references(network), own_nodes)
         self.boundary = np.unique(network.ends[self.subsystem.ties])
         self.injection_meters = meters.on_injections(len(injections))
         self.vm_meters = meters.find(MeterKind.PMU_VM, network.nodes)
@@ -30,28 +38,55 @@ class InitialPowerFlow:
         self.end, self.branch = np.nonzero((im_meters >= 0) & (ia_meters >= 0))
         self.im_meters, self.ia_meters = im_meters[self.end, self.branch], ia_meters[self.end, self.branch]
 
-    def solve(self, values: Floats) -> Floats:
+    def solve(self, values: Floats, configuration: Configuration, frame_is_free: bool) -> Floats:
         """From readings (steps, meters) to states (steps, nodes, 2).
 
-        A state is NaN where readings are missing or Newton's method diverges.
+        A state is NaN where readings are missing or Newton's method diverges. With `frame_is_free`, the
+        PMUs do not measure their angles from the slack.
         """
+        self._configure(configuration)
         power = values_of(values, self.injection_meters)
+        power[:, configuration.dead[self.injections.node]] = 0.0
         injection = as_complex(self.injections.net_at_nodes(power, self.own_nodes))
-        voltage = np.tile(self.network.voltage, (len(values), 1))
-        voltage[:, self.boundary] = self._observed_voltages(values)[:, self.boundary]
+        voltage, observed = np.tile(self.network.voltage, (len(values), 1)), self._observed_voltages(values)
+        if frame_is_free:
+            # The slack is put where it would be if it had turned as the PMUs have. That is only a start.
+            voltage *= np.exp(1j * np.angle(np.nansum(observed * voltage.conj(), axis=1, keepdims=True)))
+        boundary = self.boundary[~configuration.dead[self.boundary]]
+        voltage[:, boundary] = observed[:, boundary]
         # The subsystem does not depend on the far ends, so one that is unobserved must not fail the step.
         unobserved = np.isnan(voltage)
         unobserved[:, : self.own_nodes] = False
         voltage[unobserved] = 1.0
         solved = self.subsystem.solve(injection, voltage, fallback=False).voltage
-        solved[unobserved] = complex(np.nan, np.nan)
+        solved[unobserved | configuration.dead] = complex(np.nan, np.nan)
         return as_state(solved, AC)
+
+    def _configure(self, configuration: Configuration) -> None:
+        """A start needs none of the small corrections, some of which change with every scan."""
+        if configuration.differs_from(self.configuration):
+            self.configuration = configuration._replace(correction=np.zeros(configuration.correction.shape))
+            self.network = self.switchable.configured(self.configuration)
+            self.subsystem.set_admittances(self._with_references(self.network))
+
+    def _with_references(self, network: Network) -> Network:
+        """Make a slack of each dead node, and of one node in each island without a slack or a tie line."""
+        is_tie = network.ends.max(axis=1) >= self.own_nodes
+        island = self.switchable.islands(self.switchable.in_service(self.configuration) & ~is_tie)
+        is_held = network.kind == SLACK
+        is_held[network.ends[is_tie]] = True
+        first_nodes = np.unique(island, return_index=True)[1]
+        kind = np.where(self.configuration.dead, SLACK, network.kind)
+        kind[first_nodes[~np.isin(island[first_nodes], island[is_held])]] = SLACK
+        return replace(network, kind=kind)
 
     def _observed_voltages(self, values: Floats) -> Complexes:
         """(steps, nodes), NaN at the nodes that no PMU observes."""
         voltage = values_of(values, self.vm_meters) * np.exp(1j * values_of(values, self.va_meters))
         current = values_of(values, self.im_meters) * np.exp(1j * values_of(values, self.ia_meters))
-        branch, end, other_end = self.branch, self.end, 1 - self.end
+        serving = self.switchable.in_service(self.configuration)[self.branch]
+        branch, end, current = self.branch[serving], self.end[serving], current[:, serving]
+        other_end = 1 - end
         near, far = self.network.ends[branch, end], self.network.ends[branch, other_end]
         admittance = self.network.admittance
         beyond = (current - admittance[branch, end, end] * voltage[:, near]) / admittance[

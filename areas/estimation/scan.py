@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from areas.numerics.kernel import kernel
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
 
 # What became of a reading. DROPPED: the other meters contradict it. DOUBTED: it jumped far from its forecast.
-USED, MISSING, DROPPED, DOUBTED = range(4)
+# UNSUPPLIED: its bus has no voltage.
+USED, MISSING, DROPPED, DOUBTED, UNSUPPLIED = range(5)
 
 # The entries of `Scan.summary`.
 WEIGHTED_RESIDUAL, PLAIN_RESIDUAL, TOTAL_LOAD_VARIANCE = range(3)
@@ -18,12 +19,16 @@ class InjectionSeries(NamedTuple):
     Attributes:
         channel: (series,) the net injection that it is part of. These are the problem's first channels.
         channel_count: how many such channels there are.
+        has_series: (channel_count,) false for a node with neither load nor generator.
+        is_free: (channel_count,) true for the Q of a source that is none of the generators.
         sign: (series,) −1 for a load and 1 for a generator.
         is_active_load: (series,) 1 for a load's P, and otherwise 0.
     """
 
     channel: Ints
     channel_count: int
+    has_series: Bools
+    is_free: Bools
     sign: Floats
     is_active_load: Floats
 
@@ -37,7 +42,8 @@ class Scan(NamedTuple):
         power_status: (series,) what became of each of those readings.
         z, w: (channels,) the readings and their weights. z leaves as the fitted values h(x).
         variance: (channels,) of the fitted values.
-        status: (channels,) what became of each reading.
+        status: (channels,) what became of each reading. A net injection is dropped if one of its series is.
+        normalised: (channels,) each residual in its own standard deviations, and 0 where there is no weight.
         summary: (3,) the mean square residual of Tajer's (26), weighted and plain, and the variance of the
             area's total active load. The residuals are infinite if the fit failed.
     """
@@ -51,7 +57,19 @@ class Scan(NamedTuple):
     w: Floats
     variance: Floats
     status: Ints
+    normalised: Floats
     summary: Floats
+
+    def rows(self, steps: slice | int) -> "Scan":
+        """Views of some scans of a block, or of one."""
+        return Scan(*(array[steps] for array in self))
+
+    def overwrite(self, other: "Scan") -> None:
+        for mine, theirs in zip(self, other, strict=True):
+            mine[:] = theirs
+
+    def copy(self) -> "Scan":
+        return Scan(*(array.copy() for array in self))
 
 
 @kernel
@@ -67,5 +85,6 @@ def scan_at(block: Scan, t: int) -> Scan:
         w=block.w[t],
         variance=block.variance[t],
         status=block.status[t],
+        normalised=block.normalised[t],
         summary=block.summary[t],
     )

@@ -1,5 +1,7 @@
 """The estimator's loop over the scans of a block: fill gaps, fit, drop bad data, and share out injections."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from areas.estimation import wls
@@ -10,7 +12,9 @@ from areas.estimation.pseudo_measurements import (
     forecast_injections,
     learn_from_estimate,
 )
+from areas.estimation.restrictions import Restrictions, pmu_turn, restrict
 from areas.estimation.scan import (
+    DROPPED,
     PLAIN_RESIDUAL,
     TOTAL_LOAD_VARIANCE,
     WEIGHTED_RESIDUAL,
@@ -18,11 +22,31 @@ from areas.estimation.scan import (
     Scan,
     scan_at,
 )
+from areas.estimation.screening import Screen, suspects_change, watch_ratios
 from areas.numerics import ldl
 from areas.numerics.angles import nearest_turn
 from areas.numerics.kernel import kernel
+from areas.quantities import ANGLE
 
 UNSOLVED_STATE_VARIANCE = 0.01
+# The last state is turned with the PMUs when they have moved further than a change of load would move them.
+LARGE_TURN_RAD = 0.1
+
+
+class EstimationTask(NamedTuple):
+    """All that the kernels need besides the scans.
+
+    Attributes:
+        threshold: the normalised residual beyond which a reading is dropped. Infinity trusts every reading.
+    """
+
+    problem: wls.WlsProblem
+    pattern: ldl.Pattern
+    series: InjectionSeries
+    restrictions: Restrictions
+    screen: Screen
+    pseudo: PseudoMeasurements
+    threshold: float
 
 
 @kernel
@@ -80,26 +104,47 @@ def _keep_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
 
 
 @kernel
-def estimate_scans(
-    problem: wls.WlsProblem,
-    pattern: ldl.Pattern,
-    series: InjectionSeries,
-    pseudo: PseudoMeasurements,
-    threshold: float,
-    first_step: int,
-    block: Scan,
-) -> None:
-    """Estimate each scan of the block, in place. An infinite threshold trusts every reading."""
+def fit_scan(task: EstimationTask, step: int, scan: Scan) -> bool:
+    """Fit one scan in place, without learning from it. Returns False if no plausible state was found."""
+    problem, pattern, series, restrictions, screen, pseudo, threshold = task
+    restrict(restrictions, series, scan)
+    forecast_injections(series, pseudo, step, scan)
+    fill_gaps(pseudo, scan, threshold < np.inf)
+    turn = pmu_turn(restrictions, scan, pseudo.last_state)
+    if abs(turn) > LARGE_TURN_RAD:
+        for i in range(ANGLE, len(pseudo.last_state), problem.components):
+            pseudo.last_state[i] += turn
+    _continue_last_state(pseudo, scan)
+    solved = fit_without_bad_data(problem, pattern, series, pseudo, screen, scan, threshold)
+    # The screen's test of the frame is linear, and misses a large turn.
+    for c in restrictions.pmu_voltage_angles:
+        if scan.status[c] == DROPPED and abs(problem.residual[c]) > LARGE_TURN_RAD:
+            screen.frame_score[0] += screen.frame_effect[0, c]
+    return solved
+
+
+@kernel
+def estimate_scans(task: EstimationTask, first_step: int, block: Scan, stop_at_change: bool) -> int:
+    """Estimate the scans of the block in place, and return how many are done.
+
+    With `stop_at_change`, it stops at a scan that the model may not fit. That scan's arrays are spoilt, but
+    nothing has been learnt from it.
+    """
+    problem, pattern, series, _, screen, pseudo, _ = task
     for t in range(len(block.z)):
         scan = scan_at(block, t)
-        forecast_injections(series, pseudo, first_step + t, scan)
-        fill_gaps(pseudo, scan, threshold < np.inf)
-        _continue_last_state(pseudo, scan)
-        if fit_without_bad_data(problem, pattern, series, pseudo, scan, threshold):
+        solved = fit_scan(task, first_step + t, scan)
+        if stop_at_change and (suspects_change(screen) or not solved):
+            return t
+        if solved:
+            watch_ratios(problem, pattern, screen, scan)
             _continue_last_state(pseudo, scan)
             scan.summary[TOTAL_LOAD_VARIANCE] = _total_load_variance(problem, pattern, series, scan)
             _share_out_corrections(problem, series, scan)
             _summarise_residuals(problem, scan)
         else:
             _keep_last_state(pseudo, scan)
+        for c in range(len(scan.status)):
+            screen.was_dropped[c] = scan.status[c] == DROPPED
         learn_from_estimate(pseudo, first_step + t, scan)
+    return len(block.z)

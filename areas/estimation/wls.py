@@ -44,6 +44,7 @@ class WlsProblem(NamedTuple):
         pair_start, pair_slot: for each channel, where the products of its derivatives go in the gain.
         max_weight: (channels,) the largest weight; also the weight of what is known exactly.
         value, residual, derivative: h(x), z − h(x) and H at the last linearisation.
+        multiplier: (channels,) there, a small extra current dI in its phasor changes a channel by Re(k dI).
     """
 
     components: int
@@ -62,6 +63,7 @@ class WlsProblem(NamedTuple):
     value: Floats
     residual: Floats
     derivative: Floats
+    multiplier: Complexes
     gain: Floats
 
 
@@ -98,6 +100,7 @@ def prepare(
         value=np.zeros(count),
         residual=np.zeros(count),
         derivative=np.zeros(len(column)),
+        multiplier=np.zeros(count, complex),
         gain=np.zeros(len(pattern.row)),
     )
     return problem, pattern
@@ -118,6 +121,7 @@ def _linearise_dc(problem: WlsProblem, x: Floats, z: Floats) -> None:
         sign = -1.0 if problem.quantity[c] == DC_SIZE and total < 0 else 1.0
         for e in range(start[c], start[c + 1]):
             derivative[e] = sign * coefficient[e].real
+        problem.multiplier[c] = sign
         problem.value[c] = sign * total
         problem.residual[c] = z[c] - sign * total
         if problem.quantity[c] != DC_POWER and problem.quantity[c] != DC_SIZE:
@@ -130,6 +134,7 @@ def _linearise_ac(problem: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
     start, node, coefficient = problem.start, problem.node, problem.coefficient
     quantities, at, partner = problem.quantity, problem.at, problem.partner
     value, residual, derivative = problem.value, problem.residual, problem.derivative
+    multiplier = problem.multiplier
     voltage, reciprocal = np.empty(len(x) // 2, np.complex128), np.empty(len(x) // 2)
     for j in range(len(voltage)):
         voltage[j] = x[2 * j + MAGNITUDE] * complex(math.cos(x[2 * j + ANGLE]), math.sin(x[2 * j + ANGLE]))
@@ -166,6 +171,7 @@ def _linearise_ac(problem: WlsProblem, x: Floats, z: Floats, w: Floats) -> None:
             own = (k * current).conjugate()
             value[c] = own.real
             residual[c] = z[c] - own.real
+        multiplier[c] = k
         for e in range(start[c], start[c + 1]):
             change = k * coefficient[e] * voltage[node[e]] + (own if node[e] == at[c] else 0j)
             derivative[e + e] = -change.imag
@@ -221,6 +227,28 @@ def variance_of_sum(problem: WlsProblem, pattern: ldl.Pattern, factors: Floats) 
     for i in range(len(solved)):
         total += direction[i] * solved[i]
     return total
+
+
+@kernel
+def unexplained(problem: WlsProblem, pattern: ldl.Pattern, w: Floats, effects: Floats) -> Floats:
+    """W (1 − H G⁻¹ HᵀW) e for each row e of `effects` (causes, channels), from the factorised gain matrix.
+
+    That is the part of a cause's effect on the readings that no change of the state can mimic. Its product
+    with the residuals is the score of that cause, and its product with the effects is the information.
+    """
+    start, column, derivative = problem.start, problem.column, problem.derivative
+    components, remainder = INDEX(problem.components), np.zeros(effects.shape)
+    for cause in range(len(effects)):
+        weighted = remainder[cause]
+        for c in range(len(w)):
+            weighted[c] = w[c] * effects[cause, c] if w[c] > 0 else 0.0
+        mimicked = _transposed_product(problem, derivative, weighted)
+        ldl.solve(pattern, problem.gain, mimicked)
+        for c in range(len(w)):
+            if w[c] > 0:
+                for a in range(components * start[c], components * start[c + 1]):
+                    weighted[c] -= w[c] * derivative[a] * mimicked[column[a]]
+    return remainder
 
 
 @kernel

@@ -46,19 +46,28 @@ class Subsystem:
     """
 
     def __init__(self, network: Network, own: int, references: References = "all") -> None:
+        self._own, self._references = own, references
+        self._newton = Newton(self._decouple(network))
+
+    def set_admittances(self, network: Network) -> None:
+        """Take the values of a network with the same nodes and branch ends, without analysing it again."""
+        self._newton.set_admittances(self._decouple(network))
+
+    def _decouple(self, network: Network) -> Network:
+        """Work out the boundary, and return the inner network with its references as slacks."""
+        own, references = self._own, self._references
         crossing = network.ends.max(axis=1) >= own
         self.ties = np.flatnonzero(crossing)
         inner = network.part(np.arange(own), np.flatnonzero(~crossing))
         coupling = abs(inner.bus_matrix())
         coupling.setdiag(0)
+        coupling.eliminate_zeros()
         ends = network.ends[self.ties]
         slacks, boundary = np.flatnonzero(inner.kind == SLACK), np.unique(ends.min(axis=1))
         _, component = connected_components(coupling, directed=False)
         held = boundary if references == "all" else _one_reference_each(coupling, component, slacks, boundary)
         kind = inner.kind.copy()
         kind[held] = SLACK
-        self._own, self._references = own, references
-        self._newton = Newton(replace(inner, kind=kind))
         self._known = np.union1d(slacks, boundary)
         usual = np.exp(1j * np.angle(inner.voltage))
         self._turning = usual[self._known, None].conj() * _interpolation(coupling, self._known) * usual
@@ -67,6 +76,7 @@ class Subsystem:
         self._tie_sum = 1.0 * (ends.min(axis=1)[:, None] == boundary)
         tie_lines = replace(network.part(self._tie_nodes, self.ties), shunt=np.zeros(len(self._tie_nodes)))
         self._tie_admittance = tie_lines.bus_matrix()[: len(boundary)].toarray().T
+        return replace(inner, kind=kind)
 
     def solve(
         self,

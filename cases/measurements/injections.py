@@ -7,6 +7,7 @@ import numpy as np
 
 from cases.arrays import Floats, Ints
 from cases.grid import Grid
+from cases.network import PV, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,10 @@ class Injections:
     def sign(self) -> Floats:
         """(injections,) how each counts in its node's net injection: −1 for a load and 1 for a generator."""
         return np.where(np.arange(len(self)) < self.load_count, -1.0, 1.0)
+
+    def unlisted_sources(self, network: Network) -> Ints:
+        """The nodes that hold their voltage and have no generator, such as the source of an extended ward."""
+        return np.setdiff1d(np.flatnonzero(network.kind == PV), self.node[self.generators])
 
     def sum_at_nodes(self, values: Floats, nodes: int) -> Floats:
         """Sum (steps, injections, components) into (steps, nodes, components)."""

@@ -70,6 +70,9 @@ class Readings(NamedTuple):
         """The meters of all the parts, side by side."""
         return cls(np.hstack([part.value for part in parts]), np.hstack([part.std for part in parts]))
 
+    def during(self, steps: slice) -> "Readings":
+        return Readings(self.value[steps], self.std[steps])
+
     def of_meters(self, meters: Ints) -> "Readings":
         """These meters' readings, as (steps, *meters.shape). Meter −1 is one that does not exist."""
         return Readings(values_of(self.value, meters), values_of(self.std, meters))

@@ -20,7 +20,8 @@ from cases.measurements.meters import (
     Readings,
 )
 from cases.measurements.noise import Accuracy, MeterNoise
-from cases.measurements.reader import SignalName
+from cases.measurements.rows import SignalName
+from cases.tabular.names import listing
 
 AT_LOAD = (MeterKind.LOAD_P, MeterKind.LOAD_Q)
 LARGEST_READING = 1e12  # Some recorders write a huge number in place of a missing reading.
@@ -31,6 +32,7 @@ class LocatedMeters(NamedTuple):
 
     meters: Meters
     columns: Ints
+    notes: tuple[str, ...]
 
 
 class MeterNames:
@@ -75,7 +77,7 @@ class MeterNames:
 
     def locate(self, signals: Sequence[SignalName], values: Floats, dc_model: bool) -> LocatedMeters:
         """Find the meters of a file's signals. `values` is (steps, signals)."""
-        found = []
+        found, out_of_service = [], []
         for column, signal in enumerate(signals):
             if signal.kind == "temperature":
                 continue
@@ -84,6 +86,9 @@ class MeterNames:
                 if kind in POWERS and not np.nan_to_num(values[:, column]).any():
                     # This meter shows nothing, so it does not matter that the case lacks its element.
                     continue
+                if self._is_out_of_service(kind, signal.element):
+                    out_of_service.append(f"{signal.kind} {signal.element}")
+                    continue
                 reason = self._why_unknown(kind, signal.element)
                 raise InputError(f"the measurements have {signal.kind} of {signal.element!r}, but {reason}")
             if not dc_model or kind in IN_DC_MODEL:
@@ -91,16 +96,29 @@ class MeterNames:
         if not found:
             raise InputError("none of the measurements can be used in this model")
         kinds, elements, columns = np.array(sorted(found)).T
-        return LocatedMeters(Meters(kinds, elements), columns)
+        note = f"These readings are left out, as the case has no supply there: {listing(out_of_service)}."
+        return LocatedMeters(Meters(kinds, elements), columns, (note,) if out_of_service else ())
+
+    def _is_out_of_service(self, kind: MeterKind, element: str) -> bool:
+        if kind in (*AT_INJECTION, *AT_NODE):
+            return element in self.grid.bus_ids[self.grid.node < 0].astype(str)
+        return element in unmodelled_branches(self.grid)
 
     def _why_unknown(self, kind: MeterKind, element: str) -> str:
         grid = self.grid
         if kind not in (*AT_INJECTION, *AT_NODE):
             example = grid.branch_ids[0]
-            return f"{grid.name} has no such branch in service; its branches are named like {example!r}"
+            return f"{grid.name} has no such branch; its branches are named like {example!r}"
         if element not in grid.bus_ids[grid.supplied_buses].astype(str):
-            return f"{grid.name} has no such bus in service"
+            return f"{grid.name} has no such bus"
         return f"{grid.name} has no {'load' if kind in AT_LOAD else 'generator'} there; add one to the case"
+
+
+def unmodelled_branches(grid: Grid) -> set[str]:
+    """The names, in lower case, of the branches that the case has and that its network lacks."""
+    others = grid.open_branches
+    names = {*others.ids, *others.unsupplied_ids, *others.unusable_ids} - set(grid.branch_ids)
+    return {name.lower() for name in names}
 
 
 def file_units(meters: Meters, base_mva: float) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cases.arrays import Floats
+from cases.grid import Grid
 from cases.measurements.meters import ANGLES, AT_INJECTION, CURRENTS, FLOWS, PMUS, POWERS, MeterKind, Meters
 
 
@@ -18,6 +19,13 @@ class Accuracy:
     vm_pu: float = 0.004
     pmu_share: float = 0.001
     pmu_angle_rad: float = 0.0005
+
+    @classmethod
+    def usual_for(cls, grid: Grid) -> "Accuracy":
+        """Small loads have small meters, so the floors shrink where the median load is below 1 MVA."""
+        loads = np.hypot(grid.load_p_mw, grid.load_q_mvar)[grid.load_buses]
+        size = min(float(np.median(loads)), 1.0)
+        return cls(unit_floor_mva=size * cls.unit_floor_mva, branch_floor_mva=size * cls.branch_floor_mva)
 
 
 class MeterNoise:

@@ -5,13 +5,14 @@ import pytest
 from pypower.api import ext2int, makeYbus
 
 import areacast
-from areacast.gridrun.setup.inputs import solved_grid
+from areacast.gridrun.setup.run_grid import RunGrid
 from areas.estimation.channels import case_state
 from areas.quantities import Gaussian
 from cases.bundled import case_tables
 from coordinator.reconcile import Reconciler
 
-GRID, INJECTIONS = solved_grid(areacast.load_case("case14"), 2)
+RUN_GRID = RunGrid.of(areacast.load_case("case14"), 2)
+GRID, NETWORK, INJECTIONS = RUN_GRID.grid, RUN_GRID.network, RUN_GRID.injections
 CASE = ext2int({**case_tables("case14"), "version": "2"})
 Y_BUS, Y_FROM, _ = makeYbus(CASE["baseMVA"], CASE["bus"], CASE["branch"])
 TO_NODES = (INJECTIONS.node == np.arange(14)[:, None]) * 1.0
@@ -55,7 +56,7 @@ def test_the_state_minimises_the_weighted_squares(forecasts):
             / 2e-5
         )
         expected = expected - np.linalg.lstsq(jacobian, residuals(expected))[0]
-    found = Reconciler(GRID.network, INJECTIONS, 2).reconcile(state, power)
+    found = Reconciler(NETWORK, INJECTIONS, 2).reconcile(state, power)
     assert not found.failed.any()
     # The reconciler keeps its first Jacobian, so it ends within a small part of a deviation of the minimum.
     assert found.state.ravel() == pytest.approx(expected, abs=4e-5)
@@ -65,20 +66,22 @@ def test_the_state_minimises_the_weighted_squares(forecasts):
 
 def test_loads_and_flows_are_those_of_the_state(forecasts):
     state, power = forecasts
-    point = Reconciler(GRID.network, INJECTIONS, 2).convert(state.mean, power)
+    reconciler = Reconciler(NETWORK, INJECTIONS, 2)
     voltage = phasors(state.mean[0])
     flow = voltage[CASE["branch"][:, 0].astype(int)] * (Y_FROM @ voltage).conj()
-    assert point.flow[0] @ [1, 1j] == pytest.approx(flow)
+    assert reconciler.flows_at(state.mean)[0] @ [1, 1j] == pytest.approx(flow)
     # A load and a generator on one bus share the correction in proportion to their variances.
     gap = net_injection(state.mean[0]) - TO_NODES @ (INJECTIONS.sign[:, None] * power.mean[0])
     share = power.variance[0] / (TO_NODES @ power.variance[0])[INJECTIONS.node]
-    assert point.load[0] == pytest.approx((power.mean[0] - gap[INJECTIONS.node] * share)[INJECTIONS.loads])
+    assert reconciler.balance(state.mean, power)[0, INJECTIONS.loads] == pytest.approx(
+        (power.mean[0] - gap[INJECTIONS.node] * share)[INJECTIONS.loads]
+    )
 
 
 def test_the_literal_method_keeps_the_state_and_the_generation(forecasts):
     state, power = forecasts
-    reconciler = Reconciler(GRID.network, INJECTIONS, 2, literal=True)
+    reconciler = Reconciler(NETWORK, INJECTIONS, 2, literal=True)
     assert (reconciler.reconcile(state, power).state == state.mean).all()
     generation = TO_NODES[:, INJECTIONS.generators] @ power.mean[0, INJECTIONS.generators]
     expected = (generation - net_injection(state.mean[0]))[INJECTIONS.node[INJECTIONS.loads]]
-    assert reconciler.convert(state.mean, power).load[0] == pytest.approx(expected)
+    assert reconciler.balance(state.mean, power)[0, INJECTIONS.loads] == pytest.approx(expected)

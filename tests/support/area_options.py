@@ -17,6 +17,7 @@ def area_options(**changes):
         "gate": 6.0,
         "plain_residual": False,
         "bad_data_threshold": 5.0,
+        "infers_changes": True,
         "owners_hold_weights": False,
         "use_estimator": True,
         "use_neighbours": True,

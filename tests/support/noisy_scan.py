@@ -1,8 +1,8 @@
 import numpy as np
 
 import areacast
-from areacast.gridrun.setup.inputs import solved_grid
-from areacast.gridrun.sources.simulator import installed_meters
+from areacast.gridrun.setup.run_grid import RunGrid
+from areacast.gridrun.sources.simulation.simulator import installed_meters
 from areas.estimation import channels
 from cases.measurements.meters import AT_INJECTION, REACTIVE_POWERS, Readings
 from cases.measurements.noise import Accuracy, MeterNoise
@@ -10,7 +10,8 @@ from cases.measurements.noise import Accuracy, MeterNoise
 
 def noisy_scan(case, pmus=(), noise=1.0):
     """The solved case, its injections, the simulator's meters, and one scan of them."""
-    grid, injections = solved_grid(areacast.load_case(case), 2)
+    run_grid = RunGrid.of(areacast.load_case(case), 2)
+    grid, injections = run_grid.grid, run_grid.injections
     meters = installed_meters(grid, injections, np.array(pmus, int), 2, currents=bool(len(pmus)))
     at_injection, values = meters.are(*AT_INJECTION), np.empty((1, len(meters)))
     component = meters.are(*REACTIVE_POWERS).astype(int)
@@ -19,4 +20,4 @@ def noisy_scan(case, pmus=(), noise=1.0):
     values[:, ~at_injection] = channels.evaluate(in_network, channels.case_state(grid.network, 2)[None])
     std = MeterNoise(meters, Accuracy(), grid.base_mva).std(values)
     values += noise * std * np.random.default_rng(1).normal(size=std.shape)
-    return grid, injections, meters, Readings(values, std)
+    return run_grid, injections, meters, Readings(values, std)

@@ -3,22 +3,25 @@
 import difflib
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
     field_validator,
     model_validator,
 )
 
+from areacast.gridrun.config.sections import Count, NonNegative, Positive, SettingsSection
+from areacast.gridrun.config.world import World
 from areas.aggregation.rule_names import RuleName
 from areas.quantities import AC, DC
 from cases.errors import InputError
+from cases.grid import Grid
 from cases.measurements.noise import Accuracy
 
 LONGEST_HORIZON = 168
@@ -30,48 +33,7 @@ def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
-Count = Annotated[int, Field(ge=1)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Share = Annotated[float, Field(ge=0, lt=1)]
 Experts = Annotated[Annotated[tuple[Any, ...], Field(min_length=1)] | None, BeforeValidator(_listed)]
-
-
-class SettingsSection(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-
-class Period(SettingsSection):
-    from_hour: NonNegative = 0
-    hours: Positive | None = None
-
-
-class LostPmu(Period):
-    bus: int
-
-
-class SilentArea(Period):
-    area: Count
-    hours: Positive | None = 24
-
-
-class World(SettingsSection):
-    """The simulator. The defaults are the benchmark."""
-
-    deviation: NonNegative = 0.02
-    correlation: Share = 0.9
-    power_share: NonNegative = Accuracy.power_share
-    unit_floor_mva: NonNegative = Accuracy.unit_floor_mva
-    branch_floor_mva: NonNegative = Accuracy.branch_floor_mva
-    vm_pu: NonNegative = Accuracy.vm_pu
-    pmu_share: NonNegative = Accuracy.pmu_share
-    pmu_angle_rad: NonNegative = Accuracy.pmu_angle_rad
-    noise: NonNegative = 1.0
-    currents: bool = False
-    gross: Share = 0.0
-    missing: Share = 0.0
-    lost_pmus: tuple[LostPmu, ...] = ()
-    silent_areas: tuple[SilentArea, ...] = ()
 
 
 class SvrSection(SettingsSection):
@@ -104,6 +66,7 @@ class Settings(SettingsSection):
     loads: Any = None
     mapping: Path | None = None
     measurements: Any = None
+    schedule: Any = None
     series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     temperature: str | None = None
     timezone: str | None = None
@@ -134,10 +97,11 @@ class Settings(SettingsSection):
     residual: Literal["weighted", "plain"] = "weighted"
     aggregate: Literal["coordinator", "neighbours"] = "coordinator"
     bad_data: NonNegative = 5.0
+    infer: bool = True
     estimator: bool = True
     neighbours: bool = True
     world: World = World()
-    area: dict[Count, AreaSection] = {}
+    area: dict[Count, AreaSection] = Field(default_factory=dict)
 
     block: Count | None = None
     checkpoint_every: NonNegative = 300.0
@@ -174,9 +138,9 @@ class Settings(SettingsSection):
     def components(self) -> int:
         return AC if self.model == "ac" else DC
 
-    @property
-    def accuracy(self) -> Accuracy:
-        return Accuracy(**{name: getattr(self.world, name) for name in Accuracy.__annotations__})
+    def accuracy(self, grid: Grid) -> Accuracy:
+        given = self.world.model_dump(include=set(Accuracy.__annotations__), exclude_none=True)
+        return replace(Accuracy.usual_for(grid), **given)
 
     def simulation_key(self) -> str | None:
         """A key that is set, and that only the simulator reads.
@@ -196,7 +160,7 @@ class Settings(SettingsSection):
         return plain
 
 
-PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements")
+PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "schedule")
 
 
 def anchored(value: Any, folder: Path, key: str) -> Any:

@@ -8,11 +8,14 @@ from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.setup.run_setup import RunSetup
+from areacast.gridrun.sources.changes_feed import ChangeFeed, KnownChanges
 from areacast.gridrun.sources.source import ScanBlock
 from areacast.parallel.remote import RemoteWorkers
 from areacast.parallel.transport import Transport
 from areas.checkpointing import StateDict
+from areas.messages import AreaInput
 from areas.prediction.calendar import Conditions
+from cases.switching.schedule import Schedule
 from coordinator.coordinator import Coordinator
 
 
@@ -32,7 +35,9 @@ class BlockDispatcher:
         compute_s: the processor time of the coordinator.
     """
 
-    def __init__(self, transport: Transport, setup: RunSetup, signals: Signals | None = None) -> None:
+    def __init__(
+        self, transport: Transport, setup: RunSetup, schedule: Schedule, signals: Signals | None = None
+    ) -> None:
         self.setup, self.signals = setup, signals or Signals()
         self.areas_of_rank = areas_by_rank(transport, setup.plan.areas)
         local = None
@@ -41,9 +46,10 @@ class BlockDispatcher:
         self.workers = RemoteWorkers(transport, local)
         literal = setup.settings.method == "literal"
         self.coordinator = Coordinator(
-            setup.grid.network, setup.injections, setup.index_maps, setup.options, literal
+            setup.network, setup.injections, setup.index_maps, setup.options, literal
         )
-        self.under_way: deque[ScanBlock] = deque()
+        self.feed = ChangeFeed(setup.network, schedule, setup.settings.horizons)
+        self.under_way: deque[tuple[ScanBlock, KnownChanges]] = deque()
         self.compute_s = 0.0
 
     def process(self, scans: ScanBlock) -> BlockResult:
@@ -52,15 +58,22 @@ class BlockDispatcher:
         return self.gather()
 
     def scatter(self, scans: ScanBlock) -> None:
-        """Send each area the readings of its own meters."""
+        """Send each area the readings of its own meters, and the changes that are reported in it."""
         began, clock = time.thread_time(), self.setup.clock
         horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
         conditions = Conditions.at(scans.times, horizons, clock.timezone, clock.holidays, scans.temperature)
-        readings = [scans.readings.of_meters(area.meters) for area in self.setup.index_maps]
+        changes = self.feed.advance(scans.first, len(scans.times), scans.reports)
+        inputs = [
+            AreaInput(
+                scans.readings.of_meters(area.meters),
+                changes.reported.of_part(area.subnetwork.branches, area.subnetwork.shunts),
+            )
+            for area in self.setup.index_maps
+        ]
         self.compute_s += time.thread_time() - began
         for rank, areas in self.areas_of_rank.items():
-            self.workers.call(rank, "advance", {area: readings[area] for area in areas}, conditions)
-        self.under_way.append(scans)
+            self.workers.call(rank, "advance", {area: inputs[area] for area in areas}, conditions)
+        self.under_way.append((scans, changes))
 
     def gather(self) -> BlockResult:
         """Wait for the reports of the oldest block under way, and run the coordinator on them."""
@@ -71,9 +84,10 @@ class BlockDispatcher:
             if answer.request > Request.CARRY_ON:
                 self.signals.note(answer.request)
         began = time.thread_time()
-        output = self.coordinator.advance(reports)
+        scans, changes = self.under_way.popleft()
+        output = self.coordinator.advance(scans.first, reports, changes.planned)
         self.compute_s += time.thread_time() - began
-        return BlockResult(self.under_way.popleft(), reports, output)
+        return BlockResult(scans, changes.reported, reports, output)
 
     def area_states(self) -> Iterator[StateDict]:
         """What each area has learnt, fetched one at a time to spare memory. No block may be under way."""

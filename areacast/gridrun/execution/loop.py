@@ -14,6 +14,7 @@ from areacast.gridrun.setup.start import RunStart
 from areacast.gridrun.sources.source import ScanBlock
 from areacast.gridrun.storage.checkpoint import Checkpoint
 from areacast.gridrun.storage.folder import ResultFolder
+from areacast.gridrun.storage.format1 import upgraded
 from areacast.parallel.transport import Transport
 from areas.checkpointing import Checkpointer
 
@@ -34,7 +35,7 @@ class RunLoop:
     def __init__(self, transport: Transport, start: RunStart, folder: ResultFolder, signals: Signals) -> None:
         self.transport, self.start, self.folder, self.signals = transport, start, folder, signals
         self.setup, self.source, self.steps = start.setup, start.source, start.steps
-        self.dispatcher = BlockDispatcher(transport, self.setup, signals)
+        self.dispatcher = BlockDispatcher(transport, self.setup, self.source.schedule, signals)
         self.writer = ResultWriter(self.setup)
         self.summary = summary.heading(self.setup, self.steps, start.notes)
         self.summary |= {"inputs": start.inputs(self.steps), "checkpoint_steps": start.done}
@@ -43,7 +44,12 @@ class RunLoop:
         self.seconds = dict.fromkeys(("simulator_s", "recording_s", "checkpoint_s"), 0.0)
         # The keys are those of stored checkpoints.
         self.checkpointer = Checkpointer(
-            {"coordinator": self.dispatcher.coordinator, "recorder": self.writer, "source": self.source}
+            {
+                "coordinator": self.dispatcher.coordinator,
+                "recorder": self.writer,
+                "source": self.source,
+                "feed": self.dispatcher.feed,
+            }
         )
         if start.checkpoint:
             self._restore(start.checkpoint)
@@ -120,6 +126,7 @@ class RunLoop:
     def _restore(self, checkpoint: Checkpoint) -> None:
         """Load all of it or nothing, since a part that began afresh would change the results unnoticed."""
         root_state, *area_states = checkpoint.states
+        root_state = upgraded(root_state, self.checkpointer)
         if self.checkpointer.is_compatible(root_state) and self.dispatcher.load_area_states(area_states):
             self.checkpointer.load_state_dict(root_state)
         # The states may be large, and the `RunStart` that holds them lives as long as the run.

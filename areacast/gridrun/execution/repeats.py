@@ -17,13 +17,11 @@ from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import RunStart
-from areacast.gridrun.sources.simulator import Simulator
+from areacast.gridrun.sources.simulation.simulator import Scenario, Simulator
 from areacast.gridrun.storage.finished_repeats import FinishedRepeats, RepeatResult
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
 from areacast.parallel.transport import Transport
-from cases.arrays import Floats
 from cases.errors import RunError
-from cases.loads.mapping import Profiles
 
 # A rank sends each result under the first label, and then None. Rank 0 sends the second to end it early.
 RESULT, STOP = "repeat", "stop repeats"
@@ -32,16 +30,20 @@ RESULT, STOP = "repeat", "stop repeats"
 class Repeater:
     """It holds all that a rank needs to make any repeat on its own."""
 
-    def __init__(self, setup: RunSetup, profiles: Profiles, temperature: Floats, steps: int) -> None:
-        self.setup, self.profiles, self.temperature, self.steps = setup, profiles, temperature, steps
+    def __init__(self, setup: RunSetup, scenario: Scenario, steps: int) -> None:
+        self.setup, self.scenario, self.steps = setup, scenario, steps
 
     def run(self, repeat: int, must_stop: Callable[[], bool]) -> RepeatResult | None:
         """Make one repeat. `must_stop` is called before each block, and None is returned once it holds."""
         setup = self.setup.with_seed(self.setup.settings.seed + repeat)
         simulator = Simulator(
-            setup.grid, setup.injections, setup.plan, self.profiles, self.temperature, setup.settings
+            setup.grid, setup.network, setup.injections, setup.plan, self.scenario, setup.settings
         )
-        dispatcher, writer, totals = BlockDispatcher(Transport(), setup), ResultWriter(setup), []
+        dispatcher, writer, totals = (
+            BlockDispatcher(Transport(), setup, simulator.schedule),
+            ResultWriter(setup),
+            [],
+        )
         block_steps = setup.settings.block or usual_block(setup.grid.network.nodes, setup.clock.steps_per_day)
         for first in range(0, self.steps, block_steps):
             if must_stop():
@@ -87,7 +89,7 @@ class MonteCarlo:
         missing = [0] * (start.done < start.steps) + [each for each in later if each not in self.results]
         source = start.source
         assert isinstance(source, Simulator)
-        repeater = Repeater(start.setup, source.profiles, source.temperature, start.steps)
+        repeater = Repeater(start.setup, source.scenario, start.steps)
         self.assignments = [
             RepeatAssignment(repeater, [repeat for repeat in missing[rank :: transport.size] if repeat > 0])
             for rank in range(transport.size)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output.statistics import AreaStatistics, RankStatistics, rank_statistics
+from areacast.gridrun.storage.format1 import upgraded
 from areacast.parallel.transport import Transport
 from areas.area import Area, AreaSteps
 from areas.checkpointing import Checkpointer, StateDict
-from areas.messages import AreaReport, Exchange
+from areas.messages import AreaInput, AreaReport, Exchange
 from areas.model import AreaModel
 from areas.prediction.calendar import Conditions
-from cases.measurements.meters import Readings
 
 
 class AreaAssignment(NamedTuple):
@@ -53,9 +53,9 @@ class AreaWorker:
         self._staged_states: dict[int, StateDict] = {}
         self._local_messages: dict[str, Any] = {}
 
-    def advance(self, readings: Mapping[int, Readings], conditions: Conditions) -> WorkerReport:
+    def advance(self, inputs: Mapping[int, AreaInput], conditions: Conditions) -> WorkerReport:
         """Take each area's readings of one block through steps 1 to 4."""
-        running = {index: area.advance(readings[index], conditions) for index, area in self.areas.items()}
+        running = {index: area.advance(inputs[index], conditions) for index, area in self.areas.items()}
         waiting_for: dict[int, Exchange] = {}
         reports: dict[int, AreaReport] = {}
         while len(reports) < len(running):
@@ -74,7 +74,9 @@ class AreaWorker:
 
     def stage_states(self, states: dict[int, StateDict]) -> bool:
         """Keep the areas' stored states for `load_staged_states`, and say whether they can be loaded."""
-        self._staged_states = states
+        self._staged_states = states = {
+            index: upgraded(states[index], each) for index, each in self.checkpointers.items()
+        }
         return all(each.is_compatible(states[index]) for index, each in self.checkpointers.items())
 
     def load_staged_states(self) -> None:
@@ -85,8 +87,9 @@ class AreaWorker:
         areas = {
             index: AreaStatistics(
                 compute_s=self.compute_s[index],
-                unobservable_nodes=area.estimator.layout.unobservable_nodes(),
+                unobservable_nodes=area.estimator.unobservable_nodes(),
                 has_angle_reference=area.estimator.layout.has_angle_reference,
+                calibration=area.estimator.calibration(),
                 load_losses=[area.predictors.load_losses(k) for k in range(len(area.options.horizons))],
                 angle_losses=area.shared_weights.angle_losses(),
             )

@@ -4,12 +4,18 @@ from typing import NamedTuple
 
 from areacast.gridrun.sources.source import ScanBlock
 from areas.messages import AreaReport
+from cases.switching.changes import Changes
 from coordinator.results import CoordinatorOutput
 
 
 class BlockResult(NamedTuple):
-    """A block of scans, and what the areas and the coordinator made of it."""
+    """A block of scans, and what the areas and the coordinator made of it.
+
+    Attributes:
+        reported: the changes that the areas were told of.
+    """
 
     scans: ScanBlock
+    reported: Changes
     reports: list[AreaReport]
     output: CoordinatorOutput

@@ -68,14 +68,17 @@ class Scores:
             "flow_coverage_percent": (error.flow[..., P], due.forecast.flow_margin),
             "vm_coverage_percent": (magnitudes(error.state), due.forecast.vm_margin),
         }.items():
+            # An open branch or a dead bus that is forecast as such says nothing about the intervals.
+            counts = (margin >= 0) & ~np.isnan(miss) & ~((margin == 0) & (miss == 0))
             ratios[name] = (
-                np.count_nonzero(np.abs(miss) <= margin, axis=1),
-                np.count_nonzero(margin >= 0, axis=1),
+                np.count_nonzero((np.abs(miss) <= margin) & counts, axis=1),
+                np.count_nonzero(counts, axis=1),
             )
         terms = np.array([ratios[name] for name in NAMES], float).transpose(2, 0, 1)
-        known = np.isfinite(terms).all(axis=(1, 2))
+        # Where the simulated grid has no power flow, the loads still have a truth.
+        terms[~np.isfinite(terms).all(axis=2)] = 0.0
         period = np.searchsorted(UNSCORED_WEEKS, due.step // self.week, side="right") - 1
-        np.add.at(self.sums, (period[known], due.horizon_index[known]), terms[known])
+        np.add.at(self.sums, (period, due.horizon_index), terms)
 
     def first_step(self, steps: int) -> int:
         """Where scoring begins in a run of this length."""

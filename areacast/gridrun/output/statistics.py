@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from areacast.parallel.transport import Transport
+from areas.estimation.calibration.calibrator import Calibration
 from cases.arrays import Ints
 
 MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -20,6 +21,7 @@ class AreaStatistics(NamedTuple):
     compute_s: float
     unobservable_nodes: Ints
     has_angle_reference: bool
+    calibration: Calibration
     load_losses: list[Mapping[str, float]]
     angle_losses: list[dict[str, float]]
 

@@ -2,17 +2,21 @@
 
 import platform
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from areacast.gridrun.output.statistics import AreaStatistics
+from areacast.gridrun.output.suspects import suspects
+from areacast.gridrun.output.tables.events import SOURCES
 from areacast.gridrun.output.tables.flags import FLAGS
 from areacast.gridrun.output.tables.forecasts import DEGREES
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import FORMAT
 from cases.tabular.names import listing
+
+MOST_NAMED = 5
 
 
 def heading(setup: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
@@ -24,7 +28,8 @@ def heading(setup: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
         "format": FORMAT,
         "complete": False,
         "case": grid.name,
-        "settings": settings.record() | {"areas": setup.plan.areas, "holidays": clock.holidays or "none"},
+        "settings": settings.record()
+        | {"areas": setup.plan.areas, "holidays": settings.holidays or clock.holidays or "none"},
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("areacast", "numpy", "scipy", "numba", "pandas", "pyarrow")},
         "notes": notes,
@@ -47,11 +52,13 @@ def progress(writer: ResultWriter) -> dict[str, Any]:
         "scored_from": writer.setup.clock.times(scores.first_step(steps), 1)[0].isoformat(),
         "scores": scores.table(steps),
         "flags": dict(zip(FLAGS, writer.flags.counts.tolist(), strict=True)),
+        "events": dict(zip(SOURCES, writer.events.counts.tolist(), strict=True)),
+        "misfits": writer.misfits.listed(steps),
     }
 
 
 def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]:
-    """What the areas know at the end: how each rule and expert did, and what their meters cannot observe."""
+    """What the areas know at the end: how each rule and expert did, and what is suspect or unobservable."""
     grid = setup.grid
     rules = {
         str(horizon): {
@@ -67,6 +74,7 @@ def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]
     }
     return {
         "rules": rules,
+        "suspects": suspects(setup, [area.calibration for area in areas]),
         "unobservable_buses": [
             int(grid.bus_ids[bus]) for bus in grid.supplied_buses if grid.node[bus] in unobservable
         ],
@@ -76,7 +84,14 @@ def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]
 
 def cautions(summary: Mapping[str, Any]) -> list[str]:
     """The findings that the user should hear of, as sentences."""
-    sentences = []
+    sentences = [*_about_misfits(summary.get("misfits", [])), *_about_suspects(summary.get("suspects", []))]
+    if diverged := summary.get("flags", {}).get("diverged"):
+        sentences.insert(
+            0,
+            f"The simulated grid has no power flow in {diverged:,} of the {summary['steps_done']:,} steps. "
+            "There, only the loads are metered and scored, and the voltages and flows mean nothing. "
+            "Use loads that stay nearer to the case's, or --model dc.",
+        )
     if buses := summary.get("unobservable_buses"):
         names = listing(buses, 20).replace("'", "")
         sentences.append(
@@ -85,11 +100,41 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
     if areas := summary.get("areas_without_pmu"):
         names = listing(areas, 20).replace("'", "")
         sentences.append(
-            f"These areas have no PMU, so their estimated angles have no common reference: {names}."
+            f"These areas have no PMU, so their angles are taken from their neighbours': {names}."
         )
+    if events := [f"{count:,} {source}" for source, count in summary.get("events", {}).items() if count]:
+        sentences.append(f"The events table lists changes of the grid: {', '.join(events)}.")
     if flags := [f"{count:,} {flag}" for flag, count in summary.get("flags", {}).items() if count]:
         sentences.append(f"The flags table lists: {', '.join(flags)}.")
     return sentences
+
+
+def _about_misfits(misfits: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    """The latest come first, since they may still last."""
+    for misfit in misfits[::-1][:MOST_NAMED]:
+        buses, since = listing(misfit["buses"], 20).replace("'", ""), _minute(misfit["since"])
+        when = (
+            f"did not fit from {since} to {_minute(misfit['until'])}"
+            if misfit["until"]
+            else f"has not fitted since {since}"
+        )
+        yield (
+            f"The model {when} at buses {buses}. "
+            "Their loads are forecast from their own meters, and the flows around them are doubtful."
+        )
+    if len(misfits) > MOST_NAMED:
+        yield f"summary.json lists {len(misfits) - MOST_NAMED:,} earlier misfits."
+
+
+def _about_suspects(found: Sequence[Mapping[str, str]]) -> Iterator[str]:
+    if found:
+        named = [f"{each['kind']} {each['element']} ({each['detail']})" for each in found[:MOST_NAMED]]
+        more = f"; summary.json lists {len(found) - MOST_NAMED:,} more" if len(found) > MOST_NAMED else ""
+        yield f"These are suspect, and the estimates allow for it: {'; '.join(named)}{more}."
+
+
+def _minute(time: str) -> str:
+    return time[:16].replace("T", " ") + (" UTC" if time.endswith("+00:00") else "")
 
 
 def _rmse(losses: Iterable[Mapping[str, float]], unit: float) -> dict[str, float]:

@@ -6,8 +6,10 @@ from typing import ClassVar
 import pyarrow as pa
 
 from areacast.gridrun.output.block_result import BlockResult
+from areacast.gridrun.output.misfits import MisfitLog
 from areacast.gridrun.output.pending import PendingForecasts
 from areacast.gridrun.output.scores import Scores
+from areacast.gridrun.output.tables.events import EventTable
 from areacast.gridrun.output.tables.flags import FlagTable
 from areacast.gridrun.output.tables.forecasts import ForecastTables
 from areacast.gridrun.output.tables.measurements import MeasurementTables
@@ -29,6 +31,8 @@ class ResultWriter:
         "ledger": "pending",
         "scores": "scores",
         "logbook": "flags",
+        "events": "events",
+        "misfits": "misfits",
     }
 
     def __init__(self, setup: RunSetup) -> None:
@@ -38,6 +42,8 @@ class ResultWriter:
         self.forecast_tables = ForecastTables(setup)
         self.measurement_tables = MeasurementTables(setup)
         self.flags = FlagTable(setup)
+        self.events = EventTable(setup)
+        self.misfits = MisfitLog(setup)
         self.steps = self.flushed = 0
         self._rows: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
@@ -50,6 +56,8 @@ class ResultWriter:
         self.scores.add(due)
         tables = self.forecast_tables.of(due)
         tables["flags"] = self.flags.of(result)
+        tables["events"] = self.events.of(result)
+        self.misfits.add(result.scans.first, self.flags.misfit(result))
         tables["meters"] = self.measurement_tables.meters(
             result.scans.times, self.pending.metered_loads(result)
         )
@@ -70,7 +78,11 @@ class ResultWriter:
             name: table.slice(0, 0)
             for name, table in self.forecast_tables.of(self.pending.waiting(0)).items()
         }
-        tables |= {"flags": self.flags.empty(), "meters": self.measurement_tables.no_meters()}
+        tables |= {
+            "flags": self.flags.empty(),
+            "events": self.events.empty(),
+            "meters": self.measurement_tables.no_meters(),
+        }
         for name, table in (tables | network_tables(self.setup)).items():
             folder.write_part(name, SCHEMA_PART, table)
 

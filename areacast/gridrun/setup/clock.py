@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cases.errors import InputError
-from cases.loads.holidays import country_of, is_holiday
+from cases.loads.holidays import is_holiday
 
 HOUR = pd.Timedelta(hours=1)
 
@@ -28,14 +28,6 @@ class RunClock:
         if self.holidays:
             # An unknown calendar is refused now, before anything is written.
             is_holiday(pd.DatetimeIndex([self.start.tz_localize(None)]), self.holidays)
-
-    @classmethod
-    def of(
-        cls, start: pd.Timestamp, step: pd.Timedelta, timezone: str | None, holidays: str | None
-    ) -> "RunClock":
-        """Holidays default to those of the time zone's country."""
-        country = holidays or (country_of(timezone) if timezone else None)
-        return cls(start, step, timezone, None if country and country.lower() == "none" else country)
 
     @property
     def steps_per_day(self) -> int:

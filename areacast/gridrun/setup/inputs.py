@@ -1,5 +1,6 @@
-"""Reading a run's input: it solves the case, plans the areas, and reads the loads or the measurements."""
+"""Reading a run's input: the loads or the measurements, and the schedule."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,26 +9,28 @@ import pandas as pd
 
 from areacast.gridrun.config.settings import Settings
 from areacast.gridrun.setup.clock import HOUR, RunClock
+from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
 from areacast.gridrun.sources.recorded import RecordedMeasurements
-from areacast.gridrun.sources.simulator import Simulator
+from areacast.gridrun.sources.simulation.simulator import Scenario, Simulator
 from areacast.gridrun.sources.source import Source, digest, without_gaps
-from areacast.gridrun.sources.true_grid import solved_case
 from areacast.gridrun.storage.checkpoint import Checkpoint
-from areas.powerflow.dispatch import redispatched, slack_notes, why_unsolvable
-from areas.quantities import P
 from cases.arrays import Floats
 from cases.bundled import texas_loads
 from cases.errors import InputError
 from cases.grid import Grid
+from cases.loads.holidays import choose_calendar
 from cases.loads.mapping import Profiles, bus_profiles
 from cases.loads.reader import pick, read_loads
 from cases.loads.weather import temperature_columns
-from cases.measurements.injections import Injections
-from cases.measurements.reader import read_measurements
+from cases.measurements.reader import MeasurementTable, read_measurements
 from cases.network import PQ
+from cases.switching.names import ChangeNames
+from cases.switching.schedule import Schedule
+from cases.switching.schedule_files import ScheduleFile, read_schedule
+from cases.tabular.options import ReadingOptions
 from cases.tabular.zones import find_zone
-from coordinator.planning.plan import Plan, make_plan
+from coordinator.planning.plan import Plan
 
 READING_KEYS = (
     "timezone",
@@ -42,78 +45,96 @@ READING_KEYS = (
 
 
 class RunInputs(NamedTuple):
-    """The prepared run, its source of readings, its number of steps, and notes for the user."""
+    """The prepared run, its source of readings, its number of steps, and notes for the user.
+
+    Attributes:
+        kept: what a resumed run takes over as it is; see `Checkpoint.inputs`.
+    """
 
     setup: RunSetup
     source: Source
     steps: int
     notes: list[str]
+    kept: dict[str, Any]
 
 
 class _LoadInput(NamedTuple):
     profiles: Profiles
     temperature: Floats
     timezone: str | None
+    timezone_is_guessed: bool
     notes: list[str]
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.profiles.times
 
 
 def read_inputs(
-    settings: Settings, grid: Grid, areas: int | None, checkpoint: Checkpoint | None = None
+    settings: Settings,
+    grid: Grid,
+    areas: int | None,
+    checkpoint: Checkpoint | None = None,
+    before: Mapping[str, Any] | None = None,
 ) -> RunInputs:
-    """A resumed run keeps the areas of its checkpoint. Otherwise `areas` is as for `plan_for`."""
-    grid, injections = solved_grid(grid, settings.components)
-    reading = {key: getattr(settings, key) for key in READING_KEYS}
-    if settings.measurements is None:
-        loads = _read_loads(settings, grid, reading)
-        times, timezone, notes = loads.profiles.times, loads.timezone, loads.notes
-    else:
-        table = read_measurements(settings.measurements, **reading)
-        times, timezone, notes = table.times, table.timezone, list(table.notes)
-    steps = _count_steps(settings, times)
-    clock = RunClock.of(times[0], times[1] - times[0], timezone, settings.holidays)
-    if checkpoint:
-        plan = Plan(grid.network, checkpoint.node_area, checkpoint.pmu_nodes)
-    else:
-        plan = plan_for(settings, grid, areas)
-    source: Simulator | RecordedMeasurements
-    if settings.measurements is None:
-        source = Simulator(grid, injections, plan, loads.profiles, loads.temperature, settings)
-    else:
-        source = RecordedMeasurements(grid, injections, table, settings.accuracy, settings.components)
-    has_temperature = not np.isnan(source.temperature).all()
-    setup = RunSetup.of(settings, grid, injections, plan, clock, source.meters, has_temperature)
-    return RunInputs(setup, source, steps, [*grid.notes, *notes])
+    """A resumed run keeps the areas of its checkpoint, and what its stored inputs, `before`, hold.
 
-
-def solved_grid(grid: Grid, components: int) -> tuple[Grid, Injections]:
-    """The grid and its injections, with the voltages and generation of the case's own power flow."""
-    injections = Injections.of(grid)
-    if not injections.load_count:
-        raise InputError(f"{grid.name} has no load to forecast")
-    solved = solved_case(grid.network, injections, components)
-    if solved is None and (dispatched := redispatched(grid)) is not None:
-        grid = dispatched
-        solved = solved_case(grid.network, Injections.of(grid), components)
-    if solved is None:
-        raise InputError(
-            f"the power flow of {grid.name} has no solution at the case's own loads: "
-            f"{why_unsolvable(grid)}. Correct the case, or use --model dc"
-        )
-    network, injections = solved
-    notes = slack_notes(grid, injections.power[injections.generators, P] * grid.base_mva)
-    return replace(grid, network=network, notes=(*grid.notes, *notes)), injections
-
-
-def plan_for(settings: Settings, grid: Grid, areas: int | None) -> Plan:
-    """`areas` is the number to use if the settings leave it open."""
-    decided = settings.bus_areas is not None or settings.partitioner == "case" or settings.max_size
-    return make_plan(
-        grid,
-        settings.areas or (None if decided else areas),
-        partitioner=settings.partitioner,
-        max_size=settings.max_size,
-        bus_areas=settings.bus_areas,
+    Otherwise `areas` is as for `RunGrid.plan`.
+    """
+    # Format 1 did not model what is open in the case, and its arrays have no room for that.
+    with_open_branches = not before or bool(before.get("open_branches"))
+    run_grid = RunGrid.of(grid, settings.components, with_open_branches=with_open_branches)
+    grid, injections, reading = (
+        run_grid.grid,
+        run_grid.injections,
+        {key: getattr(settings, key) for key in READING_KEYS},
     )
+    data: _LoadInput | MeasurementTable
+    if settings.measurements is None:
+        data = _read_loads(settings, grid, reading, (before or {}).get("scales"))
+    else:
+        data = read_measurements(settings.measurements, **reading)
+    steps = _count_steps(settings, data.times)
+    calendar = choose_calendar(settings.holidays, data.timezone, timezone_is_guessed=data.timezone_is_guessed)
+    clock = RunClock(data.times[0], data.times[1] - data.times[0], data.timezone, calendar.code)
+    schedule, schedule_notes = schedule_of(settings, grid, clock)
+    notes, kept = (
+        [*grid.notes, *data.notes, calendar.note, *schedule_notes],
+        dict[str, Any](open_branches=with_open_branches),
+    )
+    if checkpoint:
+        plan = Plan(run_grid.network.all_closed, checkpoint.node_area, checkpoint.pmu_nodes)
+    else:
+        plan = run_grid.plan(settings, areas)
+    source: Simulator | RecordedMeasurements
+    if isinstance(data, _LoadInput):
+        source = Simulator(
+            grid,
+            run_grid.network,
+            injections,
+            plan,
+            Scenario(data.profiles, data.temperature, schedule),
+            settings,
+        )
+        kept["scales"] = data.profiles.scales
+    else:
+        source = RecordedMeasurements(
+            grid, injections, data, schedule, settings.accuracy(grid), settings.components
+        )
+        notes += source.notes
+    has_temperature = not np.isnan(source.temperature).all()
+    setup = RunSetup.of(settings, run_grid, plan, clock, source.meters, has_temperature)
+    return RunInputs(setup, source, steps, notes, kept)
+
+
+def schedule_of(settings: Settings, grid: Grid, clock: RunClock) -> ScheduleFile:
+    """It is read with the run's zone, encoding and ways of writing dates and numbers."""
+    if settings.schedule is None:
+        return ScheduleFile(Schedule.none(), [])
+    options = ReadingOptions(
+        clock.timezone, date_order=settings.date_order, decimal=settings.decimal, encoding=settings.encoding
+    )
+    return read_schedule(settings.schedule, ChangeNames(grid), clock.start, clock.step, options)
 
 
 def grid_fingerprint(grid: Grid) -> str:
@@ -126,7 +147,9 @@ def grid_fingerprint(grid: Grid) -> str:
     )
 
 
-def _read_loads(settings: Settings, grid: Grid, reading: dict[str, Any]) -> _LoadInput:
+def _read_loads(
+    settings: Settings, grid: Grid, reading: dict[str, Any], scales: Mapping[str, float] | None
+) -> _LoadInput:
     wanted = [*settings.series, *([settings.temperature] if settings.series and settings.temperature else [])]
     if settings.loads is None:
         table = texas_loads()
@@ -137,12 +160,18 @@ def _read_loads(settings: Settings, grid: Grid, reading: dict[str, Any]) -> _Loa
         table = read_loads(settings.loads, series=wanted, value=settings.value, **reading)
     weather = temperature_columns(table.values.columns)
     weather = [pick(table, settings.temperature)] if settings.temperature else weather
-    profiles = bus_profiles(grid, table, settings.mapping, weather)
+    profiles = bus_profiles(grid, table, settings.mapping, weather, scales)
     if len(profiles.times) < 2:
         raise InputError("the loads have a single time")
     temperature = without_gaps(table.values.loc[profiles.times, weather].mean(axis=1))
     used = [f"The predictors see the temperature in {', '.join(map(repr, weather))}."] if weather else []
-    return _LoadInput(profiles, temperature, table.timezone, [*table.notes, *profiles.notes, *used])
+    return _LoadInput(
+        profiles,
+        temperature,
+        table.timezone,
+        table.timezone_is_guessed,
+        [*table.notes, *profiles.notes, *used],
+    )
 
 
 def _count_steps(settings: Settings, times: pd.DatetimeIndex) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from areacast.gridrun.config.plugins import loaded
 from areacast.gridrun.config.settings import AreaSection, Settings
 from areacast.gridrun.setup.clock import RunClock
+from areacast.gridrun.setup.run_grid import RunGrid
 from areas.model import AreaModel
 from areas.options import AreaOptions
 from areas.prediction.catalogue import is_day_ahead
@@ -14,6 +15,7 @@ from cases.errors import InputError
 from cases.grid import Grid
 from cases.measurements.injections import Injections
 from cases.measurements.meters import Meters
+from cases.switching.network import SwitchableNetwork
 from coordinator.decomposition import AreaIndexMap, decompose
 from coordinator.planning.plan import Plan
 
@@ -25,11 +27,8 @@ WARM_UP_DAYS = 2
 
 @dataclass(frozen=True, eq=False)
 class RunSetup:
-    """The grid's network and the injections hold the solution of the case's own power flow."""
-
     settings: Settings
-    grid: Grid
-    injections: Injections
+    run_grid: RunGrid
     plan: Plan
     clock: RunClock
     meters: Meters
@@ -40,8 +39,7 @@ class RunSetup:
     def of(
         cls,
         settings: Settings,
-        grid: Grid,
-        injections: Injections,
+        run_grid: RunGrid,
         plan: Plan,
         clock: RunClock,
         meters: Meters,
@@ -51,22 +49,34 @@ class RunSetup:
         if max(named, default=0) > plan.areas:
             raise InputError(f"the settings name area {max(named)}, but the areas are 1 to {plan.areas}")
         options = [
-            _area_options(settings, area + 1, grid, clock, has_temperature) for area in range(plan.areas)
+            _area_options(settings, area + 1, run_grid.grid, clock, has_temperature)
+            for area in range(plan.areas)
         ]
-        areas = decompose(plan, injections, meters, options)
-        return cls(settings, grid, injections, plan, clock, meters, areas.models, areas.index_maps)
+        areas = decompose(run_grid.network, plan, run_grid.injections, meters, options)
+        return cls(settings, run_grid, plan, clock, meters, areas.models, areas.index_maps)
 
     def with_seed(self, seed: int) -> "RunSetup":
         settings = self.settings.model_copy(update={"seed": seed})
         return self.of(
             settings,
-            self.grid,
-            self.injections,
+            self.run_grid,
             self.plan,
             self.clock,
             self.meters,
             self.options.has_temperature,
         )
+
+    @property
+    def grid(self) -> Grid:
+        return self.run_grid.grid
+
+    @property
+    def network(self) -> SwitchableNetwork:
+        return self.run_grid.network
+
+    @property
+    def injections(self) -> Injections:
+        return self.run_grid.injections
 
     @property
     def options(self) -> AreaOptions:
@@ -104,6 +114,7 @@ def _area_options(
         gate=settings.epsilon / grid.base_mva**2 if plain_residual else settings.epsilon,
         plain_residual=plain_residual,
         bad_data_threshold=settings.bad_data or np.inf,
+        infers_changes=settings.infer and settings.bad_data > 0,
         owners_hold_weights=settings.aggregate == "neighbours",
         use_estimator=settings.estimator,
         use_neighbours=settings.neighbours,

@@ -11,7 +11,7 @@ import numpy as np
 from areacast.gridrun.config.settings import checked
 from areacast.gridrun.config.toml_file import merged, read_config
 from areacast.gridrun.setup import resuming
-from areacast.gridrun.setup.inputs import grid_fingerprint, plan_for, read_inputs
+from areacast.gridrun.setup.inputs import grid_fingerprint, read_inputs
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import Source
 from areacast.gridrun.storage.checkpoint import Checkpoint
@@ -28,6 +28,7 @@ class RunStart:
     """A run that is ready for its first block.
 
     Attributes:
+        kept: as in `RunInputs`.
         checkpoint: the one to continue from.
         resumable: whether checkpoints can be written.
         finished: whether the folder holds all that was asked for already.
@@ -37,6 +38,7 @@ class RunStart:
     source: Source
     steps: int
     notes: list[str]
+    kept: dict[str, Any]
     grid_fingerprint: str
     checkpoint: Checkpoint | None
     resumable: bool
@@ -48,7 +50,11 @@ class RunStart:
 
     def inputs(self, steps: int) -> dict[str, Any]:
         """Digests of the input of these first steps, which a resumed run must match."""
-        return {"steps": steps, "grid": self.grid_fingerprint, "data": self.source.fingerprint(steps)}
+        return {
+            "steps": steps,
+            "grid": self.grid_fingerprint,
+            "data": self.source.fingerprint(steps),
+        } | self.kept
 
 
 def open_folder(
@@ -71,7 +77,7 @@ def open_folder(
     if before and before["grid"] != grid_fingerprint(grid):
         raise InputError(f"cannot resume: the case {grid.name} is not the grid that the run began with")
     areas = ranks - 1 if ranks > 1 and settings.repeats == 1 else None
-    setup, source, steps, notes = read_inputs(settings, grid, areas, checkpoint)
+    setup, source, steps, notes, kept = read_inputs(settings, grid, areas, checkpoint, before)
     if before:
         _check_continues(stored, before, setup, source, steps)
 
@@ -85,7 +91,9 @@ def open_folder(
         folder.check_unused()  # Another job may have begun meanwhile.
     resumable = not unsavable
     finished = bool(checkpoint and stored["complete"] and stored["steps"] == steps)
-    return RunStart(setup, source, steps, notes, grid_fingerprint(grid), checkpoint, resumable, finished)
+    return RunStart(
+        setup, source, steps, notes, kept, grid_fingerprint(grid), checkpoint, resumable, finished
+    )
 
 
 def _stored_run(folder: ResultFolder) -> tuple[dict[str, Any], Checkpoint | None]:
@@ -104,10 +112,13 @@ def _check_continues(
     if steps < (done := stored["steps_done"]):
         raise InputError(f"cannot resume: the run has done {done:,} steps, more than the {steps:,} asked for")
     if before["data"] != source.fingerprint(before["steps"]):
-        data = "loads (or their peaks, which scale them)" if settings.measurements is None else "measurements"
+        loads = "loads" if "scales" in before else "loads (or their peaks, which scale them)"
+        data = (loads if settings.measurements is None else "measurements") + " or the schedule" * (
+            settings.schedule is not None
+        )
         raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
     if settings.bus_areas is not None and not np.array_equal(
-        plan_for(settings, setup.grid, None).node_area, setup.plan.node_area
+        setup.run_grid.plan(settings, None).node_area, setup.plan.node_area
     ):
         raise InputError("cannot resume: --bus-areas gives other areas than the run began with")
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from cases.arrays import Floats
 from cases.measurements.meters import Meters, Readings
+from cases.switching.changes import Changes
+from cases.switching.schedule import Schedule
 from coordinator.results import OperatingPoint
 
 
@@ -17,6 +19,7 @@ class ScanBlock(NamedTuple):
     Attributes:
         first: the step of the first scan.
         temperature: (steps,) NaN if there is none.
+        reports: the statuses, taps and shunts that are reported. Their steps count from `first`.
         truth: known to the simulator only. No area sees it.
     """
 
@@ -24,11 +27,13 @@ class ScanBlock(NamedTuple):
     times: pd.DatetimeIndex
     readings: Readings
     temperature: Floats
+    reports: Changes
     truth: OperatingPoint | None
 
 
 class Source(Protocol):
     meters: Meters
+    schedule: Schedule
 
     def take(self, first: int, count: int) -> ScanBlock:
         """The scans of these steps. Blocks are taken in order."""

@@ -14,7 +14,7 @@ import numpy as np
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
@@ -29,6 +29,7 @@ class Checkpoint:
 
     Attributes:
         inputs: the number of `steps` done, and digests of the `grid` and of the `data` of those steps.
+            It also has the `scales` of the load series, and whether `open_branches` are modelled.
         parts: how many files of each table hold those steps.
         node_area, pmu_nodes: the run's `Plan`.
         states: what rank 0 has learnt, and then each area. They are written one at a time, as they come.

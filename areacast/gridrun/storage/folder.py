@@ -24,7 +24,18 @@ from cases.errors import InputError, RunError
 SUMMARY, CHECKPOINT, LOCK = "summary.json", "checkpoint.npz", ".lock"
 FINISHED_REPEATS = "finished-repeats"
 TABLES = (
-    *("loads", "states", "flows", "totals", "weights", "warnings", "flags", "meters", "measurements"),
+    *(
+        "loads",
+        "states",
+        "flows",
+        "totals",
+        "weights",
+        "warnings",
+        "flags",
+        "events",
+        "meters",
+        "measurements",
+    ),
     *("buses", "branches", "repeats", "curves"),
 )
 LOCK_PATIENCE_S = 5.0  # The ranks of a killed job may take this long to end.

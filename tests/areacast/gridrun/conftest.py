@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from pypower_runs import readings, truth_of
 
 import areacast
 from cases.bundled import texas_loads
@@ -30,9 +31,23 @@ def texas():
 def assert_same():
     """Two results hold the same rows, and numbers that agree to 1e-6 MW, degrees or per unit."""
 
-    def check(first, second, tables=("loads", "states", "flows", "weights")):
+    def check(first, second, tables=("loads", "states", "flows", "weights"), tolerance=1e-6):
         for name in tables:
             assert len(first.table(name))
-            pd.testing.assert_frame_equal(first.table(name), second.table(name), rtol=0, atol=1e-6)
+            pd.testing.assert_frame_equal(first.table(name), second.table(name), rtol=0, atol=tolerance)
 
     return check
+
+
+@pytest.fixture(scope="session")
+def replay(run):
+    def start(measurements, case="case14", hours=None, **settings):
+        return run(case, hours, measurements=measurements, timezone="UTC", **settings)
+
+    return start
+
+
+@pytest.fixture(scope="session")
+def usual(replay):
+    """The run on PYPOWER's measurements in which nothing is unusual."""
+    return replay(readings(truth_of()))

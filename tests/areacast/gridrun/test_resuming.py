@@ -13,6 +13,7 @@ import pytest
 import areacast
 from areacast.gridrun.storage import checkpoint, folder
 from areacast.gridrun.storage.checkpoint import Checkpoint
+from cases.bundled import texas_loads
 from scripts.checks.cluster_jobs import largest_difference, read_tables
 
 SETTINGS = {"case": "case14", "areas": 2, "horizons": [1, 24], "report": False, "svr": {"window": 48}}
@@ -207,7 +208,8 @@ def test_resuming_a_complete_run_changes_nothing(begun):
         ({"area": {1: {"noise": 2}}}, "area.1.noise was None"),
         ({"areas": 3}, "areas was 2 and is now 3"),
         ({"case": "case118"}, "case118 is not the grid"),
-        ({"series": ["coast"]}, "loads .* differ"),
+        ({"series": ["coast"]}, "no longer have the series"),
+        ({"loads": texas_loads().values + 1}, "loads differ"),
         ({"hours": 100}, "has done 101 steps"),
         ({"resume": False}, "holds another run"),
     ],

@@ -13,12 +13,14 @@ from areas.estimation.scan import DROPPED
 from areas.numerics import ldl
 from areas.numerics.ordering import minimum_degree
 from cases.measurements.meters import AT_INJECTION, MeterKind, Readings
+from cases.switching.changes import Changes
 
 
 def scan(case, pmus=(), **options):
     """One noisy scan of the solved case, and an estimator of the whole grid."""
-    grid, injections, meters, readings = noisy_scan(case, pmus)
-    estimator = Estimator(grid.network, grid.network.nodes, injections, meters, area_options(**options))
+    run_grid, injections, meters, readings = noisy_scan(case, pmus)
+    grid = run_grid.grid
+    estimator = Estimator(run_grid.network, grid.network.nodes, injections, meters, area_options(**options))
     return grid, injections, meters, readings.value, readings.std, estimator
 
 
@@ -26,7 +28,7 @@ def scan(case, pmus=(), **options):
 def test_the_estimate_is_pandapowers(name):
     net = getattr(pandapower.networks, name)()
     grid, injections, meters, values, std, estimator = scan(net)
-    ours = estimator.estimate(Readings(values, std)).state.mean[0]
+    ours = estimator.estimate(Readings(values, std), Changes.none()).state.mean[0]
     mw, std_mw = values[0] * grid.base_mva, std[0] * grid.base_mva
     for bus, node in zip(grid.bus_ids, grid.node, strict=True):
         here = injections.node == node
@@ -87,7 +89,7 @@ def test_a_grossly_wrong_meter_is_dropped(kind, deviations):
     grid, _, meters, values, std, estimator = scan("case14", pmus=(3, 5, 8))
     wrong = np.flatnonzero(meters.kind == kind)[2]
     values[0, wrong] += deviations * std[0, wrong]
-    found = estimator.estimate(Readings(values, std))
+    found = estimator.estimate(Readings(values, std), Changes.none())
     assert np.flatnonzero(found.meter_status[0] == DROPPED).tolist() == [wrong]
     assert np.abs(found.state.mean[0] - channels.case_state(grid.network, 2)).max() < 0.003
 
@@ -95,7 +97,7 @@ def test_a_grossly_wrong_meter_is_dropped(kind, deviations):
 def test_the_stated_variances_are_those_of_repeated_estimates():
     _, injections, meters, centre, std, estimator = scan("case33bw", bad_data_threshold=np.inf)
     values = centre + std * np.random.default_rng(2).normal(size=(2000, len(meters)))
-    found = estimator.estimate(Readings(values, np.tile(std, (2000, 1))))
+    found = estimator.estimate(Readings(values, np.tile(std, (2000, 1))), Changes.none())
     loads = found.power.at(np.s_[:, injections.loads, 0])
     assert loads.mean.var(axis=0) == pytest.approx(loads.variance.mean(axis=0), rel=0.15)
     assert loads.mean.sum(axis=1).var() == pytest.approx(found.total_load_variance.mean(), rel=0.12)
@@ -108,7 +110,7 @@ def test_pseudo_measurements_do_not_carry_a_trend_through_a_long_silence():
     factor = np.where(hours < 240, 1 - hours / 1000 + 0.05 * np.sin(hours * np.pi / 12), np.nan)
     values = np.where(meters.are(*AT_INJECTION), centre * factor, np.nan)
     days = (
-        estimator.estimate(Readings(values, np.tile(std, (len(hours), 1))))
+        estimator.estimate(Readings(values, np.tile(std, (len(hours), 1))), Changes.none())
         .power.mean[:, 1, 0]
         .reshape(40, 24)
     )

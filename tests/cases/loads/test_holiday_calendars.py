@@ -8,6 +8,7 @@ from cases.errors import InputError
 from cases.loads import holidays as calendars
 from cases.loads.holidays import choose_calendar, is_holiday
 from cases.loads.reader import read_loads
+from cases.measurements.reader import read_measurements, read_scan
 
 YEAR = pd.date_range("2023-01-01", "2023-12-31")
 
@@ -58,9 +59,12 @@ def test_the_setting_comes_before_the_zone():
 def test_only_a_zone_named_in_full_gives_a_file_a_country(heading, spelling, option, code):
     times = pd.date_range("2023-03-25", periods=72, freq="h", tz="Europe/Paris")
     frame = pd.DataFrame({heading: times.strftime(spelling) if spelling else times, "mw": range(72)})
-    table = read_loads(frame, timezone=option)
-    assert table.values.index[0] == times[0]
-    assert choose_calendar(None, table.timezone, timezone_is_guessed=table.timezone_is_guessed).code == code
+    loads = read_loads(frame, timezone=option)
+    readings = frame.rename(columns={"mw": "value"}).assign(kind="load_p", element=5)
+    recorded, scan = read_measurements(readings, timezone=option), read_scan(readings[:1], timezone=option)
+    assert loads.values.index[0] == recorded.times[0] == scan.time == times[0]
+    for zone, read in ((loads.timezone, loads), (recorded.timezone, recorded), (str(scan.time.tz), scan)):
+        assert choose_calendar(None, zone, timezone_is_guessed=read.timezone_is_guessed).code == code
 
 
 def test_regional_calendars():

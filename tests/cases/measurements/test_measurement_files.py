@@ -102,7 +102,7 @@ def test_bad_measurements(frame, message):
 
 def test_one_scan_is_a_row_of_the_table():
     for frame in (CLEAN[4:8], typed_by_hand(CLEAN[4:8]).astype(str), CLEAN[4:8].set_index("time")):
-        time, signals, values, std = read_scan(frame)
+        time, signals, values, std, *_ = read_scan(frame)
         assert (time, signals, values.tolist(), std.tolist()) == (
             TIMES[1],
             SIGNALS,

@@ -9,14 +9,26 @@ import pyarrow as pa
 
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.tables.columns import table_of, text_column, time_column
-from areacast.gridrun.setup.run_setup import RunSetup
+from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
 from areas.estimation.scan import DOUBTED, DROPPED, MISSING
 from areas.quantities import ANGLE, P
 from cases.arrays import Bools, Ints
 from cases.measurements.names import MeterNames
 
 # Checkpoints store the counts in this order, so a new flag goes at the end.
-FLAGS = ["missing", "dropped", "doubted", "filled", "silent", "gated", "unsolved", "unreconciled", "diverged"]
+FLAGS = [
+    "missing",
+    "dropped",
+    "doubted",
+    "filled",
+    "silent",
+    "gated",
+    "unsolved",
+    "unreconciled",
+    "diverged",
+    "unsupplied",
+    "misfit",
+]
 WHOLE_GRID = 0
 
 
@@ -64,6 +76,10 @@ class FlagTable:
         names += [f"load {bus}" for bus in ids[injections.loads]] + [
             f"gen {bus}" for bus in ids[injections.generators]
         ]
+        self.bus_nodes, self.injection_nodes = setup.grid.node[setup.grid.supplied_buses], injections.node
+        self.meter_nodes = setup.meters.node(injections, setup.grid.network.ends)
+        self.bus_area, self.first_bus = setup.plan.node_area[self.bus_nodes] + 1, len(names)
+        names += [f"bus {bus}" for bus in setup.grid.bus_ids[setup.grid.supplied_buses]]
         self.no_element = len(names)
         self.element_names = pa.array([*names, ""])
         self.counts = np.zeros(len(FLAGS), np.int64)
@@ -73,7 +89,7 @@ class FlagTable:
         read = ~np.isnan(result.scans.readings.value)
         has_reported = read if read.all() else np.logical_or.accumulate(read, axis=0) | self.has_reported
         self.has_reported = has_reported[-1].copy()
-        raised = [*self._in_areas(result, has_reported), *self._in_grid(result)]
+        raised = [*self._in_areas(result, has_reported), *self._at_buses(result), *self._in_grid(result)]
         pieces = [self._rows(each) for each in raised if each.where.any()]
         if not pieces:
             return self.empty()
@@ -82,23 +98,38 @@ class FlagTable:
         order = np.lexsort(rows[::-1])
         return self._table(result.scans.times, _FlagRows(*(column[order] for column in rows)))
 
+    def misfit(self, result: BlockResult) -> Bools:
+        """(steps, nodes). The warm-up is left out, as the areas are still correcting their models then."""
+        steps = result.scans.first + np.arange(len(result.scans.times))
+        return result.output.misfit & (steps >= WARM_UP_DAYS * self.clock.steps_per_day)[:, None]
+
     def empty(self) -> pa.Table:
         nothing = np.empty(0, int)
         return self._table(self.clock.times(0, 0), _FlagRows(nothing, nothing, nothing, nothing))
 
     def _in_areas(self, result: BlockResult, has_reported: Bools) -> Iterator[_Raised]:
+        """Nothing is expected of the meters at a bus without supply."""
+        supplied = ~result.output.dead
         for number, (area, report) in enumerate(zip(self.index_maps, result.reports, strict=True), 1):
             health = report.health
             if health.meter_status.any():
                 own = health.meter_status[:, : len(area.meters)]
                 known_meters = np.concatenate([area.meters, area.received_meters])
-                yield _Raised("missing", number, (own == MISSING) & has_reported[:, area.meters], area.meters)
+                is_expected = has_reported[:, area.meters] & supplied[:, self.meter_nodes[area.meters]]
+                yield _Raised("missing", number, (own == MISSING) & is_expected, area.meters)
                 yield _Raised("dropped", number, health.meter_status == DROPPED, known_meters)
                 yield _Raised("doubted", number, own == DOUBTED, area.meters)
-            yield _Raised("filled", number, report.filled[..., P], self.first_injection + area.injections)
+            filled = report.filled[..., P] & supplied[:, self.injection_nodes[area.injections]]
+            yield _Raised("filled", number, filled, self.first_injection + area.injections)
             yield _Raised("silent", number, health.silent)
             yield _Raised("gated", number, health.gated)
             yield _Raised("unsolved", number, health.unsolved)
+
+    def _at_buses(self, result: BlockResult) -> Iterator[_Raised]:
+        for flag, nodes in (("unsupplied", result.output.dead), ("misfit", self.misfit(result))):
+            for number in np.unique(self.bus_area[nodes[:, self.bus_nodes].any(axis=0)]):
+                buses = np.flatnonzero(self.bus_area == number)
+                yield _Raised(flag, number, nodes[:, self.bus_nodes[buses]], self.first_bus + buses)
 
     def _in_grid(self, result: BlockResult) -> Iterator[_Raised]:
         unreconciled = np.max([forecast.unreconciled for forecast in result.output.forecasts], axis=0) > 0

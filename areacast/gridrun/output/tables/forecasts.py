@@ -11,10 +11,12 @@ from areacast.gridrun.output.tables.columns import table_of, text_column, time_c
 from areacast.gridrun.output.tables.network import node_ids
 from areacast.gridrun.setup.run_setup import RunSetup
 from areas.quantities import AC, ANGLE, P, magnitudes, reactive
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
+from cases.network import PQ
 
 DEGREES = 180 / np.pi
 SMALLEST_ANGLE_DEG = 0.1  # Tajer's relative error (43) is taken where the true angle is at least this.
+FIXED_BAND_PU = 0.002
 
 
 class _LimitCheck(NamedTuple):
@@ -33,7 +35,7 @@ class ForecastTables:
         self.grid = grid = setup.grid
         self.components, self.base_mva = setup.settings.components, grid.base_mva
         self.is_simulated = setup.settings.measurements is None
-        self.horizons = np.array(setup.settings.horizons)
+        self.horizons, self.case_branches = np.array(setup.settings.horizons), setup.run_grid.case_branches
         self.load_ids = grid.bus_ids[grid.load_buses]
         self.bus_ids, self.bus_nodes = grid.bus_ids[grid.supplied_buses], grid.node[grid.supplied_buses]
         # The bus that each prediction of a shared state is for, and the area that makes it.
@@ -110,7 +112,16 @@ class ForecastTables:
         columns = self._powers_with_interval(due.forecast.flow, due.forecast.flow_margin)
         columns |= self._powers(due.truth.flow, "true_")
         columns["p_estimated_mw"] = due.estimate.flow[..., P] * self.base_mva
-        return self._table(due, {"branch": list(self.grid.branch_ids)}, columns)
+        table = self._table(due, {"branch": list(self.grid.branch_ids)}, columns)
+        if self.case_branches == self.grid.network.branches:
+            return table
+        # A branch that is open in the case has rows only while it carries power or is forecast to.
+        carries = [
+            np.nan_to_num(point.flow).any(axis=-1) for point in (due.forecast, due.truth, due.estimate)
+        ]
+        is_listed = np.logical_or.reduce(carries)
+        is_listed[:, : self.case_branches] = True
+        return table.filter(is_listed.ravel())
 
     def _totals(self, due: DueForecasts) -> pa.Table:
         def total_mw(power: Floats) -> Floats:
@@ -150,7 +161,8 @@ class ForecastTables:
         pieces = []
         for check in self._limit_checks(due, voltages):
             crossed = check.bound < check.limit if check.is_minimum else check.bound > check.limit
-            row, element = np.nonzero(crossed)
+            # A bus without supply has no voltage, which is flagged and is no violation of a limit.
+            row, element = np.nonzero(crossed & (check.forecast != 0))
             columns = {
                 "kind": text_column([check.kind], 0 * row),
                 "element": text_column(check.elements, element),
@@ -161,15 +173,20 @@ class ForecastTables:
             pieces.append(table_of(self._time_and_horizon(due, row) | columns))
         return pa.concat_tables(pieces).sort_by([("time", "ascending"), ("horizon", "ascending")])
 
+    def _voltage_limits(self) -> tuple[Floats, Floats]:
+        """Some cases give a regulated bus its set point as both limits. That fixes it, and limits nothing."""
+        low, high = (
+            self.grid.vm_min_pu[self.grid.supplied_buses],
+            self.grid.vm_max_pu[self.grid.supplied_buses],
+        )
+        is_fixed: Bools = (self.grid.network.kind[self.bus_nodes] != PQ) & (high - low < FIXED_BAND_PU)
+        return np.where(is_fixed, np.nan, low), np.where(is_fixed, np.nan, high)
+
     def _limit_checks(self, due: DueForecasts, voltages: dict[str, Floats]) -> list[_LimitCheck]:
         """A flow's bound is the apparent power from its largest |P| and its forecast Q."""
         grid, rated = self.grid, np.flatnonzero(self.grid.rating_mva > 0)
         buses, branches = self.bus_ids.astype(str).tolist(), [grid.branch_ids[branch] for branch in rated]
-        vm, vm_min, vm_max = (
-            voltages["vm_pu"],
-            grid.vm_min_pu[grid.supplied_buses],
-            grid.vm_max_pu[grid.supplied_buses],
-        )
+        vm, (vm_min, vm_max) = voltages["vm_pu"], self._voltage_limits()
         flow = np.take(due.forecast.flow, rated, axis=1) * self.base_mva
         p, q = flow[..., P], reactive(flow, in_dc_model=0.0)
         largest_p = np.abs(p) + due.forecast.flow_margin[:, rated] * self.base_mva

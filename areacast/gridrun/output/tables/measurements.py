@@ -10,7 +10,9 @@ from areacast.gridrun.sources.source import ScanBlock
 from areas.quantities import P
 from cases.arrays import Floats
 from cases.measurements.names import MeterNames, file_units
-from cases.measurements.reader import SignalName
+from cases.measurements.rows import SignalName
+from cases.switching.changes import CHANGE_KINDS
+from cases.switching.names import ChangeNames
 
 
 class MeasurementTables:
@@ -20,6 +22,7 @@ class MeasurementTables:
             *MeterNames(setup.grid, setup.injections).of(setup.meters),
             SignalName("temperature", "grid"),
         ]
+        self.change_names = ChangeNames(setup.grid)
         self.file_units = file_units(setup.meters, setup.grid.base_mva)
 
     def meters(self, times: pd.DatetimeIndex, metered_loads: Floats) -> pa.Table:
@@ -37,16 +40,26 @@ class MeasurementTables:
         return self.meters(self.clock.times(0, 0), np.empty((0, 0, 1)))
 
     def measurements(self, scans: ScanBlock) -> pa.Table:
-        """All the readings, as `--measurements` takes them."""
+        """All the readings and reports, as `--measurements` takes them."""
         values = np.column_stack([scans.readings.value * self.file_units, scans.temperature])
         std = np.column_stack([scans.readings.std * self.file_units, np.full(len(values), np.nan)])
         step, signal = np.nonzero(~np.isnan(values))
+        reports = scans.reports
+        kinds = [name.kind for name in self.signals] + [CHANGE_KINDS[kind] for kind in reports.kind]
+        elements = [name.element for name in self.signals] + self.change_names.element_names(reports)
+        value = np.append(values[step, signal], self.change_names.file_values(reports))
+        deviation = np.append(std[step, signal], np.full(len(reports.step), np.nan))
+        step, signal = (
+            np.append(step, reports.step),
+            np.append(signal, np.arange(len(self.signals), len(kinds))),
+        )
+        order = np.argsort(step, kind="stable")
         columns = {
-            "time": time_column(scans.times, step),
-            "kind": text_column([name.kind for name in self.signals], signal),
-            "element": text_column([name.element for name in self.signals], signal),
-            "value": values[step, signal],
-            "std": std[step, signal],
+            "time": time_column(scans.times, step[order]),
+            "kind": text_column(kinds, signal[order]),
+            "element": text_column(elements, signal[order]),
+            "value": value[order],
+            "std": deviation[order],
         }
         if self.clock.timezone:
             columns["timezone"] = text_column([self.clock.timezone], 0 * step)

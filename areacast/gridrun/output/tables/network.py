@@ -42,6 +42,7 @@ def network_tables(setup: RunSetup) -> dict[str, pa.Table]:
                 "from_area": area_of_node[from_node],
                 "to_area": area_of_node[to_node],
                 "rating_mva": grid.rating_mva,
+                "closed_in_case": setup.network.closed_in_case,
             }
         ),
     }

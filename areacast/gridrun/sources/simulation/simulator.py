@@ -5,11 +5,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from areacast.gridrun.config.settings import Period, Settings
-from areacast.gridrun.sources.random_streams import Purpose, RandomStreams
+from areacast.gridrun.config.settings import Settings
+from areacast.gridrun.config.world import Period
+from areacast.gridrun.sources.simulation.random_streams import Purpose, RandomStreams
+from areacast.gridrun.sources.simulation.true_grid import TrueBlock, TrueGrid
 from areacast.gridrun.sources.source import ScanBlock, digest
-from areacast.gridrun.sources.true_grid import GridPowerFlow, TrueGrid
 from areas.estimation import channels
+from areas.estimation.admittances import ChannelAdmittances
+from areas.numerics.angles import nearest_turn
 from areas.quantities import AC, P, Q
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
@@ -17,6 +20,7 @@ from cases.grid import Grid
 from cases.loads.mapping import Profiles
 from cases.measurements.injections import Injections
 from cases.measurements.meters import (
+    ANGLES,
     AT_INJECTION,
     IN_DC_MODEL,
     PMUS,
@@ -26,11 +30,21 @@ from cases.measurements.meters import (
     Readings,
 )
 from cases.measurements.noise import MeterNoise
+from cases.switching.network import SwitchableNetwork
+from cases.switching.schedule import Schedule
 from cases.tabular.names import listing
 from coordinator.planning.plan import Plan
 from coordinator.results import OperatingPoint
 
 GROSS_DEVIATIONS = (10.0, 100.0)  # A gross error is between these numbers of standard deviations.
+
+
+class Scenario(NamedTuple):
+    """What the user gives the simulator: load profiles, (steps,) temperatures, and a schedule."""
+
+    profiles: Profiles
+    temperature: Floats
+    schedule: Schedule
 
 
 class MeterOutage(NamedTuple):
@@ -65,22 +79,20 @@ class Simulator:
     def __init__(
         self,
         grid: Grid,
+        switchable: SwitchableNetwork,
         injections: Injections,
         plan: Plan,
-        profiles: Profiles,
-        temperature: Floats,
+        scenario: Scenario,
         settings: Settings,
     ) -> None:
-        world, components, network = settings.world, settings.components, grid.network
-        self.profiles, self.temperature, self.world, self.loads = (
-            profiles,
-            temperature,
-            world,
-            injections.loads,
+        world, components, network = settings.world, settings.components, switchable.all_closed
+        self.scenario, self.world, self.loads = scenario, world, injections.loads
+        self.profiles, self.temperature = scenario.profiles, scenario.temperature
+        self.step_hours = (self.profiles.times[1] - self.profiles.times[0]) / pd.Timedelta(hours=1)
+        self.true_grid = TrueGrid(
+            switchable, injections, components, self.profiles, scenario.schedule, world, settings.seed
         )
-        self.step_hours = (profiles.times[1] - profiles.times[0]) / pd.Timedelta(hours=1)
-        power_flow = GridPowerFlow(network, injections, components)
-        self.true_grid = TrueGrid(power_flow, profiles, world, settings.seed, self.step_hours)
+        self.schedule = self.true_grid.schedule
 
         self.meters = meters = installed_meters(grid, injections, plan.pmu_nodes, components, world.currents)
         self.at_injection = meters.are(*AT_INJECTION)
@@ -88,6 +100,7 @@ class Simulator:
         self.metered_component = np.where(meters.are(*REACTIVE_POWERS), Q, P)[self.at_injection]
         network_meters = meters[np.flatnonzero(~self.at_injection)]
         self.channels = channels.metered(network, components, network_meters)
+        self.admittances = ChannelAdmittances(self.channels, network, components)
         flow_kinds = (MeterKind.FLOW_P, MeterKind.FLOW_Q)[:components]
         self.flow_channels = np.column_stack(
             [network_meters.find(kind, network.branches) for kind in flow_kinds]
@@ -95,7 +108,7 @@ class Simulator:
 
         meter_node = meters.node(injections, network.ends)
         meter_area = plan.node_area[meter_node] + 1
-        self.noise = MeterNoise(meters, settings.accuracy, grid.base_mva)
+        self.noise = MeterNoise(meters, settings.accuracy(grid), grid.base_mva)
         self.noise_factor = np.full(len(meters), world.noise)
         for number, section in settings.area.items():
             if section.noise is not None:
@@ -103,6 +116,7 @@ class Simulator:
         self.noise_streams = RandomStreams(settings.seed, Purpose.NOISE, meters.identity)
         self.gross_streams = RandomStreams(settings.seed, Purpose.GROSS_ERROR, meters.identity)
         self.missing_streams = RandomStreams(settings.seed, Purpose.MISSING_READING, meters.identity)
+        self.frame_stream = RandomStreams(settings.seed, Purpose.PMU_FRAME, np.zeros(1, int))
         self.outages = [MeterOutage(silence, meter_area == silence.area) for silence in world.silent_areas]
         for lost in world.lost_pmus:
             affected = meters.are(*PMUS) & np.isin(meter_node, grid.node[grid.bus_ids == lost.bus])
@@ -112,25 +126,40 @@ class Simulator:
             self.outages.append(MeterOutage(lost, affected))
 
     def take(self, first: int, count: int) -> ScanBlock:
-        state, power = self.true_grid.advance(first, count)
-        in_network = channels.evaluate(self.channels, state)
+        true = self.true_grid.advance(first, count)
+        state, power = map(np.concatenate, zip(*(span.solved for span in true.spans), strict=True))
+        in_network = self._metered_in_network(true)
         values = np.empty((count, len(self.meters)))
         values[:, self.at_injection] = power[:, self.metered_injection, self.metered_component]
         values[:, ~self.at_injection] = in_network
         std = self.noise.std(values) * self.noise_factor
         values += std * self.noise_streams.normal(first, count)
         self._add_faults(values, std, first)
+        if self.world.turning_angles:
+            # Between two scans, the slightest error of the frequency turns the PMUs by an arbitrary angle.
+            angles, turn = self.meters.are(*ANGLES), 2 * np.pi * self.frame_stream.uniform(first, count)
+            values[:, angles] = nearest_turn(values[:, angles] + turn, 0.0)
         # The stated deviation comes from the reading, since one from the true value would give that value
         # away.
         readings = Readings(values, self.noise.std(values) * self.noise_factor)
         truth = OperatingPoint(state, power[:, self.loads], in_network[:, self.flow_channels])
         span = slice(first, first + count)
-        return ScanBlock(first, self.profiles.times[span], readings, self.temperature[span], truth)
+        return ScanBlock(
+            first, self.profiles.times[span], readings, self.temperature[span], true.reports, truth
+        )
 
     def fingerprint(self, steps: int) -> str:
         profiles = self.profiles
         used = (profiles.times[:steps].as_unit("s").asi8, profiles.values[:steps], self.temperature[:steps])
-        return digest(*used, profiles.p_series, profiles.q_series)
+        return digest(*used, profiles.p_series, profiles.q_series, *self.scenario.schedule.known_in(steps))
+
+    def _metered_in_network(self, true: TrueBlock) -> Floats:
+        """(steps, channels) the true values of the meters that are not on loads and generators."""
+        parts = []
+        for span in true.spans:
+            self.admittances.set(span.network)
+            parts.append(channels.evaluate(self.channels, span.solved.state))
+        return np.concatenate(parts)
 
     def _add_faults(self, values: Floats, std: Floats, first: int) -> None:
         if self.world.gross:

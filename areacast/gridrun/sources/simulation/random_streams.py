@@ -1,6 +1,7 @@
 """Random numbers keyed by seed, purpose, element and step. No rank, block or partition changes them."""
 
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,6 +15,8 @@ class Purpose(IntEnum):
     """What a stream is drawn for. The numbers key the streams, so they must never change."""
 
     LOAD_DEVIATION, NOISE, GROSS_ERROR, MISSING_READING = range(4)
+    REACTIVE_DEVIATION, WIND_FARM, WIND, FORCED_OUTAGE, PLANNED_OUTAGE, GENERATOR_TRIP = range(4, 10)
+    TAP_LEVEL, SHUNT_LEVEL, SET_POINT_LEVEL, PARAMETER_ERROR, PMU_FRAME = range(10, 15)
 
 
 def _scrambled(x: Ints) -> Ints:
@@ -41,3 +44,21 @@ class RandomStreams:
     def normal(self, first: int, count: int) -> Floats:
         normal: Floats = ndtri(self.uniform(first, count))
         return normal
+
+
+class Autoregression:
+    """An AR(1) process for each stream, with this deviation and this correlation from step to step."""
+
+    remembers: ClassVar = {"last": "last"}
+
+    def __init__(self, streams: RandomStreams, std: float, correlation: float) -> None:
+        self.streams, self.std, self.correlation = streams, std, correlation
+        self.last = std * streams.normal(-1, 1)[0]
+
+    def advance(self, first: int, count: int) -> Floats:
+        """(steps, streams). Blocks must be taken in order."""
+        values: Floats = self.streams.normal(first, count) * self.std * np.sqrt(1 - self.correlation**2)
+        for row in values:
+            row += self.correlation * self.last
+            self.last = row
+        return values

@@ -1,0 +1,134 @@
+"""The estimator's model of its subnetwork, in whichever configuration it has last been given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from areas.estimation.admittances import ChannelAdmittances
+from areas.estimation.channels import CURRENT_ANGLE, CURRENT_MAGNITUDE
+from areas.estimation.layout import ChannelLayout
+from areas.estimation.pseudo_measurements import PseudoMeasurements
+from areas.estimation.restrictions import Restrictions
+from areas.estimation.scan import DROPPED, Scan
+from areas.estimation.screening import Screen
+from areas.estimation.tracking import EstimationTask, fit_scan
+from areas.quantities import AC, ANGLE
+from cases.arrays import Floats
+from cases.measurements.meters import ANGLES, MeterKind
+from cases.switching.configuration import Configuration
+from cases.switching.network import SwitchableNetwork
+
+DROP_COST = 25.0  # A dropped reading costs as much as a residual of five standard deviations.
+UNSOLVED_COST = 1e4
+# A meter's stated error may be a share of its reading, but no meter reads an open branch as exactly zero.
+OPEN_CURRENT_STD_PU = 1e-3
+
+
+class TrialFit(NamedTuple):
+    """A fit of one scan in one configuration.
+
+    Attributes:
+        cost: the weighted squares of the residuals, and `DROP_COST` for each dropped reading.
+        redundancy: the cost to be expected if the configuration is right and no reading is wrong.
+        branch_score: (branches,) as in `Screen`.
+    """
+
+    configuration: Configuration
+    scan: Scan
+    solved: bool
+    cost: float
+    redundancy: float
+    branch_score: Floats
+
+
+class ConfiguredModel:
+    """Keeps the kernels' arrays in step with a configuration."""
+
+    def __init__(
+        self, network: SwitchableNetwork, layout: ChannelLayout, pseudo: PseudoMeasurements, threshold: float
+    ) -> None:
+        self.network, self.layout = network, layout
+        self.admittances = ChannelAdmittances(layout.channels, network.all_closed, layout.components)
+        self.restrictions, self.screen = self._no_restrictions(), self._new_screen()
+        self.task = EstimationTask(
+            layout.problem, layout.pattern, layout.series, self.restrictions, self.screen, pseudo, threshold
+        )
+        self._configuration: Configuration | None = None
+        self.set_frame(is_free=False)
+
+    def configure(self, configuration: Configuration) -> None:
+        if configuration is self._configuration:
+            return
+        self._configuration, layout, channels = configuration, self.layout, self.layout.channels
+        network = self.network.configured(configuration)
+        self.admittances.set(network)
+        layout.problem.coefficient[:] = channels.rows.data
+        self.screen.admittance[:] = network.admittance
+        is_open = np.append(~self.network.in_service(configuration), False)[channels.branch]
+        limit, unsupplied = self.restrictions.weight_limit, self.restrictions.unsupplied
+        unsupplied[:] = configuration.dead[channels.at]
+        limit[:] = np.inf
+        limit[is_open & (channels.quantity == CURRENT_MAGNITUDE)] = OPEN_CURRENT_STD_PU**-2
+        limit[(is_open & (channels.quantity == CURRENT_ANGLE)) | unsupplied] = 0.0
+
+    def set_frame(self, is_free: bool) -> None:
+        """A free frame is that of the PMUs. Otherwise a slack has its angle from the case."""
+        self.restrictions.yielding[self.layout.slack_angles] = is_free
+        is_tested = len(self.layout.slack_nodes) > 0 and not is_free
+        self.screen.frame_effect[0, self.restrictions.pmu_angles] = is_tested
+
+    def trial(
+        self, unfitted: Scan, step: int, configuration: Configuration, trust_all: bool = False
+    ) -> TrialFit:
+        """Fit a copy of the scan. The problem is left linearised at the result."""
+        self.configure(configuration)
+        scan, problem = unfitted.copy(), self.layout.problem
+        solved = fit_scan(self.task._replace(threshold=np.inf) if trust_all else self.task, step, scan)
+        used, dropped = scan.w > 0, scan.status == DROPPED
+        squares = float(scan.w[used] @ problem.residual[used] ** 2)
+        # The two halves of a PMU's current are dropped together, and count once.
+        drops = dropped.sum() - (dropped & dropped[problem.partner] & (problem.partner >= 0)).sum() / 2
+        cost = min(squares + DROP_COST * drops, UNSOLVED_COST) if solved else UNSOLVED_COST
+        redundancy = max(int(used.sum()) - len(scan.state), 0)
+        return TrialFit(configuration, scan, solved, cost, redundancy, self.screen.branch_score.copy())
+
+    def _no_restrictions(self) -> Restrictions:
+        layout, count = self.layout, len(self.layout.channels)
+        voltage_angles = layout.channels_of(MeterKind.PMU_VA)
+        return Restrictions(
+            weight_limit=np.full(count, np.inf),
+            unsupplied=np.zeros(count, bool),
+            pmu_angles=layout.channels_of(*ANGLES),
+            pmu_voltage_angles=voltage_angles,
+            pmu_angle_states=layout.channels.at[voltage_angles].astype(np.int64) * layout.components + ANGLE,
+            yielding=np.zeros(count, bool),
+        )
+
+    def _new_screen(self) -> Screen:
+        network, count, is_ac = (
+            self.network.all_closed,
+            len(self.layout.channels),
+            self.layout.components == AC,
+        )
+        by_node = np.argsort(network.ends.ravel(), kind="stable")
+        tap = (
+            self.network.tap_ratio * np.exp(1j * network.shift)
+            if is_ac
+            else np.ones(network.branches, complex)
+        )
+        transformers = np.flatnonzero(self.network.is_transformer & is_ac)
+        return Screen(
+            links=self.admittances.links,
+            node_start=np.searchsorted(network.ends.ravel()[by_node], np.arange(network.nodes + 1)),
+            node_branch=by_node // 2,
+            end_factor=np.column_stack([np.ones(network.branches), -tap.conj()]),
+            frame_effect=np.zeros((1, count)),
+            transformers=transformers,
+            ends=np.ascontiguousarray(network.ends, np.int64),
+            admittance=np.array(network.admittance, complex, order="C"),
+            was_dropped=np.zeros(count, bool),
+            branch_score=np.zeros(network.branches),
+            frame_score=np.zeros(1),
+            tap_information=np.full(len(transformers), np.nan),
+            tap_score=np.zeros(len(transformers)),
+        )

@@ -1,0 +1,106 @@
+"""Finding branches that have opened or closed unreported, by fitting a scan with their other status."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from areas.estimation.configured import DROP_COST, ConfiguredModel, TrialFit
+from areas.estimation.identification.supply import SupplyCheck, SupplySigns
+from areas.estimation.scan import Scan
+from cases.arrays import Floats
+from cases.switching.configuration import Configuration
+
+# Evidence is the fall in a fit's cost, less `ALLOWANCE` for each scan. A switching is accepted when the
+# evidence of successive scans adds up to `CONVINCING`. One wrong reading never gives that much.
+ALLOWANCE, CONVINCING = 8.0, 30.0
+# Where much is unexplained even after a switching, this share of it counts against that switching.
+UNEXPLAINED_SHARE, TOLERATED_EXCESS = 0.15, 100.0
+SUPPLY_COST = 60.0  # This is the cost of a reading that contradicts whether its node has voltage.
+SILENT_BRANCH_BONUS = 2.0  # Of branches that fit alike, one whose meters have fallen silent is the likelier.
+MOST_CANDIDATES, MOST_AT_ONCE = 6, 3
+
+
+class _Hypothesis(NamedTuple):
+    branches: tuple[int, ...]
+    trial: TrialFit
+    evidence: float
+
+
+class StatusFinder:
+    """Attributes:
+    evidence: (branches,) what the last scans say for each branch's other status.
+    """
+
+    remembers: ClassVar = {"evidence": "evidence"}
+
+    def __init__(self, model: ConfiguredModel, supply: SupplyCheck) -> None:
+        self.model, self.supply = model, supply
+        self.evidence = np.zeros(model.network.all_closed.branches)
+
+    @property
+    def has_suspicion(self) -> bool:
+        return bool(self.evidence.any())
+
+    def examine(
+        self, unfitted: Scan, signs: SupplySigns, step: int, present: TrialFit, rival: TrialFit
+    ) -> Configuration | None:
+        """The configuration with the switchings that this scan shows, if there are any.
+
+        `rival` is the best explanation without a switching: the present fit, or one with moved taps.
+        """
+        found, cost = None, self._with_supply_cost(rival, signs).cost
+        for _ in range(MOST_AT_ONCE):
+            hypotheses = [
+                self._weigh(branches, unfitted, signs, step, present.configuration, cost)
+                for branches in self._candidates(present, signs)
+            ]
+            self.evidence[:] = 0.0
+            for hypothesis in hypotheses:
+                if len(hypothesis.branches) == 1:
+                    self.evidence[hypothesis.branches] = max(hypothesis.evidence, 0.0)
+            best = max(hypotheses, key=lambda hypothesis: self._merit(hypothesis, unfitted), default=None)
+            if best is None or best.evidence < CONVINCING:
+                break
+            present, self.evidence[:] = best.trial, 0.0
+            found, cost = present.configuration, present.cost
+        return found
+
+    def _candidates(self, present: TrialFit, signs: SupplySigns) -> list[tuple[int, ...]]:
+        def highest(scores: Floats, most: int) -> list[tuple[int, ...]]:
+            ranked = np.argsort(-scores, kind="stable")[:most]
+            return [(int(branch),) for branch in ranked if scores[branch] > 0]
+
+        # The scores of a fit that has failed say little, so more branches are tried.
+        scored = highest(present.branch_score, MOST_CANDIDATES)
+        if not present.solved:
+            scored = highest(present.branch_score + 1, 5 * MOST_CANDIDATES)
+        candidates = scored + highest(self.evidence, MOST_CANDIDATES)
+        if signs.contradictions(present.configuration.dead):
+            candidates += self.supply.switchings(present.configuration, signs)[: 5 * MOST_CANDIDATES]
+        return list(dict.fromkeys(candidates))
+
+    def _weigh(
+        self,
+        branches: tuple[int, ...],
+        unfitted: Scan,
+        signs: SupplySigns,
+        step: int,
+        present: Configuration,
+        cost: float,
+    ) -> _Hypothesis:
+        configuration = self.supply.with_dead_nodes(present.switched(branches), signs)
+        trial = self._with_supply_cost(self.model.trial(unfitted, step, configuration), signs)
+        excess = max(trial.cost - trial.redundancy - TOLERATED_EXCESS, 0.0)
+        gain = cost - trial.cost - UNEXPLAINED_SHARE * excess - DROP_COST * (len(branches) - 1)
+        return _Hypothesis(branches, trial, self.evidence[list(branches)].min() + gain - ALLOWANCE)
+
+    def _merit(self, hypothesis: _Hypothesis, unfitted: Scan) -> float:
+        layout = self.model.layout
+        on_branch = np.isin(layout.channels.branch[layout.metered], hypothesis.branches)
+        is_silent = not unfitted.w[layout.metered][on_branch].any()
+        return hypothesis.evidence + SILENT_BRANCH_BONUS * is_silent
+
+    def _with_supply_cost(self, trial: TrialFit, signs: SupplySigns) -> TrialFit:
+        return trial._replace(
+            cost=trial.cost + SUPPLY_COST * float(signs.contradictions(trial.configuration.dead))
+        )

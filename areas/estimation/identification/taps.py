@@ -1,0 +1,96 @@
+"""Following transformer ratios that move unreported."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from areas.estimation.configured import ConfiguredModel, TrialFit
+from areas.estimation.identification.inference import Evidence, Posterior, posterior
+from areas.estimation.scan import DROPPED, Scan
+from areas.estimation.screening import TAP_ALARM, ratio_effects
+from cases.arrays import Floats, Ints
+from cases.switching.configuration import RATIO, Configuration
+
+# These are relative changes of a ratio.
+MOVE_STD, DRIFT_STD = 0.015, 0.0003
+SMALLEST_LISTED_MOVE = 0.003
+LISTED_DEVIATIONS = 4.0
+# The log of the Bayes factor that a move needs, while ratios are being followed and while they are not.
+MOVE_FACTOR, FIRST_MOVE_FACTOR = 1.5, 15.0
+AMBIGUITY = 5.0  # Transformers in one loop explain a move about equally well.
+FOLLOWED_DAYS = 7  # The ratios are followed for this long after the last move.
+
+
+class TapTracker:
+    """A Kalman filter on the ratios. It costs as much as the estimator, so it rests until a ratio moves.
+
+    A ratio is the configuration's `tap_ratio` times one plus its correction. Once the correction is certain
+    and as large as a tap step, it passes into `tap_ratio`, which lists it as an event.
+    """
+
+    remembers: ClassVar = {"covariance": "covariance", "follow_until": "follow_until"}
+
+    def __init__(self, model: ConfiguredModel, steps_per_day: int) -> None:
+        self.model, self.transformers = model, model.screen.transformers
+        self.followed_steps = FOLLOWED_DAYS * steps_per_day
+        self.covariance = np.zeros((len(self.transformers),) * 2)
+        self.follow_until = 0
+
+    def is_following(self, step: int) -> bool:
+        return step < self.follow_until
+
+    def note_reported(self, branches: Ints) -> None:
+        """A ratio that is reported is certain."""
+        known = np.isin(self.transformers, branches)
+        self.covariance[known] = self.covariance[:, known] = 0.0
+
+    def follow(self, unfitted: Scan, step: int, present: TrialFit) -> TrialFit:
+        """The fit with the ratios that this scan shows. The problem must be linearised at `present`."""
+        screen = self.model.screen
+        if (screen.tap_score**2 > TAP_ALARM).any():
+            self.follow_until, screen.tap_score[:] = step + self.followed_steps, 0.0
+        is_following = self.is_following(step)
+        if not (is_following or present.branch_score[self.transformers].any()):
+            return present
+        least = MOVE_FACTOR if is_following else FIRST_MOVE_FACTOR
+        best, update = present, self._update(present, present, least) if present.solved else None
+        if not present.solved or (present.scan.status == DROPPED).any():
+            # The readings that show a move most clearly may be the very ones that were dropped.
+            trusting = self.model.trial(unfitted, step, present.configuration, trust_all=True)
+            guess = self._update(trusting, present, least) if trusting.solved else None
+            if guess and guess.jumped.any():
+                moved = self.model.trial(unfitted, step, self._corrected(present.configuration, guess.change))
+                if moved.cost + 2 * least * guess.jumped.sum() < present.cost:
+                    best, update = moved, self._update(moved, present, least)
+        if update is None or not (is_following or update.jumped.any()):
+            return present
+        self.covariance = update.covariance
+        configuration = self._with_moves_listed(self._corrected(present.configuration, update.change))
+        if not is_following or configuration.differs_from(present.configuration):
+            self.follow_until = step + self.followed_steps
+        return best._replace(configuration=configuration)
+
+    def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> Posterior:
+        """The change of the ratios from those of `before`. The problem must be linearised at `fit`."""
+        layout, count = self.model.layout, len(self.transformers)
+        effects = ratio_effects(layout.problem, self.model.screen, fit.scan.state)
+        made = (fit.configuration.correction - before.configuration.correction)[self.transformers, RATIO]
+        evidence = Evidence.of_fit(layout, fit.scan, effects).before_change(made)
+        prior = self.covariance + np.diag(DRIFT_STD**2 * (self.covariance.diagonal() < MOVE_STD**2))
+        return posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
+
+    def _corrected(self, configuration: Configuration, change: Floats) -> Configuration:
+        correction = configuration.correction.copy()
+        correction[self.transformers, RATIO] += np.clip(change, -0.2, 0.2)
+        return configuration._replace(correction=correction)
+
+    def _with_moves_listed(self, configuration: Configuration) -> Configuration:
+        size = np.abs(configuration.correction[self.transformers, RATIO])
+        is_certain = size**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
+        moved = self.transformers[is_certain & (size > SMALLEST_LISTED_MOVE)]
+        if not len(moved):
+            return configuration
+        listed = configuration.copy()
+        listed.tap_ratio[moved] *= 1 + listed.correction[moved, RATIO]
+        listed.correction[moved, RATIO] = 0.0
+        return listed

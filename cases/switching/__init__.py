@@ -1,0 +1,1 @@
+"""A network whose breakers, taps and shunts change: its model, the changes, and the files that give them."""

@@ -1,0 +1,1 @@
+"""Forecasts on a grid that changes, from measurements that PYPOWER simulates."""
