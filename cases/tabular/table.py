@@ -29,17 +29,19 @@ def _advising_no_options() -> Iterator[None]:
 def read_table(path: str | PathLike[str]) -> pd.DataFrame:
     """Read the cells as trimmed text, with "" where empty. The index holds each row's line in the file.
 
-    A file without a header gets the columns "column 1", "column 2" and so on.
+    A file without a header gets the columns "column 1", "column 2" and so on. `attrs["notes"]` says what
+    was passed over.
     """
+    notes: list[str] = []
     with _advising_no_options():
-        cells, *others = read_cells(path, ReadingOptions(), [])
+        cells, *others = read_cells(path, ReadingOptions(), notes)
     if others or len(cells.sources) > 1:
         raise InputError(f"{path} holds several tables; give a file with one")
     coded = {name: distinct(column) for name, column in cells.columns.items()}
     table = pd.DataFrame(
         {name: np.array(texts, object)[codes] for name, (codes, texts) in coded.items()}, cells.places
     )
-    table.attrs.update(source=cells.name, separator=cells.separator)
+    table.attrs.update(source=cells.name, separator=cells.separator, notes=tuple(notes))
     return table
 
 

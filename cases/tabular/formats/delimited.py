@@ -30,6 +30,8 @@ from cases.tabular.names import counted
 from cases.tabular.options import OptionNeededError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+# The name of a pandapower branch is one value, although it looks like a word and a number.
+_BRANCH_NAME = re.compile(r"(?i)(?:line|trafo|trafo3w|impedance|xward|switch) +\d+(?: +[hml]v)?")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -118,6 +120,8 @@ def _find_separator(data: bytes) -> str:
     if 2 * sum(best.encode() in line for line in lines) > len(lines) or _separator_score(data, best)[0]:
         return best
     last = lines[-1].decode() if lines else ""
+    if _BRANCH_NAME.fullmatch(last):
+        return ","
     return " " if cell_kind(last) == TEXT and NUMBER in map(cell_kind, last.split()) else ","
 
 
@@ -153,7 +157,7 @@ def _read_body(body: Any, separator: str, width: int) -> tuple[list[Column], Int
     return table.columns, np.delete(np.arange(len(table) + len(ragged)), list(ragged)), ragged
 
 
-def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], notes: list[str]) -> Cells:
+def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], dated: bool, notes: list[str]) -> Cells:
     """Put back the rows that are too short, or too long only by empty fields.
 
     `ragged` holds their text by line number.
@@ -165,7 +169,11 @@ def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], notes: list[str])
         is_data = (
             any(cell_kind(cell.strip()) == DATE for cell in row[:10]) or cell_kind(row[0].strip()) == NUMBER
         )
-        if is_data and "".join(row[width:]).strip():
+        # In a table without dates, a row of data may begin with a name.
+        has_value = any(
+            cell_kind(cell) == NUMBER or _BRANCH_NAME.fullmatch(cell) for cell in map(str.strip, row[:width])
+        )
+        if (is_data or (has_value and not dated)) and "".join(row[width:]).strip():
             raise InputError(
                 f"{cells.name}, line {line} has {len(row)} fields where the table has {width}; "
                 f"a number or name with {cells.separator!r} in it must be in quotes"
@@ -209,7 +217,8 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
     names = unique_names(header.names, width, notes)
     cells = Cells(dict(zip(names, columns, strict=True)), (source,), positions + skipped + 1, separator)
     if ragged:
-        cells = _restore_ragged_rows(cells, {row + skipped + 1: text for row, text in ragged.items()}, notes)
+        by_line = {row + skipped + 1: text for row, text in ragged.items()}
+        cells = _restore_ragged_rows(cells, by_line, header.dated, notes)
     if skipped + len(cells) < line_count - 1:
         _check_quotes(cells)
     cells.columns.update({name: tidy_text(column) for name, column in cells.columns.items()})

@@ -1,0 +1,119 @@
+"""Find the branches that a user names, and the columns of a small table about branches."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from cases.errors import InputError
+from cases.grid import Grid
+from cases.tabular.names import fold, words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BRANCH_HEADING = r"(?:branch(?:es)?|lines?|elements?)(?: (?:ids?|no|nr|numbers?))?"
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,'’\s]\d{3})+")
+_NUMBER = re.compile(r"\+?\d+(?:[.,]\d*)?(?:e\+?\d\d?)?")
+
+
+def _key(name: object) -> str:
+    """Spell a name as the grid does: 5.0 and "05" are "5", and "Line_3" is "line 3"."""
+    text = fold(str(name)).removeprefix("'")
+    if _NUMBER.fullmatch(text):
+        number = float(text.replace(",", "."))
+        return f"{number:.0f}" if number.is_integer() else text
+    if named := re.fullmatch(r"([a-z]+(?:3w)?)[ _#]*0*(\d+)(?:[ _]*([hml]v))?\.?", text):
+        return " ".join(filter(None, named.groups()))
+    return text
+
+
+class BranchNames:
+    """The names of a grid's branches, those in service and those that are open in the case."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.position = {name: branch for branch, name in enumerate(grid.branch_ids)}
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        others = self.grid.open_branches
+        names = (*others.ids, *others.unsupplied_ids, *others.unusable_ids, *self.grid.branch_ids)
+        return {_key(name): name for name in names}
+
+    def __contains__(self, name: object) -> bool:
+        return _key(name) in self._by_key
+
+    def resolve(self, name: object, where: str) -> str:
+        """Return the grid's own spelling. An error begins with `where`."""
+        if isinstance(name, str) and name in self.position:
+            return name
+        if name in self:
+            return self._by_key[_key(name)]
+        grid = self.grid
+        if not str(name):
+            raise InputError(f"{where}: the branch is missing")
+        if not grid.branch_ids:
+            rule = "it has no branches"
+        elif grid.branch_ids[0].isdigit():
+            rule = "a branch is named by its row in the case's branch table, counted from 1"
+        else:
+            rule = f"its branches are named like {grid.branch_ids[0]!r}"
+        fused = "".join(f". {note}" for note in grid.notes if note.startswith("Branches between fused"))
+        raise InputError(f"{where}: {grid.name} has no branch {str(name)[:80]!r}; {rule}{fused}")
+
+    def resolve_column(self, table: "pd.DataFrame", column: str) -> list[str]:
+        """Return the branch of each row of a table from `read_branch_table`."""
+        cells = table[column].tolist()
+        # Beside a plain 5 or a 1.234, the id 1.000 is a thousand.
+        if any(text.isdigit() or (_GROUPED.fullmatch(text) and text[-3:] != "000") for text in cells):
+            cells = [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in cells]
+        source = table.attrs["source"]
+        return [
+            self.resolve(text, f"{source}, line {line}")
+            for line, text in zip(table.index, cells, strict=True)
+        ]
+
+
+def headed(columns: Iterable[str], pattern: str) -> list[str]:
+    """Return the columns whose whole heading matches, whatever its case and punctuation."""
+    return [name for name in columns if re.fullmatch(pattern, " ".join(words(name)))]
+
+
+def read_branch_table(path: str | PathLike[str], names: BranchNames) -> tuple["pd.DataFrame", str | None]:
+    """Read a table as `read_table` does, and return it with the column that is headed as branches, if any.
+
+    Among cells that are all text, `read_table` cannot tell the header from a title or from a row of data.
+    The branches' names can.
+    """
+    import pandas as pd
+
+    from cases.tabular.table import read_table
+
+    table = read_table(path)
+    attrs, first_line = dict(table.attrs), table.index[0]
+    if not headed(table.columns, _BRANCH_HEADING):
+        if any(name in names for name in table.columns):
+            if any("passed over" in note for note in attrs["notes"]):
+                raise InputError(f"{path} needs a header above its first branch, with a column called branch")
+            cells = ["" if re.fullmatch(r"column \d+", name) else name for name in table.columns]
+            table = pd.concat([pd.DataFrame([cells], [first_line - 1], table.columns), table])
+            table.columns = [f"column {number + 1}" for number in range(len(cells))]
+        for row, cells in enumerate(table.head(10).to_numpy().tolist()):
+            if any(cell in names for cell in cells):
+                break
+            if headed(cells, _BRANCH_HEADING) and len(set(cells)) == len(cells):
+                table = table.iloc[row + 1 :].set_axis(cells, axis=1)
+                break
+    table.attrs = attrs | {
+        "notes": [f"{path}: {note}" for note in attrs["notes"] if "separated by" not in note]
+    }
+    if table.empty:
+        raise InputError(f"{path} lists no branch")
+    found = headed(table.columns, r"branch(?:es)?(?: ids?)?") or headed(table.columns, _BRANCH_HEADING)
+    if len(found) > 1 or any(
+        re.fullmatch(rf"{re.escape(name)} \(\d+\)", other) for name in found for other in table
+    ):
+        raise InputError(f"{path} has several columns of branches; give one branch a row, in one column")
+    return table, found[0] if found else None
