@@ -32,6 +32,7 @@ _MODULES = {
     "plan": "areacast.planning.api",
     "power_flow": "areacast.flow.batch",
     "powerflow": "areacast.flow.distributed",
+    "contingencies": "areacast.flow.outages.api",
     "bench": "areacast.benchmark.api",
     "forecast": "areacast.dayahead.api",
 }

@@ -11,7 +11,8 @@ import areacast
     "powerflow",
     epilog="\b\nExamples:\n"
     "  areacast powerflow case118 --areas 4 --coupling border --out flow.csv\n"
-    "  mpirun -n 9 areacast powerflow case300 --out flow.csv",
+    "  mpirun -n 9 areacast powerflow case300 --out flow.csv\n"
+    "  areacast powerflow case118 --contingencies all --study-ratings 1.5 --out violations.csv",
 )
 @click.argument("case")
 @click.option(
@@ -25,9 +26,33 @@ import areacast
 @click.option("--partitioner", default="fewest-pmus", metavar="NAME", help="As for `areacast plan`.")
 @click.option("--q-limits", is_flag=True, help="Enforce the generators' reactive limits.")
 @click.option("--ranks", type=click.IntRange(min=1), metavar="N", help="Start an MPI job of N ranks.")
-@click.option("--out", required=True, metavar="FILE.csv", help="Where to write bus, vm_pu and va_deg.")
+@click.option(
+    "--contingencies",
+    metavar="all|FILE",
+    help="List the violations after the outage of each branch, or after those in a file with the column "
+    "branch. Rows with one name, in a column name, open together.",
+)
+@click.option("--ratings", metavar="FILE", help="Ratings in place of the case's: branch, rating_mva.")
+@click.option(
+    "--study-ratings",
+    type=float,
+    metavar="FACTOR",
+    help="For studies only: rate each branch that has no rating at this many times its flow in the case.",
+)
+@click.option(
+    "--worse-by",
+    type=float,
+    metavar="SHARE",
+    help="Repeat a violation that needs no outage only where one worsens it by this share of the limit.",
+)
+@click.option(
+    "--out",
+    required=True,
+    metavar="FILE.csv",
+    help="Where to write bus, vm_pu and va_deg, or the violations.",
+)
 def command(case: str, **options: Any) -> None:
-    """Solve a case's AC power flow, area by area.
+    """Solve a case's AC power flow, area by area or after outages.
 
     CASE is case14, case118, case300, a network name from pandapower, or a grid file.
     """

@@ -48,7 +48,7 @@ class PowerFlow:
 
 
 @kernel
-def _add_injections(
+def add_injections(
     node: Ints, base_mva: float, load_p: Floats, load_q: Floats, gen_p: Floats, gen_q: Floats, out: Complexes
 ) -> None:
     """Sum buses in MW and Mvar into nodes in per unit. An array of one row holds for every snapshot."""
@@ -90,6 +90,22 @@ def _snapshot_array(name: str, given: ArrayLike | None, default: Floats) -> Floa
     return values
 
 
+def checked_powers(
+    grid: Grid, load_p_mw: ArrayLike | None, load_q_mvar: ArrayLike | None, gen_p_mw: ArrayLike | None
+) -> tuple[int, Floats, Floats, Floats]:
+    """Return the number of snapshots, and each argument as (snapshots, buses) or (1, buses)."""
+    load_p = _snapshot_array("load_p_mw", load_p_mw, grid.load_p_mw)
+    load_q = _snapshot_array("load_q_mvar", load_q_mvar, grid.load_q_mvar)
+    gen_p = _snapshot_array("gen_p_mw", gen_p_mw, grid.gen_p_mw)
+    count, *others = {len(load_p), len(load_q), len(gen_p)} - {1} or (1,)
+    if others:
+        raise InputError(
+            "load_p_mw, load_q_mvar and gen_p_mw must have the same number of snapshots, or one, but they "
+            f"have {len(load_p)}, {len(load_q)} and {len(gen_p)}"
+        )
+    return count, load_p, load_q, gen_p
+
+
 @lru_cache(maxsize=4)
 def solver_for(grid: Grid) -> Newton:
     """Return the grid's solver, which starts from the case's solution if there is one."""
@@ -123,7 +139,7 @@ def _solve_piece(
     """Fill the arrays of `flow`, starting from its last snapshot, if it has one."""
     grid, newton = flow._grid, solver_for(flow._grid)
     injection = np.zeros((len(flow.converged), len(grid.network.kind)), complex)
-    _add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
+    add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
     if has_voltage_controls(grid, q_limits):
         limits = reactive_room(grid, gen_p) if q_limits else None
         solve = partial(newton.solve, tolerance=tolerance)
@@ -173,15 +189,7 @@ def power_flow(
         raise InputError(f"tolerance must lie between 0 and 1 pu, not {tolerance!r}")
     if not (start is None or (isinstance(start, PowerFlow) and start._grid is grid)):
         raise InputError("start must be what power_flow returned for this same grid")
-    load_p = _snapshot_array("load_p_mw", load_p_mw, grid.load_p_mw)
-    load_q = _snapshot_array("load_q_mvar", load_q_mvar, grid.load_q_mvar)
-    gen_p = _snapshot_array("gen_p_mw", gen_p_mw, grid.gen_p_mw)
-    count, *others = {len(load_p), len(load_q), len(gen_p)} - {1} or (1,)
-    if others:
-        raise InputError(
-            "load_p_mw, load_q_mvar and gen_p_mw must have the same number of snapshots, or one, but they "
-            f"have {len(load_p)}, {len(load_q)} and {len(gen_p)}"
-        )
+    count, load_p, load_q, gen_p = checked_powers(grid, load_p_mw, load_q_mvar, gen_p_mw)
     shape, last = (count, len(grid.node)), None if start is None else start._last
     flow = PowerFlow(grid.bus_ids, np.empty(shape), np.empty(shape), np.empty(count, bool), grid, last)
     if count == 1:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ import pandas as pd
 from areacast.files.spreadsheet import write_csv
 from areacast.flow.batch import bus_polar
 from areacast.flow.couplings import AGREEMENT_PU, AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
+from areacast.flow.outages.summary import check_contingencies
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command, launcher_environment
 from areas.powerflow.dispatch import imbalance, redispatched, why_unsolvable
@@ -26,7 +28,10 @@ from cases.grid import Grid
 from cases.grids.assembly import case_injection
 from cases.grids.catalogue import Case, load_case
 from cases.grids.equipment.stored import stored_voltage_comparison
+from cases.grids.outage_lists import OutageSource
+from cases.grids.ratings import RatingSource
 from cases.network import Network
+from cases.tabular.options import flag_of
 from coordinator.planning.plan import make_plan
 
 DEFAULT_COUPLING = "pmu"
@@ -43,11 +48,28 @@ def _solve_case(grid: Grid, solve: Callable[..., Solution], q_limits: bool) -> L
     return LimitedSolution(solve(injection), network.kind[None], injection)
 
 
-def _check_out(out: Path, case: Case) -> None:
+def _check_out(out: Path, **inputs: object) -> None:
     if os.path.isdir(out):  # noqa: PTH112, as Path raises on long names
         raise InputError(f"--out must name a file, but {out} is a folder")
-    if isinstance(case, str | os.PathLike) and os.path.realpath(case) == os.path.realpath(out):
-        raise InputError(f"--out would overwrite the case file {out}")
+    for name, source in inputs.items():
+        if isinstance(source, str | os.PathLike) and os.path.realpath(source) == os.path.realpath(out):
+            raise InputError(f"--out would overwrite the {name} file {out}")
+
+
+def _divergence(grid: Grid, q_limits: bool) -> str:
+    """Say that the case has no solution, and what stands in the way."""
+    failure = f"the power flow of {grid.name} does not converge"
+    if q_limits and _solve_case(grid, Newton(grid.network).solve, False).solution.converged[0]:
+        return f"{failure} within its reactive limits, though it does without --q-limits"
+    if grid.remote_control and Newton(grid.network).solve(case_injection(grid)[None]).converged[0]:
+        hint = "" if q_limits else "; try --q-limits"
+        return f"{failure}: its generators cannot hold the set points of the buses that they regulate{hint}"
+    if redispatched(grid) is None:
+        return f"{failure}: {why_unsolvable(grid)}"
+    return (
+        f"{failure}: {imbalance(grid)}. It does once its generation is dispatched to meet the load, "
+        "so set the generators' active power in the case"
+    )
 
 
 class _Problem:
@@ -80,7 +102,7 @@ class _Problem:
     def table(self, found: Solution) -> pd.DataFrame:
         grid = self.grid
         if not self.serial.solution.converged[0]:
-            raise RunError(self._divergence())
+            raise RunError(_divergence(grid, self.q_limits))
         deviation = np.abs(found.voltage - self.serial.solution.voltage).max()
         if deviation < AGREEMENT_PU:
             outcome = f"solved in {self._split()}, {deviation:.0e} pu from the serial solution"
@@ -99,24 +121,6 @@ class _Problem:
             table["name"] = grid.bus_names
         table.attrs["summary"] = self._summary(outcome)
         return table
-
-    def _divergence(self) -> str:
-        """Say that the case has no solution, and what stands in the way."""
-        grid = self.grid
-        failure = f"the power flow of {grid.name} does not converge"
-        if self.q_limits and _solve_case(grid, Newton(grid.network).solve, False).solution.converged[0]:
-            return f"{failure} within its reactive limits, though it does without --q-limits"
-        if grid.remote_control and Newton(grid.network).solve(case_injection(grid)[None]).converged[0]:
-            hint = "" if self.q_limits else "; try --q-limits"
-            return (
-                f"{failure}: its generators cannot hold the set points of the buses that they regulate{hint}"
-            )
-        if redispatched(grid) is None:
-            return f"{failure}: {why_unsolvable(grid)}"
-        return (
-            f"{failure}: {imbalance(grid)}. It does once its generation is dispatched to meet the load, "
-            "so set the generators' active power in the case"
-        )
 
     def _split(self) -> str:
         plan = self.plan
@@ -164,6 +168,24 @@ def _in_this_job(prepare: Callable[[], _Problem], coupling: str) -> pd.DataFrame
     return None if found is None else problems[0].table(found)
 
 
+def _after_outages(case: Case, outages: OutageSource, **options: Any) -> pd.DataFrame | None:
+    """Check the contingencies on rank 0. They are solved on the whole grid, so other ranks have no part."""
+    with job() as transport:
+        is_root = transport.rank == 0
+    if not is_root:
+        return None
+    grid = load_case(case)
+    table = check_contingencies(grid, outages, **options)
+    if table is None:
+        raise RunError(_divergence(grid, options["q_limits"]))
+    return table
+
+
+def _refuse_unused(reason: str, **options: object) -> None:
+    if given := [flag_of(name) for name, value in options.items() if value is not None]:
+        raise InputError(f"{' and '.join(given)} cannot be used {reason}")
+
+
 def powerflow(
     case: Case,
     areas: int | None = None,
@@ -173,6 +195,10 @@ def powerflow(
     q_limits: bool = False,
     ranks: int | None = None,
     out: str | os.PathLike[str] | None = None,
+    contingencies: OutageSource = None,
+    ratings: RatingSource | None = None,
+    study_ratings: float | None = None,
+    worse_by: float | None = None,
 ) -> pd.DataFrame | None:
     """Solve a case area by area. For many snapshots in one process, see `power_flow`.
 
@@ -186,6 +212,9 @@ def powerflow(
         q_limits: let a generator that reaches a reactive limit give up its voltage set point.
         ranks: start an MPI job of this size. Under a launcher, leave it out and call from every rank.
         out: a CSV file to write.
+        contingencies: "all", or other outages as `areacast.contingencies` takes them. The whole grid is then
+            solved after each, in one process, and the result is that function's table of violations.
+        ratings, study_ratings, worse_by: as for that function.
 
     Returns:
         The columns bus, vm_pu and va_deg, with a few sentences in `attrs["summary"]`. None on ranks above 0.
@@ -199,11 +228,18 @@ def powerflow(
     if tasks > 1 and ranks not in (None, tasks):
         raise InputError(f"the launcher started {tasks} ranks, but --ranks asks for {ranks}; leave it out")
     if out is not None:
-        _check_out(Path(out), case)
-    if ranks is not None and ranks > tasks:
+        _check_out(Path(out), case=case, contingencies=contingencies, ratings=ratings)
+    limits = {"ratings": ratings, "study_ratings": study_ratings, "worse_by": worse_by}
+    if contingencies is None:
+        _refuse_unused("without --contingencies", **limits)
+    if contingencies is not None:
+        reason = "with --contingencies, which solves the whole grid in one process"
+        _refuse_unused(reason, areas=areas, coupling=coupling, ranks=ranks)
+        table = _after_outages(case, contingencies, q_limits=q_limits, **limits)
+    elif ranks is not None and ranks > tasks:
         options = [f"--partitioner={partitioner}"] + [f"--coupling={coupling}"] * (coupling is not None)
         options += [f"--areas={areas}"] * (areas is not None) + ["--q-limits"] * q_limits
-        table: pd.DataFrame | None = _on_ranks(ranks, case, options)
+        table = _on_ranks(ranks, case, options)
     else:
         count = tasks - 1 if areas is None and tasks > 1 and partitioner != "case" else areas
         table = _in_this_job(

@@ -205,7 +205,7 @@ def load_lanes(
 
 
 @kernel
-def _unload_lane(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
+def unload_lane(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
     """Copy out a lane's phasors, and return whether they are finite."""
     lanes, phasors, total = work.status.size // (STATUS_ROWS * PAIR), work.voltage.flat, 0.0
     for k in range(len(order)):
@@ -216,7 +216,7 @@ def _unload_lane(order: Ints, work: Workspace, lane: int, voltage: Complexes) ->
 
 
 @kernel
-def _next_state(
+def next_state(
     largest: float, before: float, required_share: float, may_factorise: bool, tolerance: float
 ) -> int:
     """Choose a lane's state from its largest mismatch now and one step before.
@@ -233,7 +233,7 @@ def _next_state(
 
 
 @kernel
-def _lowest(state: Ints) -> int:
+def lowest_state(state: Ints) -> int:
     lowest = FAILED
     for lane in range(len(state)):
         lowest = min(lowest, state[lane])
@@ -259,7 +259,7 @@ def _iterate(
     mismatch_at, share_at = LARGEST_MISMATCH * PAIR * lanes, STEP_SHARE * PAIR * lanes
     before = np.empty(lanes)
     factorisations = steps = 0
-    while _lowest(state) < SOLVED:
+    while lowest_state(state) < SOLVED:
         mismatch(pattern, work)
         may_reuse = reused != NO_FACTORS and steps < REUSED_STEPS
         required_share = KEEP_FACTORS if factorisations else 1.0 if may_reuse else 0.0
@@ -267,11 +267,11 @@ def _iterate(
             if state[lane] == STEPPING:
                 may_factorise = factorisations < (WARM_ITERATIONS if warm[lane] else MAX_ITERATIONS)
                 last = before[lane] if steps else np.inf
-                state[lane] = _next_state(
+                state[lane] = next_state(
                     status[mismatch_at + lane], last, required_share, may_factorise, tolerance
                 )
             before[lane] = status[mismatch_at + lane]
-        lowest = _lowest(state)
+        lowest = lowest_state(state)
         if lowest == NEEDS_FACTORS:
             factorise(pattern, work, own)
             factorisations += 1
@@ -325,9 +325,7 @@ def solve_snapshots(
             reused = LAST_FACTORS
         for lane in range(lanes):
             if lane * per_lane + turn < count:
-                solved = (
-                    _unload_lane(pattern.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
-                )
+                solved = unload_lane(pattern.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
                 converged[rows[lane]], warm[lane] = solved, solved and chained
                 failures += not solved
     return failures

@@ -1,0 +1,1 @@
+"""`areacast.contingencies`, and `areacast powerflow --contingencies`."""

@@ -1,0 +1,1 @@
+"""AC power flows of a network after outages of its branches."""
