@@ -1,6 +1,7 @@
 """Find the branches that a user names, and the columns of a small table about branches."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING
 
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.tabular.names import fold, words
+from cases.tabular.names import fold, has_words, listing, tidy, words
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _BRANCH_HEADING = r"(?:branch(?:es)?|lines?|elements?)(?: (?:ids?|no|nr|numbers?))?"
+_HEADING_WORDS = r"column|branch(?:es)?|outages?|contingenc\w+|names?|rat(?:e|ings?)|limits?|mva|n 1"
+_FORMAT_NOTE = re.compile(r"Text separated by .*|Excel workbook, sheet [^;]*")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,'’\s]\d{3})+")
 _NUMBER = re.compile(r"\+?\d+(?:[.,]\d*)?(?:e\+?\d\d?)?")
 
@@ -37,10 +40,11 @@ class BranchNames:
         self.position = {name: branch for branch, name in enumerate(grid.branch_ids)}
 
     @cached_property
-    def _by_key(self) -> dict[str, str]:
-        others = self.grid.open_branches
-        names = (*others.ids, *others.unsupplied_ids, *others.unusable_ids, *self.grid.branch_ids)
-        return {_key(name): name for name in names}
+    def _by_key(self) -> dict[str, list[str]]:
+        others, by_key = self.grid.open_branches, defaultdict(list)
+        for name in (*self.grid.branch_ids, *others.ids, *others.unsupplied_ids, *others.unusable_ids):
+            by_key[_key(name)].append(name)
+        return dict(by_key)
 
     def __contains__(self, name: object) -> bool:
         return _key(name) in self._by_key
@@ -49,14 +53,20 @@ class BranchNames:
         """Return the grid's own spelling. An error begins with `where`."""
         if isinstance(name, str) and name in self.position:
             return name
-        if name in self:
-            return self._by_key[_key(name)]
+        near = self._by_key.get(_key(name), [])
+        near = [other for other in near if other == tidy(str(name))] or near
+        if len(near) == 1:
+            return near[0]
+        if near:
+            raise InputError(
+                f"{where}: the branch {name!r} could be {listing(near)}; give its exact spelling"
+            )
         grid = self.grid
         if not str(name):
             raise InputError(f"{where}: the branch is missing")
         if not grid.branch_ids:
             rule = "it has no branches"
-        elif grid.branch_ids[0].isdigit():
+        elif all(map(str.isdigit, grid.branch_ids)) and not grid.bus_names:
             rule = "a branch is named by its row in the case's branch table, counted from 1"
         else:
             rule = f"its branches are named like {grid.branch_ids[0]!r}"
@@ -68,7 +78,10 @@ class BranchNames:
         cells = table[column].tolist()
         # Beside a plain 5 or a 1.234, the id 1.000 is a thousand.
         if any(text.isdigit() or (_GROUPED.fullmatch(text) and text[-3:] != "000") for text in cells):
-            cells = [re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text for text in cells]
+            cells = [
+                re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) and text not in self.position else text
+                for text in cells
+            ]
         source = table.attrs["source"]
         return [
             self.resolve(text, f"{source}, line {line}")
@@ -82,35 +95,20 @@ def headed(columns: Iterable[str], pattern: str) -> list[str]:
 
 
 def read_branch_table(path: str | PathLike[str], names: BranchNames) -> tuple["pd.DataFrame", str | None]:
-    """Read a table as `read_table` does, and return it with the column that is headed as branches, if any.
-
-    Among cells that are all text, `read_table` cannot tell the header from a title or from a row of data.
-    The branches' names can.
-    """
-    import pandas as pd
-
+    """Read a table as `read_table` does, and return it with the column that is headed as branches, if any."""
     from cases.tabular.table import read_table
 
-    table = read_table(path)
-    attrs, first_line = dict(table.attrs), table.index[0]
-    if not headed(table.columns, _BRANCH_HEADING):
-        if any(name in names for name in table.columns):
-            if any("passed over" in note for note in attrs["notes"]):
-                raise InputError(f"{path} needs a header above its first branch, with a column called branch")
-            cells = ["" if re.fullmatch(r"column \d+", name) else name for name in table.columns]
-            table = pd.concat([pd.DataFrame([cells], [first_line - 1], table.columns), table])
-            table.columns = [f"column {number + 1}" for number in range(len(cells))]
-        for row, cells in enumerate(table.head(10).to_numpy().tolist()):
-            if any(cell in names for cell in cells):
-                break
-            if headed(cells, _BRANCH_HEADING) and len(set(cells)) == len(cells):
-                table = table.iloc[row + 1 :].set_axis(cells, axis=1)
-                break
-    table.attrs = attrs | {
-        "notes": [f"{path}: {note}" for note in attrs["notes"] if "separated by" not in note]
-    }
-    if table.empty:
-        raise InputError(f"{path} lists no branch")
+    table = read_table(path, names)
+    table.attrs["notes"] = [
+        f"{path}: {note}" for note in table.attrs["notes"] if not _FORMAT_NOTE.fullmatch(note)
+    ]
+    for heading in table.columns:
+        # In a file without a header, a mistyped first branch would pass for one, and be lost.
+        if re.search(r"\d", heading) and not any(has_words(name, _HEADING_WORDS) for name in table.columns):
+            raise InputError(
+                f"{path} begins with {heading!r}, which is no branch of {names.grid.name}; if it is a "
+                "heading, call the column of branches branch"
+            )
     found = headed(table.columns, r"branch(?:es)?(?: ids?)?") or headed(table.columns, _BRANCH_HEADING)
     if len(found) > 1 or any(
         re.fullmatch(rf"{re.escape(name)} \(\d+\)", other) for name in found for other in table

@@ -104,13 +104,14 @@ def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str
         notes.append(f"{path} has {counted(labels.count(''), 'row')} without a name. Each opens alone.")
     outages: dict[tuple[bool, str], _Outage] = {}
     for label, branch in zip(labels, names.resolve_column(table, branch_column), strict=True):
-        outage = outages.setdefault((bool(label), series_key(label or branch)), _Outage(label or branch, []))
+        key = (True, series_key(label)) if label else (False, branch)
+        outage = outages.setdefault(key, _Outage(label or branch, []))
         if branch not in outage.branch_ids:
             outage.branch_ids.append(branch)
-    for (is_named, key), outage in list(outages.items()):
-        if is_named and (alone := outages.pop((False, key), None)) and alone.branch_ids != outage.branch_ids:
+    for named in [outage for (is_named, _), outage in outages.items() if is_named]:
+        if (alone := outages.pop((False, named.name), None)) and alone.branch_ids != named.branch_ids:
             raise InputError(
-                f"{path} calls an outage {outage.name!r}, which is also the name of the outage of that "
+                f"{path} calls an outage {named.name!r}, which is also the name of the outage of that "
                 "branch alone; rename it"
             )
     return list(outages.values())

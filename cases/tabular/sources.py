@@ -21,6 +21,7 @@ from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, filled, join_alike
 from cases.tabular.formats.delimited import read_delimited
+from cases.tabular.formats.header import KindOf, cell_kind
 from cases.tabular.formats.typed import read_frame, read_parquet
 from cases.tabular.formats.workbook import read_workbook
 from cases.tabular.options import ReadingOptions
@@ -101,7 +102,7 @@ def _unpack(data: bytes, source: str) -> Iterator[tuple[bytes, str]]:
         raise InputError(f"{source} is damaged or cut short: {error}") from None
 
 
-def _read_file(path: Path, options: ReadingOptions, notes: list[str]) -> Iterator[Cells]:
+def _read_file(path: Path, options: ReadingOptions, notes: list[str], kind_of: KindOf) -> Iterator[Cells]:
     limits.check_size(str(path), path.stat().st_size, limits.BYTES, "bytes")
     with path.open("rb") as file:
         whole = _read_limited(file, str(path))
@@ -109,9 +110,9 @@ def _read_file(path: Path, options: ReadingOptions, notes: list[str]) -> Iterato
         if data.startswith(b"PAR1"):
             yield read_parquet(data, source, notes)
         elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x09\x04", b"\x09\x08")):
-            yield from read_workbook(data, source, options.sheet, notes)
+            yield from read_workbook(data, source, options.sheet, notes, kind_of)
         else:
-            yield read_delimited(data, source, options.encoding, notes)
+            yield read_delimited(data, source, options.encoding, notes, kind_of)
 
 
 def _without_blanks(cells: Cells) -> Cells:
@@ -128,14 +129,16 @@ def _without_blanks(cells: Cells) -> Cells:
     return cells.keep(used)
 
 
-def read_cells(source: TableSource, options: ReadingOptions, notes: list[str]) -> list[Cells]:
+def read_cells(
+    source: TableSource, options: ReadingOptions, notes: list[str], kind_of: KindOf = cell_kind
+) -> list[Cells]:
     """Read all tables in the source. Tables with the same columns are concatenated."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return [_without_blanks(read_frame(source, notes))]
     tables, size = [], 0
     try:
         for path in _files(source):
-            for cells in _read_file(path, options, notes):
+            for cells in _read_file(path, options, notes, kind_of):
                 size += len(cells) * len(cells.columns)
                 limits.check_size("the input", size, limits.CELLS, "cells")
                 tables.append(_without_blanks(cells))

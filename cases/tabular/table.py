@@ -1,6 +1,6 @@
 """Read small side files, such as a list of holidays or a mapping from buses to areas."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from os import PathLike
 
@@ -11,6 +11,7 @@ from cases.arrays import Floats
 from cases.errors import InputError
 from cases.tabular.cells import Cells, distinct, filled
 from cases.tabular.dates.stamps import only_order, parse_stamps, possible_orders
+from cases.tabular.formats.header import NUMBER, cell_kind
 from cases.tabular.formats.workbook import column_of
 from cases.tabular.numbers import CURRENCY_SIGNS, parse_numbers
 from cases.tabular.options import OptionNeededError, ReadingOptions
@@ -26,15 +27,19 @@ def _advising_no_options() -> Iterator[None]:
         raise InputError(error.for_side_files) from None
 
 
-def read_table(path: str | PathLike[str]) -> pd.DataFrame:
+def read_table(path: str | PathLike[str], ids: Container[str] = ()) -> pd.DataFrame:
     """Read the cells as trimmed text, with "" where empty. The index holds each row's line in the file.
 
     A file without a header gets the columns "column 1", "column 2" and so on. `attrs["notes"]` says what
-    was passed over.
+    was passed over. A cell that is one of `ids` counts as data, even if it looks like a heading or a date.
     """
+
+    def kind_of(cell: str) -> str:
+        return NUMBER if cell in ids else cell_kind(cell)
+
     notes: list[str] = []
     with _advising_no_options():
-        cells, *others = read_cells(path, ReadingOptions(), notes)
+        cells, *others = read_cells(path, ReadingOptions(), notes, kind_of)
     if others or len(cells.sources) > 1:
         raise InputError(f"{path} holds several tables; give a file with one")
     coded = {name: distinct(column) for name, column in cells.columns.items()}

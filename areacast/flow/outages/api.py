@@ -10,10 +10,10 @@ from areacast.flow.batch import checked_powers
 from areacast.flow.outages.losses import GridOutages, analyse_outages
 from areacast.flow.outages.memory import result_budget_bytes
 from areacast.flow.outages.result import Contingencies, no_ratings_note
-from areacast.flow.outages.sweep import FIRST, OutageSweep, SolvedCase, solved_case
+from areacast.flow.outages.sweep import OutageSweep, SolvedCase, solved_case
 from areacast.flow.outages.violations import ViolationLog
-from areas.powerflow.outages.flows import apparent_powers
 from areas.powerflow.outages.study_ratings import derive_ratings
+from areas.powerflow.outages.topology import outage_topology
 from areas.powerflow.solver import TOLERANCE
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
@@ -53,13 +53,16 @@ def _check_memory(grid: Grid, flows: int, numbers_per_flow: int) -> None:
         )
 
 
-def _with_study_ratings(case: SolvedCase, rating_mva: Floats, margin: float | None) -> Floats:
+def _with_study_ratings(case: SolvedCase, rating_mva: Floats, margin: float | None, q_limits: bool) -> Floats:
     grid = case.grid
     if margin is None or not np.isnan(rating_mva).any():
         return rating_mva.copy()
-    if case.voltage is None:
+    sweep = OutageSweep(case, outage_topology(grid.network, []), q_limits, TOLERANCE)
+    _, *powers = checked_powers(grid, None, None, None)
+    intact = sweep.keep_all(1, powers, angles=False).intact
+    if not intact.converged.all():
         raise InputError(f"study ratings come from the case's flows, but {grid.name} does not converge")
-    (s_mva,) = apparent_powers(grid.network, case.no_outage, FIRST, case.voltage, grid.base_mva)
+    s_mva = intact.s_mva[0, 0]
     return np.where(np.isnan(rating_mva), derive_ratings(s_mva, margin), rating_mva)
 
 
@@ -141,7 +144,7 @@ def contingencies(
     kept = 0 if violations_only else len(grid.node) * (2 if angles else 1) + grid.network.branches
     _check_memory(grid, snapshots * len(listed.names), kept)
     case, losses = solved_case(grid), analyse_outages(grid, listed.branches)
-    rating_mva = _with_study_ratings(case, rated.rating_mva, study_ratings)
+    rating_mva = _with_study_ratings(case, rated.rating_mva, study_ratings, q_limits)
     is_derived = np.isnan(rated.rating_mva) & ~np.isnan(rating_mva)
     log = ViolationLog(grid, rating_mva, is_derived, worse_by)
     sweep = OutageSweep(case, losses.topology, q_limits, tolerance)

@@ -9,10 +9,13 @@ import numpy as np
 from areacast.flow.batch import add_injections
 from areacast.flow.outages.violations import INTACT, OutageFlows, ViolationLog
 from areas.powerflow.lanes import LANES
+from areas.powerflow.outages.controls import solve_outage_with_controls
 from areas.powerflow.outages.flows import apparent_powers, bus_magnitudes
 from areas.powerflow.outages.solver import OutageSolver
 from areas.powerflow.outages.topology import OutageTopology, outage_topology
 from areas.powerflow.reactive_limits import ReactiveRoom, reactive_room
+from areas.powerflow.solver import Solution
+from areas.powerflow.voltage_control import has_voltage_controls
 from cases.arrays import Complexes, Floats, Ints
 from cases.grid import Grid
 from cases.grids.assembly import case_injection
@@ -21,8 +24,6 @@ from cases.grids.assembly import case_injection
 # to converge can share their passes.
 PIECE_PHASORS = 2**18
 SMALLEST_PIECE = 32 * LANES
-# This picks the only outage of `SolvedCase.no_outage`, or the only snapshot of the case.
-FIRST = np.zeros(1, np.int64)
 
 
 class SolvedCase(NamedTuple):
@@ -52,7 +53,8 @@ class _PieceInputs(NamedTuple):
 @lru_cache(maxsize=4)
 def solved_case(grid: Grid) -> SolvedCase:
     solver, no_outage = OutageSolver(grid.network), outage_topology(grid.network, [()])
-    voltage, (converged,) = solver.solve(no_outage, FIRST, FIRST, case_injection(grid)[None])
+    first = np.zeros(1, np.int64)
+    voltage, (converged,) = solver.solve(no_outage, first, first, case_injection(grid)[None])
     return SolvedCase(grid, solver, no_outage, voltage if converged else None)
 
 
@@ -75,6 +77,7 @@ class OutageSweep:
 
     def __init__(self, case: SolvedCase, topology: OutageTopology, q_limits: bool, tolerance: float) -> None:
         self.case, self.topology, self.q_limits, self.tolerance = case, topology, q_limits, tolerance
+        self._has_controls = has_voltage_controls(case.grid, q_limits)
 
     def keep_all(self, snapshots: int, powers: list[Floats], angles: bool) -> SweepResult:
         """`powers` are the loads' P and Q and the generation, each (snapshots, buses) or (1, buses)."""
@@ -108,35 +111,47 @@ class OutageSweep:
 
     def _solve_intact(self, rows: slice, powers: list[Floats], out: OutageFlows) -> _PieceInputs:
         """Solve these snapshots without an outage, and return them with those solutions as their start."""
-        case, grid, only = self.case, self.case.grid, slice(0, 1)
+        case, grid = self.case, self.case.grid
         load_p, load_q, gen_p = (power if len(power) == 1 else power[rows] for power in powers)
         injection = np.zeros((rows.stop - rows.start, grid.network.nodes), complex)
         add_injections(grid.node, grid.base_mva, load_p, load_q, gen_p, grid.gen_q_mvar, injection)
         default = grid.network.voltage[None] if case.voltage is None else case.voltage
-        # A start holds the set points, so it must not come from generators that have given theirs up.
-        voltage = self._solve(_PieceInputs(injection, default, None), case.no_outage, only, out)
+        # A start holds the set points, so it must come from before any limit or control has acted.
+        snapshots = np.arange(len(injection))
+        plain = case.solver.solve(
+            case.no_outage, 0 * snapshots, snapshots, injection, default, tolerance=self.tolerance
+        )
         room = reactive_room(grid, gen_p) if self.q_limits else None
-        inputs = _PieceInputs(injection, np.where(out.converged, voltage, default), room)
-        if self.q_limits:
-            self._solve(inputs, case.no_outage, only, out)
+        inputs = _PieceInputs(injection, np.where(plain.converged[:, None], plain.voltage, default), room)
+        if self.q_limits or self._has_controls:
+            self._solve(inputs, case.no_outage, slice(0, 1), out)
+        else:
+            self._fill(out, case.no_outage, 0 * snapshots, plain)
         return inputs
 
     def _solve(
         self, inputs: _PieceInputs, topology: OutageTopology, outages: slice, out: OutageFlows
-    ) -> Complexes:
-        """Solve each snapshot after each outage, fill `out`, and return the phasors (tasks, nodes)."""
-        grid, tasks = self.case.grid, out.converged.size
-        snapshot, column = np.divmod(np.arange(tasks), outages.stop - outages.start)
+    ) -> None:
+        """Solve each snapshot after each outage, and fill `out`."""
+        case, (injection, start, room) = self.case, inputs
+        snapshot, column = np.divmod(np.arange(out.converged.size), outages.stop - outages.start)
         outage: Ints = outages.start + column
-        voltage, converged = self.case.solver.solve(
-            topology,
-            outage,
-            snapshot,
-            inputs.injection,
-            inputs.start,
-            room=inputs.room,
-            tolerance=self.tolerance,
-        )
+        if self._has_controls:
+            by_outage = [
+                solve_outage_with_controls(case.solver, case.grid, topology, each, *inputs, self.tolerance)
+                for each in range(outages.start, outages.stop)
+            ]
+            solution = Solution(
+                *(np.array(field)[column, snapshot] for field in zip(*by_outage, strict=True))
+            )
+        else:
+            solution = case.solver.solve(
+                topology, outage, snapshot, injection, start, room=room, tolerance=self.tolerance
+            )
+        self._fill(out, topology, outage, solution)
+
+    def _fill(self, out: OutageFlows, topology: OutageTopology, outage: Ints, solution: Solution) -> None:
+        grid, tasks, (voltage, converged) = self.case.grid, len(outage), solution
         out.converged[:] = converged.reshape(out.converged.shape)
         s_mva = out.s_mva.reshape(tasks, grid.network.branches)
         apparent_powers(grid.network, topology, outage, voltage, grid.base_mva, s_mva)
@@ -144,4 +159,3 @@ class OutageSweep:
         if out.va_deg is not None:
             va_deg = np.angle(voltage[:, grid.node], deg=True).reshape(out.vm_pu.shape)
             out.va_deg[:] = np.where(np.isnan(out.vm_pu), np.nan, va_deg)
-        return voltage

@@ -1,7 +1,5 @@
 """The AC power flows of one network after outages, for any pairs of a snapshot and an outage."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from areas.powerflow.kernels import MAX_ITERATIONS
@@ -15,7 +13,7 @@ from areas.powerflow.outages.kernels import (
     OutageTasks,
     solve_outages,
 )
-from areas.powerflow.outages.topology import OutageTopology
+from areas.powerflow.outages.topology import OutageTopology, network_after
 from areas.powerflow.pattern import FactorPattern, admittance_sources, analyse, with_admittances
 from areas.powerflow.pivoting import solve_with_pivoting
 from areas.powerflow.reactive_limits import LIMIT_TOLERANCE, ReactiveRoom
@@ -83,6 +81,7 @@ class OutageSolver:
         injection: Complexes,
         start: Complexes | None = None,
         *,
+        kind: Ints | None = None,
         room: ReactiveRoom | None = None,
         tolerance: float = TOLERANCE,
     ) -> Solution:
@@ -94,6 +93,7 @@ class OutageSolver:
             injection: (snapshots, nodes). The slacks make up for whatever an outage cuts off.
             start: (snapshots, nodes) or (1, nodes), the start and the set points, by default the network's.
                 The best start is the snapshot's solution without an outage.
+            kind: (snapshots, nodes) PQ or PV, if not the network's. The slacks must stay as they are.
             room: the reactive limits of each snapshot, if they are to be enforced.
 
         Returns:
@@ -106,7 +106,7 @@ class OutageSolver:
             outage=packed(outage, np.int64),
             injection=packed(injection if room is None else injection + 1j * room.curtailment, complex),
             start=packed(network.voltage[None] if start is None else start, complex),
-            kind=packed(network.kind[None], np.int8),
+            kind=packed(network.kind[None] if kind is None else kind, np.int8),
         )
         self._check(topology, tasks)
         solution = self._solve(topology, tasks, tolerance)
@@ -117,8 +117,9 @@ class OutageSolver:
     def _check(self, topology: OutageTopology, tasks: OutageTasks) -> None:
         """The kernels do not check their indices."""
         shapes = (len(tasks.injection), self.network.nodes), (1, self.network.nodes)
-        if tasks.injection.shape != shapes[0] or tasks.start.shape not in shapes:
-            raise ValueError(f"expected shape {shapes[0]}, got {tasks.injection.shape}, {tasks.start.shape}")
+        found = tasks.injection.shape, tasks.start.shape, tasks.kind.shape
+        if not set(found) <= set(shapes):
+            raise ValueError(f"expected shape {shapes[0]}, got {found}")
         for indices, count in ((tasks.outage, topology.outages), (tasks.snapshot, len(tasks.injection))):
             if indices.shape != (len(tasks.outage),) or ((indices < 0) | (indices >= count)).any():
                 raise ValueError("each task needs one of the outages and one of the snapshots")
@@ -169,10 +170,9 @@ class OutageSolver:
     def _solve_with_pivoting(
         self, topology: OutageTopology, task: OutageTasks, tolerance: float
     ) -> Complexes | None:
-        admittance, cut_off = self.network.admittance.copy(), topology.cut_off_by(task.outage[0])
-        admittance[topology.opened_by(task.outage[0])] = 0
+        cut_off = topology.cut_off_by(task.outage[0])
         task.kind[0, cut_off], task.start[0, cut_off] = SLACK, 0
-        matrix = replace(self.network, admittance=admittance).bus_matrix()
+        matrix = network_after(self.network, topology, task.outage[0]).bus_matrix()
         return solve_with_pivoting(matrix, task.kind[0], task.injection[0], task.start[0], tolerance)
 
     def _enforce_limits(

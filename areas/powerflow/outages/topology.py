@@ -1,6 +1,7 @@
 """What each outage does to a network's topology: the branches that open and the nodes that lose supply."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -113,3 +114,11 @@ def outage_topology(network: Network, outages: Sequence[Sequence[int]]) -> Outag
         _adjacency(network), slacks, network.branches, opened_start, opened, cut_off_start
     )
     return OutageTopology(opened_start, opened, cut_off_start, np.array(cut_off, np.int64))
+
+
+def network_after(network: Network, topology: OutageTopology, outage: int) -> Network:
+    """Return the network with no admittance in the open branches, and a slack at 0 V at each cut-off node."""
+    admittance, kind, voltage = network.admittance.copy(), network.kind.copy(), network.voltage.copy()
+    admittance[topology.opened_by(outage)] = 0
+    kind[topology.cut_off_by(outage)], voltage[topology.cut_off_by(outage)] = SLACK, 0
+    return replace(network, admittance=admittance, kind=kind, voltage=voltage)

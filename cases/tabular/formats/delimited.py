@@ -22,6 +22,7 @@ from cases.tabular.formats.header import (
     NUMBER,
     ROWS_SEARCHED,
     TEXT,
+    KindOf,
     cell_kind,
     find_header,
     unique_names,
@@ -30,8 +31,6 @@ from cases.tabular.names import counted
 from cases.tabular.options import OptionNeededError
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
-# The name of a pandapower branch is one value, although it looks like a word and a number.
-_BRANCH_NAME = re.compile(r"(?i)(?:line|trafo|trafo3w|impedance|xward|switch) +\d+(?: +[hml]v)?")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -113,15 +112,16 @@ def _separator_score(data: bytes, separator: str) -> tuple[float, int]:
     return round(clean, 1) if alike > 1 else 0, alike
 
 
-def _find_separator(data: bytes) -> str:
+def _find_separator(data: bytes, kind_of: KindOf) -> str:
     """Return the separator. A single space means that runs of spaces separate the fields."""
     best = max(_SEPARATORS, key=lambda separator: _separator_score(data, separator))
     lines = [line.strip() for line in islice(io.BytesIO(data), 60) if line.strip()]
     if 2 * sum(best.encode() in line for line in lines) > len(lines) or _separator_score(data, best)[0]:
         return best
-    last = lines[-1].decode() if lines else ""
-    if _BRANCH_NAME.fullmatch(last):
+    # A line that is one id, such as "line 3", must not be split at its spaces.
+    if any(kind_of(line) != cell_kind(line) for line in map(bytes.decode, lines)):
         return ","
+    last = lines[-1].decode() if lines else ""
     return " " if cell_kind(last) == TEXT and NUMBER in map(cell_kind, last.split()) else ","
 
 
@@ -157,7 +157,9 @@ def _read_body(body: Any, separator: str, width: int) -> tuple[list[Column], Int
     return table.columns, np.delete(np.arange(len(table) + len(ragged)), list(ragged)), ragged
 
 
-def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], dated: bool, notes: list[str]) -> Cells:
+def _restore_ragged_rows(
+    cells: Cells, ragged: dict[int, str], dated: bool, notes: list[str], kind_of: KindOf
+) -> Cells:
     """Put back the rows that are too short, or too long only by empty fields.
 
     `ragged` holds their text by line number.
@@ -170,10 +172,8 @@ def _restore_ragged_rows(cells: Cells, ragged: dict[int, str], dated: bool, note
             any(cell_kind(cell.strip()) == DATE for cell in row[:10]) or cell_kind(row[0].strip()) == NUMBER
         )
         # In a table without dates, a row of data may begin with a name.
-        has_value = any(
-            cell_kind(cell) == NUMBER or _BRANCH_NAME.fullmatch(cell) for cell in map(str.strip, row[:width])
-        )
-        if (is_data or (has_value and not dated)) and "".join(row[width:]).strip():
+        has_value = not dated and any(kind_of(cell.strip()) == NUMBER for cell in row[:width])
+        if (is_data or has_value) and "".join(row[width:]).strip():
             raise InputError(
                 f"{cells.name}, line {line} has {len(row)} fields where the table has {width}; "
                 f"a number or name with {cells.separator!r} in it must be in quotes"
@@ -201,10 +201,10 @@ def _check_quotes(cells: Cells) -> None:
             raise InputError(f"{cells.where(row)}: a quote opens and is not closed on that line")
 
 
-def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
+def _parse(data: bytes, source: str, separator: str, notes: list[str], kind_of: KindOf) -> Cells:
     rows, lines_above = _first_rows(data, separator, ROWS_SEARCHED)
     limits.check_size(source, max(map(len, rows)), limits.COLUMNS, "columns")
-    header = find_header(rows, notes)
+    header = find_header(rows, notes, kind_of)
     widths = Counter(len(row) for row in rows[header.start :] if any(row))
     if not widths:
         raise InputError(f"{source} has no rows of data")
@@ -218,7 +218,7 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
     cells = Cells(dict(zip(names, columns, strict=True)), (source,), positions + skipped + 1, separator)
     if ragged:
         by_line = {row + skipped + 1: text for row, text in ragged.items()}
-        cells = _restore_ragged_rows(cells, by_line, header.dated, notes)
+        cells = _restore_ragged_rows(cells, by_line, header.dated, notes, kind_of)
     if skipped + len(cells) < line_count - 1:
         _check_quotes(cells)
     cells.columns.update({name: tidy_text(column) for name, column in cells.columns.items()})
@@ -232,7 +232,9 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str]) -> Cells:
     return cells
 
 
-def read_delimited(data: bytes, source: str, encoding: str | None, notes: list[str]) -> Cells:
+def read_delimited(
+    data: bytes, source: str, encoding: str | None, notes: list[str], kind_of: KindOf = cell_kind
+) -> Cells:
     """Split the bytes of a text file into cells. `source` names the file in messages."""
     data = _to_utf8(data, source, encoding, notes)
     if b"\r" in data:
@@ -247,7 +249,7 @@ def read_delimited(data: bytes, source: str, encoding: str | None, notes: list[s
     if declared := re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\n)', data):
         separator, data = declared[1].decode(), data[declared.end() :]
     else:
-        separator = _find_separator(data)
+        separator = _find_separator(data, kind_of)
     notes.append(
         f"Text separated by {_SEPARATORS.get(separator, 'spaces' if separator == ' ' else repr(separator))}."
     )
@@ -256,7 +258,7 @@ def read_delimited(data: bytes, source: str, encoding: str | None, notes: list[s
     if b' "' in data:
         data = re.sub(rb"(%b) +\"" % re.escape(separator.encode()), rb'\1"', data)
     try:
-        return _parse(data, source, separator, notes)
+        return _parse(data, source, separator, notes, kind_of)
     except (csv.Error, pa.ArrowInvalid):
         raise InputError(
             f"{source} cannot be split into rows: a quote is not closed, or a field is too long"

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cases.tabular.dates.spelling import is_date, split_date_range
@@ -11,6 +11,8 @@ from cases.tabular.numbers import CURRENCY_SIGNS, MISSING, is_number
 
 # The kinds of cell. Only EMPTY is false.
 DATE, NUMBER, TEXT, EMPTY = "date", "number", "text", ""
+# This classifies a cell. A reader that knows its ids has them count as NUMBER, to tell data from headings.
+KindOf = Callable[[str], str]
 
 ROWS_SEARCHED = 200
 _COLUMNS_SEARCHED = 60
@@ -93,7 +95,7 @@ def _merge(block: list[list[str]], main: int) -> list[str]:
     ]
 
 
-def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
+def find_header(rows: Sequence[Sequence[str]], notes: list[str], kind_of: KindOf = cell_kind) -> Header:
     """Find the header.
 
     `rows` are the table's first rows as trimmed text, of any lengths and not all blank.
@@ -101,7 +103,7 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
     width = max(map(len, rows))
     table = [[*row, *[""] * (width - len(row))] for row in rows]
     searched = [i for i in range(width) if i < _COLUMNS_SEARCHED or i >= width - 3]
-    kinds = [[cell_kind(row[i]) for i in searched] for row in table]
+    kinds = [[kind_of(row[i]) for i in searched] for row in table]
     start, dated = _first_data_row(kinds)
     above = [i for i in range(start) if any(table[i])]
     widest = max((sum(map(bool, row)) for row in table[start : start + 5]), default=0)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from cases.errors import InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
-from cases.tabular.formats.header import ROWS_SEARCHED, find_header, unique_names
+from cases.tabular.formats.header import ROWS_SEARCHED, KindOf, cell_kind, find_header, unique_names
 from cases.tabular.names import listing, resolve
 from cases.tabular.options import OptionNeededError
 
@@ -85,7 +85,7 @@ def column_of(values: Sequence[object]) -> Column:
     return tidy_text(pa.chunked_array([texts], pa.string()))
 
 
-def _read_sheet(rows: Rows, source: str) -> SheetTable | None:
+def _read_sheet(rows: Rows, source: str, kind_of: KindOf) -> SheetTable | None:
     """Read a sheet's table, or return None if it has no data."""
     notes: list[str] = []
     kept, lines, width = [], [], 0
@@ -102,7 +102,7 @@ def _read_sheet(rows: Rows, source: str) -> SheetTable | None:
     if not any(map(any, top.values())):
         return None
     header = find_header(
-        [top.get(line, []) for line in range(1, min(max(top), lines[0] + ROWS_SEARCHED) + 1)], notes
+        [top.get(line, []) for line in range(1, min(max(top), lines[0] + ROWS_SEARCHED) + 1)], notes, kind_of
     )
     first = int(np.searchsorted(lines, header.start + 1))
     if first == len(kept):
@@ -113,7 +113,9 @@ def _read_sheet(rows: Rows, source: str) -> SheetTable | None:
     return SheetTable(cells, header.dated, notes)
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None, notes: list[str]) -> list[Cells]:
+def read_workbook(
+    data: bytes, source: str, sheet: str | None, notes: list[str], kind_of: KindOf = cell_kind
+) -> list[Cells]:
     """Read the chosen sheet. By default, read the visible sheets with dates, which must share one header."""
     found = {}
     try:
@@ -121,7 +123,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None, notes: list[str])
             sheets = _xlsx_sheets(data) if data.startswith(b"PK") else _xls_sheets(data)
             visible = [name for name in sheets if sheets[name].is_visible]
             for name in [resolve(sheet, list(sheets), "sheet")] if sheet else visible:
-                if table := _read_sheet(sheets[name].rows, f"{source}, sheet {name!r}"):
+                if table := _read_sheet(sheets[name].rows, f"{source}, sheet {name!r}", kind_of):
                     found[name] = table
     except InputError:
         raise

@@ -2,6 +2,7 @@
 
 import copy
 import doctest
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandapower
@@ -9,12 +10,13 @@ import pandapower.networks
 import pytest
 from pypower.api import ppoption, runpf
 from pypower.idx_brch import BR_STATUS, PF, PT, QF, QT
-from pypower.idx_bus import BASE_KV, PD, QD, VA, VM
+from pypower.idx_bus import BASE_KV, BUS_TYPE, NONE, PD, QD, VA, VM
 from pypower.idx_gen import PG
 
 import areacast
 from areacast.flow.outages import api, sweep
 from cases.bundled import CASES, case_tables
+from cases.remote_control import RemoteControl
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-10, PF_MAX_IT=20)
 RUNPP = {"numba": False, "tolerance_mva": 1e-10, "max_iteration": 20, "calculate_voltage_angles": True}
@@ -181,6 +183,33 @@ def test_a_result_depends_on_no_other_snapshot_outage_or_piece(monkeypatch, q_li
     monkeypatch.setattr(sweep, "SMALLEST_PIECE", 7)
     in_pieces = areacast.contingencies(grid, None, loads, q_limits=q_limits)
     np.testing.assert_array_equal(in_pieces.vm_pu, whole.vm_pu)
+
+
+@pytest.mark.parametrize("q_limits", [False, True])
+def test_remote_voltage_control_acts_as_in_the_grid_without_those_branches(q_limits):
+    def controlled(opened, cut_off=()):
+        """The plants at buses 6 and 8 share bus 9, and the one at bus 3 regulates bus 4."""
+        case = tables("case14")
+        case["branch"][np.array(opened, int) - 1, BR_STATUS] = 0
+        # The reader would give an island with a generator a slack of its own.
+        case["bus"][np.array(cut_off, int) - 1, BUS_TYPE] = NONE
+        grid = areacast.load_case(case)
+        plants = RemoteControl(*map(np.array, ([5, 7, 2], [8, 8, 3], [1.04, 1.04, 1.0], [1.0, 2.0, 1.0])))
+        kept = (grid.node[plants.bus] >= 0) & (grid.node[plants.regulated_bus] >= 0)
+        plants = RemoteControl(*(values[kept] for values in astuple(plants)))
+        return replace(grid, remote_control=plants, limits_release=True)
+
+    grid = controlled([])
+    # Branch 14 cuts a plant off, and each of the last two outages cuts off a regulated bus.
+    outages = [[2], [7], [10], [14], [15], [17, 20], [9, 15, 16, 17], [4, 6, 7, 8, 9]]
+    loads = np.outer([0.5, 0.8], grid.load_p_mw)
+    result = areacast.contingencies(grid, outages, loads, q_limits=q_limits)
+    assert result.converged.mean() > 0.8
+    assert result.vm_pu[0, 0, 8] == pytest.approx(1.04)
+    for outage, opened in enumerate(outages):
+        changed = controlled(opened, result.cut_off.get(result.outages[outage], ()))
+        expected = areacast.power_flow(changed, loads, q_limits=q_limits)
+        np.testing.assert_allclose(result.vm_pu[:, outage], expected.vm_pu, atol=1e-6, err_msg=str(opened))
 
 
 def test_an_outage_can_make_a_snapshot_solvable():

@@ -82,6 +82,18 @@ def test_rows_with_one_name_open_together(grids, write, text):
     assert opened(grids["rows"], write(text)) == {"North west": ["3", "7"], "12": ["12"]}
 
 
+@pytest.mark.parametrize("header", ["", "branch\n"])
+@pytest.mark.parametrize("ids", [("101-151-T1", "1-2-10", "3-4-12"), ("FAAAA11 FBBBB11 1", "La", "lA")])
+def test_ids_that_look_like_dates_headings_or_several_cells(grids, write, header, ids):
+    grid = replace(grids["rows"], branch_ids=ids)
+    assert read_outages(grid, write(header + "\n".join(ids))).branches == ((0,), (1,), (2,))
+
+
+def test_ids_that_differ_only_in_case_need_their_spelling(grids):
+    with pytest.raises(InputError, match="could be 'La', 'lA'"):
+        read_outages(replace(grids["rows"], branch_ids=("La", "lA")), ["la"])
+
+
 def test_a_workbook(grids, tmp_path):
     pd.DataFrame({"name": [1, 1, 2], "branch": [3.0, 7.0, 1.0]}).to_excel(tmp_path / "list.xlsx", index=False)
     assert opened(grids["rows"], tmp_path / "list.xlsx") == {"1": ["3", "7"], "2": ["1"]}
@@ -117,6 +129,10 @@ def test_a_branch_that_is_already_open_changes_nothing(grids):
         ("rows", "name,branch\na,1\nb,2\nc,3,7\n", "line 4 has 3 fields"),
         ("rows", "branch,name\n3,\n7,3\n", "rename it"),
         ("names", "branch\nline 1\nline 2\nline 3,line 4\nline 6\n", "line 4 has 2 fields"),
+        ("names", "line 99\nline 1\nline 2\n", "begins with 'line 99'"),
+        ("names", "branch\nline 1\nline 99\n", "line 3: case14 has no branch 'line 99'"),
+        ("names", "branch\nline 99\nline 1\nline 2\n", "line 2: case14 has no branch 'line 99'"),
+        ("names", "line 99,north\nline 1,south\n", "begins with 'line 99'"),
         ("names", "branch\n3\n", "named like 'line 0'"),
     ],
 )
