@@ -126,14 +126,23 @@ def mismatch(pattern: FactorPattern, work: Workspace) -> None:
 
 @kernel
 def factorise(pattern: FactorPattern, work: Workspace, factors: Factors) -> None:
-    """Build the Jacobian and factorise it in one pass, in Crout's order, which writes each block once."""
+    factorise_with(pattern, work, factors, None)
+
+
+@kernel
+def factorise_with(pattern: FactorPattern, work: Workspace, factors: Factors, changed: Bools | None) -> None:
+    """Build the Jacobian and factorise it in one pass, in Crout's order, which writes each block once.
+
+    `changed` marks, by position, the nodes whose pivot and links are preloaded, if only some are.
+    """
     diagonal, lower, upper = factors
     update, update_start = pattern.update, pattern.update_start
     for k in range(len(pattern.link_start) - 1):
         v, (p, q) = pair_at(work.voltage, k), pair_at(work.power, k)
         own = _jacobian(v[0] * v[0] + v[1] * v[1], zero(diagonal), pattern.own_admittance[k])
         pivot = own[0] - q, own[1] + p, own[2] + p, own[3] + q
-        if pattern.preloaded:
+        preloaded = pattern.preloaded if changed is None else changed[k]
+        if preloaded:
             pivot = _sum(pivot, block_at(diagonal, k))
         for entry in range(pattern.inbound_start[k], pattern.inbound_start[k + 1]):
             link = pattern.inbound[entry]
@@ -145,7 +154,7 @@ def factorise(pattern: FactorPattern, work: Workspace, factors: Factors) -> None
             real, imaginary = _times_conjugate(v, pair_at(work.voltage, pattern.later[link]))
             right = _jacobian(real, imaginary, pattern.link_admittance[link, 0])
             below = _jacobian(real, 0.0 - imaginary, pattern.link_admittance[link, 1])
-            if pattern.preloaded:
+            if preloaded:
                 right, below = _sum(right, block_at(upper, link)), _sum(below, block_at(lower, link))
             for entry in range(update_start[link], update_start[link + np.uint32(1)]):
                 to_k, to_i = update[entry, 0], update[entry, 1]

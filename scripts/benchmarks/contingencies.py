@@ -23,6 +23,7 @@ import numpy as np
 import areacast
 from cases.arrays import Floats
 from cases.grid import Grid
+from cases.grids.columns import Branch
 from cases.grids.matpower.files import tables_from_script
 from scripts.benchmarks.rival_solvers import LIGHTSIM_SETTINGS, TOLERANCE_PU, CpuStopwatch
 from scripts.benchmarks.solvers import SAME_SOLUTION_PU, print_table
@@ -76,11 +77,11 @@ def lightsim_outages(tables: dict[str, Any], grid: Grid, branches: list[int], se
         config.int_params = [config.int_params[0], policy, config.int_params[2], every]
         analysis.set_algo_config(config)
     # lightsim2grid numbers the lines first and then the transformers, and sorts its outages by that number.
-    theirs = [(each.bus1_id, each.bus2_id) for each in (*model.get_lines(), *model.get_trafos())]
-    numbers: dict[tuple[int, int], list[int]] = {}
-    for number, ends in enumerate(theirs):
-        numbers.setdefault(ends, []).append(number)
-    number_of = np.array([numbers[first, second].pop(0) for first, second in grid.network.ends.tolist()])
+    branch = tables["branch"][tables["branch"][:, Branch.BR_STATUS] > 0]
+    number_of = np.argsort(np.argsort(branch[:, [Branch.TAP, Branch.SHIFT]].any(axis=1), kind="stable"))
+    ends = np.array([(each.bus1_id, each.bus2_id) for each in (*model.get_lines(), *model.get_trafos())])
+    if not np.array_equal(ends[number_of], grid.network.ends):
+        raise RuntimeError("lightsim2grid has numbered the branches in another way")
     analysis.add_multiple_n1(number_of[branches].tolist())
     row_of = np.argsort(np.argsort(number_of[branches]))
     flow = areacast.power_flow(grid)

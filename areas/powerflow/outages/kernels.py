@@ -13,10 +13,11 @@ from areas.numerics.kernel import kernel
 from areas.powerflow.kernels import (
     FAILED,
     LAST_STEP,
+    MAX_ITERATIONS,
     NEEDS_FACTORS,
     SOLVED,
     STEPPING,
-    factorise,
+    factorise_with,
     load_lanes,
     lowest_state,
     mismatch,
@@ -29,13 +30,23 @@ from areas.powerflow.lanes import LANES, max_abs, pair_at, put, zero
 from areas.powerflow.outages.topology import OutageTopology
 from areas.powerflow.pattern import FactorPattern
 from areas.powerflow.workspace import LARGEST_MISMATCH, STEP_SHARE, Factors, Workspace
-from cases.arrays import Complexes, Floats, Ints
+from cases.arrays import Bools, Complexes, Floats, Ints
+from cases.network import SLACK
 
-# A lane keeps its factors for as long as each step leaves less than this share of its mismatch.
+# The first factors serve for so many steps, and are then replaced in all lanes at once, which keeps the lanes
+# in step. A lane keeps later factors for as long as each step leaves less than this share of its mismatch.
+FIRST_FACTORS_STEPS = 2
 KEEP_FACTORS = 0.1
+
+# A quick pass gives up after so many factorisations, so that one lane does not hold up the seven beside it.
+QUICK_FACTORISATIONS = 5
 
 # A first step of this many radians, or of this many times a magnitude, comes from a pivot that has vanished.
 SINGULAR_STEP = 1e4
+
+# At a node without injection, 0 V balances the power at any current. That root is a short circuit, not a
+# state of the grid, so a result with a supplied node below this voltage is rejected.
+SHORT_CIRCUIT_PU = 0.01
 
 # These are the outcomes of a power flow. SINGULAR means that the fixed order of elimination has failed.
 CONVERGED, DIVERGED, SINGULAR = range(3)
@@ -116,26 +127,39 @@ def _subtract(array: Floats, row: int, lane: int, block: tuple[float, float, flo
 
 
 @kernel
-def _clear(array: Floats) -> None:
-    nothing = zero(array)
-    for row in range(len(array)):
-        put(array, row, (nothing, nothing, nothing, nothing))
+def _clear(pattern: FactorPattern, factors: Factors, changed: Bools, k: int) -> None:
+    """Mark a node as changed. The first time, set its pivot and its links to zero in all lanes."""
+    if changed[k]:
+        return
+    changed[k], nothing = True, zero(factors.pivot)
+    block = nothing, nothing, nothing, nothing
+    put(factors.pivot, k, block)
+    if k < pattern.pivots:
+        for link in range(pattern.link_start[k], pattern.link_start[k + 1]):
+            put(factors.lower, link, block)
+            put(factors.upper, link, block)
 
 
 @kernel
 def _preload_changes(
-    blocks: BranchBlocks, topology: OutageTopology, outage: Ints, voltage: Floats, factors: Factors
-) -> None:
-    """Fill the factors with what each lane's outage adds to the Jacobian of the intact network."""
-    _clear(factors.pivot)
-    _clear(factors.lower)
-    _clear(factors.upper)
+    pattern: FactorPattern,
+    blocks: BranchBlocks,
+    topology: OutageTopology,
+    outage: Ints,
+    voltage: Floats,
+    factors: Factors,
+) -> Bools:
+    """Put what the outages add to the Jacobian into the factors, and return which nodes they change."""
+    changed = np.zeros(len(voltage), np.bool_)
     for lane in range(LANES):
         for entry in range(topology.cut_off_start[outage[lane]], topology.cut_off_start[outage[lane] + 1]):
             k = blocks.position[topology.cut_off[entry]]
+            _clear(pattern, factors, changed, k)
             factors.pivot[k, 0, lane] = factors.pivot[k, 3, lane] = 1.0
         for entry in range(topology.opened_start[outage[lane]], topology.opened_start[outage[lane] + 1]):
             branch = topology.opened[entry]
+            for end in range(2):
+                _clear(pattern, factors, changed, blocks.ends[branch, end])
             for end in range(2):
                 for other in range(2):
                     k, i, link = blocks.ends[branch, end], blocks.ends[branch, other], blocks.link[branch]
@@ -146,6 +170,7 @@ def _preload_changes(
                         _subtract(factors.pivot, k, lane, (q, p, -p, q))
                     elif link != NO_LINK:
                         _subtract(factors.upper if k < i else factors.lower, link, lane, (q, p, -p, q))
+    return changed
 
 
 @kernel
@@ -185,7 +210,7 @@ def _iterate(
     topology: OutageTopology,
     outage: Ints,
     scheduled: Floats,
-    most_factorisations: int,
+    thorough: bool,
     tolerance: float,
 ) -> Ints:
     """Return each lane's outcome. A lane that needs new factors waits until all do, as if it were alone."""
@@ -193,13 +218,15 @@ def _iterate(
     for lane in range(LANES):
         state[lane], outcome[lane], before[lane] = STEPPING, DIVERGED, np.inf
     _de_energise(blocks, topology, outage, work)
-    factorisations = 0
+    factorisations = steps = 0
     while lowest_state(state) < SOLVED:
         _cancel_flows(blocks, topology, outage, scheduled, work)
         # That has restored the scheduled injection at the far end of a branch that cuts nodes off.
         _de_energise(blocks, topology, outage, work)
         mismatch(pattern, work)
-        share, may_factorise = KEEP_FACTORS if factorisations else 0.0, factorisations < most_factorisations
+        may_reuse = not thorough and 0 < steps < FIRST_FACTORS_STEPS
+        share = KEEP_FACTORS if factorisations > 1 else 1.0 if may_reuse else 0.0
+        may_factorise = factorisations < (MAX_ITERATIONS if thorough else QUICK_FACTORISATIONS)
         for lane in range(LANES):
             largest = work.status[LARGEST_MISMATCH, 0, lane]
             if state[lane] == STEPPING:
@@ -209,8 +236,8 @@ def _iterate(
         if lowest >= SOLVED:
             break
         if lowest == NEEDS_FACTORS:
-            _preload_changes(blocks, topology, outage, work.voltage, factors)
-            factorise(pattern, work, factors)
+            changed = _preload_changes(pattern, blocks, topology, outage, work.voltage, factors)
+            factorise_with(pattern, work, factors, changed)
             factorisations += 1
         for lane in range(LANES):
             moves = state[lane] <= max(lowest, LAST_STEP)
@@ -219,12 +246,25 @@ def _iterate(
                 state[lane] = SOLVED if state[lane] == LAST_STEP else STEPPING
         substitute_forwards(pattern, work, factors)
         take_step(pattern, work, factors)
-        if lowest == NEEDS_FACTORS and factorisations == 1:
+        steps += 1
+        if steps == 1:
             _stop_singular_lanes(pattern.pivots, work, state, outcome)
     for lane in range(LANES):
         if state[lane] == SOLVED:
             outcome[lane] = CONVERGED
     return outcome
+
+
+@kernel
+def _has_short_circuit(voltage: Complexes, kind: Ints, topology: OutageTopology, outage: int) -> bool:
+    """Return whether more nodes are without voltage (nodes,) than the outage cuts off."""
+    count = 0
+    for node in range(len(voltage)):
+        is_low = voltage[node].real ** 2 + voltage[node].imag ** 2 < SHORT_CIRCUIT_PU**2
+        count += is_low & (kind[node] != SLACK)
+    for entry in range(topology.cut_off_start[outage], topology.cut_off_start[outage + 1]):
+        count -= kind[topology.cut_off[entry]] != SLACK
+    return count > 0
 
 
 @kernel
@@ -235,12 +275,16 @@ def solve_outages(
     blocks: BranchBlocks,
     topology: OutageTopology,
     tasks: OutageTasks,
-    most_factorisations: int,
+    thorough: bool,
     tolerance: float,
     voltage: Complexes,
     outcome: Ints,
 ) -> None:
-    """Fill `voltage` (tasks, nodes) and `outcome` (tasks,). The pattern must be `preloaded`."""
+    """Fill `voltage` (tasks, nodes) and `outcome` (tasks,).
+
+    A `thorough` pass iterates for longer, and takes only one step on its first factors. A second step saves
+    time, but can lead away from the solution after a severe outage.
+    """
     rows, outage, warm = np.empty(LANES, np.int64), np.empty(LANES, np.int64), np.zeros(LANES, np.bool_)
     scheduled, start, count = np.empty(work.target.shape), np.empty(work.voltage.shape), len(outcome)
     for first in range(0, count, LANES):
@@ -257,9 +301,9 @@ def solve_outages(
             load_lanes(pattern.order, work, rows, warm, tasks.injection, tasks.start, tasks.kind)
             _copy(work.target, scheduled)
             _copy(work.voltage, start)
-        found = _iterate(
-            pattern, work, factors, blocks, topology, outage, scheduled, most_factorisations, tolerance
-        )
+        found = _iterate(pattern, work, factors, blocks, topology, outage, scheduled, thorough, tolerance)
         for lane in range(min(LANES, count - first)):
-            is_finite = unload_lane(pattern.order, work, lane, voltage[first + lane])
-            outcome[first + lane] = found[lane] if is_finite or found[lane] == SINGULAR else DIVERGED
+            phasors, kind = voltage[first + lane], tasks.kind[rows[lane] % len(tasks.kind)]
+            is_valid = unload_lane(pattern.order, work, lane, phasors)
+            is_valid &= not _has_short_circuit(phasors, kind, topology, outage[lane])
+            outcome[first + lane] = found[lane] if is_valid or found[lane] == SINGULAR else DIVERGED

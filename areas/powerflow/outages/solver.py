@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from areas.powerflow.kernels import MAX_ITERATIONS
 from areas.powerflow.lanes import compiled_for
 from areas.powerflow.outages.flows import node_injections
 from areas.powerflow.outages.kernels import (
@@ -21,9 +20,6 @@ from areas.powerflow.solver import TOLERANCE, Solution, packed
 from areas.powerflow.workspace import Factors, Workspace, make_workspace
 from cases.arrays import Complexes, Ints
 from cases.network import PQ, PV, SLACK, Network
-
-# A task that needs more factorisations is put off, so that it does not hold up the seven beside it.
-FIRST_PASS_FACTORISATIONS = 5
 
 
 def _branch_blocks(pattern: FactorPattern, network: Network) -> BranchBlocks:
@@ -51,7 +47,7 @@ class OutageSolver:
 
     def _analyse(self, network: Network) -> None:
         self.network, matrix = network, network.bus_matrix()
-        self._pattern = analyse(matrix, slack=network.kind == SLACK)._replace(preloaded=True)
+        self._pattern = analyse(matrix, slack=network.kind == SLACK)
         self._sources = admittance_sources(self._pattern, matrix)
         self._blocks = _branch_blocks(self._pattern, network)
         # Threads that solve at the same time each take a workspace of their own.
@@ -125,8 +121,8 @@ class OutageSolver:
                 raise ValueError("each task needs one of the outages and one of the snapshots")
 
     def _solve(self, topology: OutageTopology, tasks: OutageTasks, tolerance: float) -> Solution:
-        """Try what fails for longer, then from the network's start, and with pivoting if that may help."""
-        voltage, outcome = self._run(topology, tasks, FIRST_PASS_FACTORISATIONS, tolerance)
+        """Try what fails again, then from the network's start, and with pivoting if that may help."""
+        voltage, outcome = self._run(topology, tasks, tolerance, thorough=False)
         for from_network_start in (False, True):
             if not len(failed := np.flatnonzero(outcome != CONVERGED)):
                 break
@@ -134,7 +130,7 @@ class OutageSolver:
             if from_network_start:
                 again = again._replace(start=self._default_start(again))
             was_singular = outcome[failed] == SINGULAR
-            voltage[failed], found = self._run(topology, again, MAX_ITERATIONS, tolerance)
+            voltage[failed], found = self._run(topology, again, tolerance, thorough=True)
             outcome[failed] = np.where(was_singular & (found != CONVERGED), SINGULAR, found)
         for task in np.flatnonzero(outcome == SINGULAR):
             pivoted = self._solve_with_pivoting(topology, _own_rows(tasks, np.array([task])), tolerance)
@@ -144,7 +140,7 @@ class OutageSolver:
         return Solution(voltage, outcome == CONVERGED)
 
     def _run(
-        self, topology: OutageTopology, tasks: OutageTasks, most_factorisations: int, tolerance: float
+        self, topology: OutageTopology, tasks: OutageTasks, tolerance: float, *, thorough: bool
     ) -> tuple[Complexes, Ints]:
         """Call the kernel, and return each task's phasors and outcome."""
         count = len(tasks.outage)
@@ -154,7 +150,7 @@ class OutageSolver:
         except IndexError:
             workspace = make_workspace(self._pattern)
         problem = self._pattern, *workspace, self._blocks, topology, tasks
-        arguments = *problem, most_factorisations, float(tolerance), voltage, outcome
+        arguments = *problem, thorough, float(tolerance), voltage, outcome
         compiled_for(solve_outages, *arguments)(*arguments)
         self._free_workspaces.append(workspace)
         return voltage, outcome

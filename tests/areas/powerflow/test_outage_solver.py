@@ -77,6 +77,15 @@ def test_set_points_survive_a_start_that_fails():
     np.testing.assert_allclose(voltage, expected, atol=1e-9)
 
 
+def test_a_short_circuit_is_not_taken_for_a_solution():
+    """Node 1 has no injection, so Newton's method finds 0 V there from a start that is near it."""
+    network = lines([SLACK, PQ, PV], [(0, 1), (1, 2), (2, 0), (2, 0)], [0.01 + 0.1j] * 4)
+    injection, start = np.array([[0, 0, -0.5]]), np.array([[1, 0.05, 1]])
+    assert abs(Newton(without(network, [3])).solve(injection, start).voltage[0, 1]) < 1e-6
+    (voltage,), _ = OutageSolver(network).solve(outage_topology(network, [(3,)]), [0], [0], injection, start)
+    np.testing.assert_allclose(voltage, reference(network, [3], injection[0]), atol=1e-9)
+
+
 def test_an_outage_that_leaves_a_zero_pivot_falls_back_to_pivoting():
     """Once the last three branches are open, a series capacitor cancels a line at both load nodes."""
     ends = [(0, 1), (1, 2), (2, 0), (1, 0), (2, 0), (0, 3)]
