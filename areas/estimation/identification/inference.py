@@ -7,7 +7,7 @@ import numpy as np
 from areas.estimation import wls
 from areas.estimation.layout import ChannelLayout
 from areas.estimation.scan import Scan
-from cases.arrays import Bools, Floats
+from cases.arrays import Bools, Floats, Ints
 
 
 class Evidence(NamedTuple):
@@ -79,10 +79,14 @@ def posterior(
     for _ in range(min(most_jumps, len(score))):
         spread = 1 + jump_variance * np.maximum(information.diagonal(), 0.0)
         log_factor = np.where(jumped, -np.inf, (score**2 * jump_variance / spread - np.log(spread)) / 2)
-        if not log_factor.max() > least_log_factor:
+        if log_factor.max() > least_log_factor:
+            rivals = np.flatnonzero(log_factor > max(log_factor.max() - ambiguity, least_log_factor))
+            jumps = np.union1d(rivals, log_factor.argmax())
+        else:
+            jumps = _best_pair(Evidence(score, information), jump_variance * ~jumped, 2 * least_log_factor)
+        if not len(jumps):
             break
-        rivals = np.flatnonzero(log_factor > max(log_factor.max() - ambiguity, least_log_factor))
-        for jump in np.union1d(rivals, log_factor.argmax()):
+        for jump in jumps:
             jumped[jump] = True
             covariance[jump, jump] += jump_variance[jump]
             gain = (
@@ -93,3 +97,19 @@ def posterior(
             score, information = score - gain * score[jump], information - np.outer(gain, information[jump])
     remaining = covariance - covariance @ information @ covariance
     return Posterior(covariance @ score, (remaining + remaining.T) / 2, jumped)
+
+
+def _best_pair(evidence: Evidence, jump_variance: Floats, least_log_factor: float) -> Ints:
+    """Two parameters that have jumped together, or none.
+
+    When two transformers in a loop move alike, a move of either alone would be contradicted by their flows.
+    """
+    std = np.sqrt(jump_variance)
+    score, coupling = evidence.score * std, evidence.information * np.outer(std, std)
+    spread = 1 + np.maximum(coupling.diagonal(), 0.0)
+    determinant = np.maximum(np.outer(spread, spread) - coupling**2, 1.0)
+    alone = np.outer(score**2, spread)
+    fall = (alone + alone.T - 2 * np.outer(score, score) * coupling) / determinant
+    log_factor = np.triu(fall - np.log(determinant), 1) * np.outer(std > 0, std > 0) / 2
+    best = np.unravel_index(log_factor.argmax(), log_factor.shape)
+    return np.array(best if log_factor[best] > least_log_factor else [], np.int64)

@@ -8,6 +8,7 @@ from areas.estimation.configured import DROP_COST, ConfiguredModel, TrialFit
 from areas.estimation.identification.supply import SupplyCheck, SupplySigns
 from areas.estimation.scan import Scan
 from cases.arrays import Floats
+from cases.measurements.meters import FLOWS
 from cases.switching.configuration import Configuration
 
 # Evidence is the fall in a fit's cost, less `ALLOWANCE` for each scan. A switching is accepted when the
@@ -17,6 +18,7 @@ ALLOWANCE, CONVINCING = 8.0, 30.0
 UNEXPLAINED_SHARE, TOLERATED_EXCESS = 0.15, 100.0
 SUPPLY_COST = 60.0  # This is the cost of a reading that contradicts whether its node has voltage.
 SILENT_BRANCH_BONUS = 2.0  # Of branches that fit alike, one whose meters have fallen silent is the likelier.
+ZERO_DEVIATIONS = 4.0
 MOST_CANDIDATES, MOST_AT_ONCE = 6, 3
 
 
@@ -35,6 +37,7 @@ class StatusFinder:
 
     def __init__(self, model: ConfiguredModel, supply: SupplyCheck) -> None:
         self.model, self.supply = model, supply
+        self.flow_meters = model.layout.channels_of(*FLOWS)
         self.evidence = np.zeros(model.network.all_closed.branches)
 
     @property
@@ -52,7 +55,7 @@ class StatusFinder:
         for _ in range(MOST_AT_ONCE):
             hypotheses = [
                 self._weigh(branches, unfitted, signs, step, present.configuration, cost)
-                for branches in self._candidates(present, signs)
+                for branches in self._candidates(unfitted, present, signs)
             ]
             self.evidence[:] = 0.0
             for hypothesis in hypotheses:
@@ -65,7 +68,7 @@ class StatusFinder:
             found, cost = present.configuration, present.cost
         return found
 
-    def _candidates(self, present: TrialFit, signs: SupplySigns) -> list[tuple[int, ...]]:
+    def _candidates(self, unfitted: Scan, present: TrialFit, signs: SupplySigns) -> list[tuple[int, ...]]:
         def highest(scores: Floats, most: int) -> list[tuple[int, ...]]:
             ranked = np.argsort(-scores, kind="stable")[:most]
             return [(int(branch),) for branch in ranked if scores[branch] > 0]
@@ -75,9 +78,21 @@ class StatusFinder:
         if not present.solved:
             scored = highest(present.branch_score + 1, 5 * MOST_CANDIDATES)
         candidates = scored + highest(self.evidence, MOST_CANDIDATES)
+        if scored:
+            candidates += self._contradicted_by_own_meters(unfitted, present.configuration)[:MOST_CANDIDATES]
         if signs.contradictions(present.configuration.dead):
             candidates += self.supply.switchings(present.configuration, signs)[: 5 * MOST_CANDIDATES]
         return list(dict.fromkeys(candidates))
+
+    def _contradicted_by_own_meters(
+        self, unfitted: Scan, configuration: Configuration
+    ) -> list[tuple[int, ...]]:
+        """The closed branches whose power meters read zero, and the open ones whose meters do not."""
+        meters, count = self.flow_meters, len(configuration.closed)
+        branch, weight = self.model.layout.channels.branch[meters], unfitted.w[meters]
+        is_read = np.bincount(branch, weight, count) > 0
+        carries = np.bincount(branch, weight * unfitted.z[meters] ** 2 > ZERO_DEVIATIONS**2, count) > 0
+        return [(int(each),) for each in np.flatnonzero(is_read & (carries != configuration.closed))]
 
     def _weigh(
         self,

@@ -139,7 +139,7 @@ def test_a_reported_shunt_is_followed(replay, usual):
     assert ratios(run, truth, usual).estimated_vm_pu < 1.1 and not run.summary["flags"]["dropped"]
 
 
-@pytest.mark.parametrize(("reported", "bound"), [(["tap"], 1.2), ([], 2.2)])
+@pytest.mark.parametrize(("reported", "bound"), [(["tap"], 1.2), ([], 1.7)])
 def test_stepping_taps_are_followed(replay, usual, reported, bound):
     truth = truth_of(stepping_taps=True)
     run = replay(readings(truth, reported=reported))
@@ -150,7 +150,7 @@ def test_stepping_taps_are_followed(replay, usual, reported, bound):
     )
     assert set(run.events.kind) == {"tap"}
     last = run.events.groupby("element").value.last()
-    assert last.to_numpy() == pytest.approx(truth.tap[-1, last.index.astype(int) - 1], abs=0.01)
+    assert last.to_numpy() == pytest.approx(truth.tap[-1, last.index.astype(int) - 1], abs=0.006)
 
 
 def test_a_forecaster_follows_reports_as_a_run_does(replay):
