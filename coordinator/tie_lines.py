@@ -59,10 +59,10 @@ class TieLineStatus:
                 history.index_at(np.arange(steps))
             ]
         cost_if_open = _cost(flow.mean, flow.variance)
-        is_open = (areas_open == 2) | ((areas_open == 1) & (cost_if_open < CARRYING))
-        gain = np.where(cost_if_open < CARRYING, self._cost_if_closed(flow, state) - cost_if_open, -np.inf)
-        if self.found_open.any() or self.evidence.any() or (gain > ALLOWANCE).any():
-            is_open |= self._follow(gain, areas_open > 0)
+        gain, is_idle = self._cost_if_closed(flow, state) - cost_if_open, cost_if_open < CARRYING
+        is_open = (areas_open == 2) | ((areas_open == 1) & (is_idle | (gain > ALLOWANCE)))
+        if self.found_open.any() or self.evidence.any() or (is_idle & (gain > ALLOWANCE)).any():
+            is_open |= self._follow(gain, is_idle, areas_open > 0)
         return np.asarray(~is_open)
 
     def _cost_if_closed(self, flow: Gaussian, state: Gaussian) -> Floats:
@@ -81,13 +81,17 @@ class TieLineStatus:
         )
         return _cost(flow.mean - driven, flow.variance + variance)
 
-    def _follow(self, gain_if_open: Floats, is_settled: Bools) -> Bools:
-        """(steps, ties) where `found_open` holds. `is_settled` is where an area has found the line open."""
+    def _follow(self, gain_if_open: Floats, is_idle: Bools, is_settled: Bools) -> Bools:
+        """Where `found_open` holds. All arrays are (steps, ties).
+
+        Args:
+            is_idle: where the areas' estimates of the flow are near zero.
+            is_settled: where an area has found the line open itself.
+        """
         found = np.zeros(gain_if_open.shape, bool)
         for step, gain in enumerate(gain_if_open):
-            self.evidence = np.maximum(
-                self.evidence + np.where(self.found_open, -gain, gain) - ALLOWANCE, 0.0
-            )
+            for_switching = np.where(self.found_open, -gain, np.where(is_idle[step], gain, 0.0))
+            self.evidence = np.maximum(self.evidence + for_switching - ALLOWANCE, 0.0)
             switches = self.evidence > CONVINCING
             self.found_open = found[step] = (self.found_open ^ switches) & ~is_settled[step]
             self.evidence[switches | is_settled[step]] = 0.0
