@@ -7,7 +7,7 @@ from scipy import sparse
 
 from areas.estimation.channels import NO_BRANCH, NODE_ANGLE, NODE_MAGNITUDE, Channels
 from areas.quantities import AC
-from cases.arrays import Ints
+from cases.arrays import Complexes, Ints
 from cases.network import Network
 
 
@@ -35,7 +35,7 @@ class ChannelAdmittances:
         self.links = links = self._find_links(all_closed)
         rows = channels.rows
         self._entry_channel = np.repeat(np.arange(len(channels)), np.diff(rows.indptr))
-        self._constant = is_voltage[self._entry_channel] * 1.0
+        self._closed_data, self._closed_terms = rows.data.copy(), self._terms(all_closed)
         # The coefficients are sums of the branches' admittances and the shunts, in this order.
         channel = np.concatenate([np.repeat(links.channel, 2), self.injections])
         node = np.concatenate([all_closed.ends[links.branch].ravel(), channels.at[self.injections]])
@@ -51,17 +51,22 @@ class ChannelAdmittances:
 
     def set(self, network: Network) -> None:
         channels = self.channels
-        if self.components == AC:
-            terms = np.concatenate([network.admittance.ravel(), network.shunt])
-        else:
-            two_port = np.outer(network.susceptance, [1.0, -1.0, -1.0, 1.0])
-            terms = np.concatenate([two_port.ravel(), np.zeros(network.nodes)])
+        if self.components != AC:
             shifted = (network.susceptance * network.shift)[self.links.branch] * (2 * self.links.end - 1)
             channels.offset[:] = np.bincount(self.links.channel, shifted, len(channels))
             channels.offset[self.injections] += network.shunt.real[channels.at[self.injections]]
-        channels.rows.data[:] = self._summing @ terms + self._constant
+        # Adding only the differences keeps every digit of what has not changed.
+        channels.rows.data[:] = self._closed_data + self._summing @ (
+            self._terms(network) - self._closed_terms
+        )
         if channels.pairs is not None:
             channels.pairs.data[:] = channels.rows.data[self._entry_channel % 2 == 0]
+
+    def _terms(self, network: Network) -> Complexes:
+        if self.components == AC:
+            return np.concatenate([network.admittance.ravel(), network.shunt])
+        two_port = np.outer(network.susceptance, [1.0, -1.0, -1.0, 1.0])
+        return np.concatenate([two_port.ravel(), np.zeros(network.nodes)])
 
     def _find_links(self, network: Network) -> BranchLinks:
         channels, ends = self.channels, 2 * network.branches
