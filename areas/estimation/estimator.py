@@ -130,7 +130,7 @@ class Estimator:
         """Estimate scans up to the end of the day, or up to and with the first that may show a change."""
         identifier, steps_per_day = self.identifier, self.options.steps_per_day
         identifier.apply()
-        if block.done >= block.prepared_until:
+        if block.done >= block.prepared_until or identifier.taps.is_following(self.step):
             self._prepare(block, end)
         today = slice(block.done, min(end, block.done + steps_per_day - self.step % steps_per_day))
         self._fit(block, identifier.quiet_steps(self.step, block.signs.at(today)), stop_at_change=True)
@@ -145,13 +145,21 @@ class Estimator:
             self._end_day(block)
 
     def _prepare(self, block: _Block, end: int) -> None:
-        """Correct the readings, and solve the subsystem with Newton, from the next scan up to `end`."""
+        """Correct the readings, and solve the subsystem with Newton, from the next scan up to `end`.
+
+        While taps move unreported, the subsystem would have to be set up again for most scans. That costs
+        more than it saves, so each fit then starts from the last state.
+        """
+        taps_move = self.identifier.taps.is_following(self.step)
+        end = block.done + 1 if taps_move else end
         steps, corrections = slice(block.done, end), self.calibrator.meters
         readings = block.readings.during(steps)
         corrected = corrections.apply(self.layout.meters, readings)
         if corrected is not readings:
             block.replace_readings(steps, corrected)
-        if self.initial:
+        if taps_move:
+            block.unfitted.state[steps] = np.nan
+        elif self.initial:
             start = self.initial.solve(
                 corrected.value, self.identifier.configuration, self.identifier.frame_is_free
             )

@@ -29,7 +29,7 @@ from cases.switching.names import ChangeNames
 from cases.switching.schedule import Schedule
 from cases.switching.schedule_files import ScheduleFile, read_schedule
 from cases.tabular.options import ReadingOptions
-from cases.tabular.zones import find_zone
+from cases.tabular.zones import find_zone, is_guessed
 from coordinator.planning.plan import Plan
 
 READING_KEYS = (
@@ -155,7 +155,8 @@ def _read_loads(
         table = texas_loads()
         columns = [pick(table, name) for name in wanted] or table.values.columns
         timezone = find_zone(settings.timezone) if settings.timezone else table.timezone
-        table = replace(table, values=table.values[columns], timezone=timezone)
+        guessed = bool(settings.timezone) and is_guessed(timezone, [settings.timezone])
+        table = replace(table, values=table.values[columns], timezone=timezone, timezone_is_guessed=guessed)
     else:
         table = read_loads(settings.loads, series=wanted, value=settings.value, **reading)
     weather = temperature_columns(table.values.columns)

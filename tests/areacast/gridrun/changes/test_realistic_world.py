@@ -21,7 +21,7 @@ BUSY = {
 }
 SETTINGS = {"world": BUSY, "horizons": [1, 5], "hours": 200, "areas": 4}
 TABLES = ("loads", "states", "flows", "events", "flags")
-TOLERANCE = 1e-4  # Rounding can decide whether the reconciler takes one last, tiny step.
+TOLERANCE = 1e-3  # The reconciler is only this exact while it hardly weighs the states.
 
 
 @pytest.fixture(scope="module")
