@@ -1,11 +1,12 @@
 """The estimator's model of its subnetwork, in whichever configuration it has last been given."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from areas.estimation.admittances import ChannelAdmittances
-from areas.estimation.channels import CURRENT_ANGLE, CURRENT_MAGNITUDE
+from areas.estimation.channels import ACTIVE, CURRENT_ANGLE, CURRENT_MAGNITUDE
 from areas.estimation.layout import ChannelLayout
 from areas.estimation.pseudo_measurements import PseudoMeasurements
 from areas.estimation.restrictions import Restrictions
@@ -13,7 +14,7 @@ from areas.estimation.scan import DROPPED, Scan
 from areas.estimation.screening import Screen
 from areas.estimation.tracking import EstimationTask, fit_scan
 from areas.quantities import AC, ANGLE
-from cases.arrays import Floats
+from cases.arrays import Complexes, Floats
 from cases.measurements.meters import ANGLES, MeterKind
 from cases.switching.configuration import Configuration
 from cases.switching.network import SwitchableNetwork
@@ -22,6 +23,8 @@ DROP_COST = 25.0  # A dropped reading costs as much as a residual of five standa
 UNSOLVED_COST = 1e4
 # A meter's stated error may be a share of its reading, but no meter reads an open branch as exactly zero.
 OPEN_CURRENT_STD_PU = 1e-3
+# Where a branch's charging is not modelled, a reading's error is taken as at least this many times that.
+CHARGING_MARGIN = 3.0
 
 
 class TrialFit(NamedTuple):
@@ -61,15 +64,32 @@ class ConfiguredModel:
             return
         self._configuration, layout, channels = configuration, self.layout, self.layout.channels
         network = self.network.configured(configuration)
-        self.admittances.set(network)
+        in_service = self.network.in_service(configuration)
+        # A tie line that is open at the own end draws only its charging from the far end. Fitting that would
+        # turn a meter's noise into the far end's voltage, which nothing else holds.
+        is_charged_from_afar = ~in_service[:, None] & (network.ends >= layout.own_nodes)
+        charging = np.where(is_charged_from_afar, network.admittance.diagonal(axis1=1, axis2=2), 0).sum(
+            axis=1
+        )
+        modelled = np.where(charging[:, None, None] == 0, network.admittance, 0)
+        self.admittances.set(replace(network, admittance=modelled))
         layout.problem.coefficient[:] = channels.rows.data
         self.screen.admittance[:] = network.admittance
-        is_open = np.append(~self.network.in_service(configuration), False)[channels.branch]
+        is_open = np.append(~in_service, False)[channels.branch]
         limit, unsupplied = self.restrictions.weight_limit, self.restrictions.unsupplied
         unsupplied[:] = configuration.dead[channels.at]
         limit[:] = np.inf
         limit[is_open & (channels.quantity == CURRENT_MAGNITUDE)] = OPEN_CURRENT_STD_PU**-2
         limit[(is_open & (channels.quantity == CURRENT_ANGLE)) | unsupplied] = 0.0
+        if layout.components == AC and charging.any():
+            self._allow_for(charging)
+
+    def _allow_for(self, charging: Complexes) -> None:
+        """Limit the weights of the far ends' readings, given (branches,) admittances that are left out."""
+        channels, limit = self.layout.channels, self.restrictions.weight_limit
+        left_out = np.append(charging, 0)[channels.branch] * (channels.at >= self.layout.own_nodes)
+        size = np.abs(np.where(channels.quantity == ACTIVE, left_out.real, left_out))
+        limit[size > 0] = np.minimum(limit[size > 0], (CHARGING_MARGIN * size[size > 0]) ** -2.0)
 
     def set_frame(self, is_free: bool) -> None:
         """A free frame is that of the PMUs. Otherwise a slack has its angle from the case."""

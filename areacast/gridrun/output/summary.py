@@ -14,7 +14,7 @@ from areacast.gridrun.output.tables.forecasts import DEGREES
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import FORMAT
-from cases.tabular.names import listing
+from cases.tabular.names import counted, listing
 
 MOST_NAMED = 5
 
@@ -82,16 +82,13 @@ def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]
     }
 
 
-def cautions(summary: Mapping[str, Any]) -> list[str]:
+def cautions(summary: Mapping[str, Any], *, counts_flags: bool = True) -> list[str]:
     """The findings that the user should hear of, as sentences."""
-    sentences = [*_about_misfits(summary.get("misfits", [])), *_about_suspects(summary.get("suspects", []))]
-    if diverged := summary.get("flags", {}).get("diverged"):
-        sentences.insert(
-            0,
-            f"The simulated grid has no power flow in {diverged:,} of the {summary['steps_done']:,} steps. "
-            "There, only the loads are metered and scored, and the voltages and flows mean nothing. "
-            "Use loads that stay nearer to the case's, or --model dc.",
-        )
+    sentences = [
+        *_about_failed_steps(summary),
+        *_about_misfits(summary.get("misfits", [])),
+        *_about_suspects(summary.get("suspects", [])),
+    ]
     if buses := summary.get("unobservable_buses"):
         names = listing(buses, 20).replace("'", "")
         sentences.append(
@@ -104,9 +101,30 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
         )
     if events := [f"{count:,} {source}" for source, count in summary.get("events", {}).items() if count]:
         sentences.append(f"The events table lists changes of the grid: {', '.join(events)}.")
-    if flags := [f"{count:,} {flag}" for flag, count in summary.get("flags", {}).items() if count]:
+    flags = [f"{count:,} {flag}" for flag, count in summary.get("flags", {}).items() if count]
+    if flags and counts_flags:
         sentences.append(f"The flags table lists: {', '.join(flags)}.")
     return sentences
+
+
+def _about_failed_steps(summary: Mapping[str, Any]) -> Iterator[str]:
+    flags = summary.get("flags", {})
+    if diverged := flags.get("diverged"):
+        yield (
+            f"The simulated grid has no power flow in {diverged:,} of the {summary['steps_done']:,} steps. "
+            "There, only the loads are metered and scored, and the voltages and flows mean nothing. "
+            "Use loads that stay nearer to the case's, or --model dc."
+        )
+    if unsolved := flags.get("unsolved"):
+        yield (
+            f"The areas found no state that fits their readings in {counted(unsolved, 'scan')}, flagged "
+            "unsolved. They kept the last state there, so those voltages and flows are out of date."
+        )
+    if unreconciled := flags.get("unreconciled"):
+        yield (
+            f"The forecasts of states and loads had no common solution in {counted(unreconciled, 'step')}, "
+            "flagged unreconciled. There, each load is its own forecast, and the flows are doubtful."
+        )
 
 
 def _about_misfits(misfits: Sequence[Mapping[str, Any]]) -> Iterator[str]:

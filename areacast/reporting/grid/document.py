@@ -154,8 +154,8 @@ def _facts(timeline: ReportTimeline) -> list[str]:
 
 
 def _cautions(summary: Mapping[str, Any]) -> list[str]:
-    """Return the run's cautions, except those about flags, which have a section of their own."""
-    found = cautions({**summary, "flags": {}})
+    """Return the run's cautions, except the counts of flags, which have a section of their own."""
+    found = cautions(summary, counts_flags=False)
     if summary["complete"]:
         return found
     progress = f"{summary['steps_done']:,} of {summary['steps']:,} steps are done"

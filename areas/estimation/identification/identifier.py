@@ -66,7 +66,8 @@ class Identifier:
         present = self.model.trial(unfitted, step, self.configuration)
         if self.screen.frame_effect.any() and (self.screen.frame_score.any() or not present.solved):
             present = self._try_free_frame(unfitted, step, present)
-        if self.infers:
+        # Loads alone fit any network. If their fit fails, whichever switching let it succeed would convince.
+        if self.infers and unfitted.w[self.model.layout.metered].any():
             self.configuration = self._explain(unfitted, signs, step, present)
         else:
             self.screen.tap_score[:] = 0.0

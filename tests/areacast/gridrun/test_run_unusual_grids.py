@@ -128,3 +128,18 @@ def test_a_longer_load_file_with_a_higher_peak_resumes_with_the_stored_scales(ru
         np.allclose(true / true.iloc[0], (zone / zone[true.index[0]])[true.index])
         for _, zone in loads.items()
     )
+
+
+def test_the_charging_of_an_open_tie_line_gives_no_voltage_and_no_event(run):
+    """Three of this grid's lines are open at one end, and the meters at their other ends read only noise."""
+    result = run("create_cigre_network_mv", 100)
+    assert result.events.empty and not result.summary["flags"]["unsolved"]
+    assert scores(result)["vm_mae_pu"] < scores(result)["last_vm_mae_pu"]
+
+
+def test_scans_of_loads_alone_give_no_event_or_misfit_and_the_closing_lines_explain_them(run):
+    result = run("case145", 60, areas=8)
+    assert result.summary["flags"]["diverged"] == 60 and result.summary["flags"]["unsolved"]
+    assert result.events.empty and not result.summary["flags"]["misfit"]
+    assert "They kept the last state" in str(result) and "has not fitted" not in str(result)
+    assert "no power flow in 60 of" in areacast.report(result.path).read_text()

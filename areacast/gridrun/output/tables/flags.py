@@ -99,9 +99,13 @@ class FlagTable:
         return self._table(result.scans.times, _FlagRows(*(column[order] for column in rows)))
 
     def misfit(self, result: BlockResult) -> Bools:
-        """(steps, nodes). The warm-up is left out, as the areas are still correcting their models then."""
+        """(steps, nodes). The warm-up is left out, as the areas are still correcting their models then.
+
+        So is a step that the simulator could not solve, which is no fault of the model.
+        """
         steps = result.scans.first + np.arange(len(result.scans.times))
-        return result.output.misfit & (steps >= WARM_UP_DAYS * self.clock.steps_per_day)[:, None]
+        counts = (steps >= WARM_UP_DAYS * self.clock.steps_per_day) & ~_diverged(result)
+        return result.output.misfit & counts[:, None]
 
     def empty(self) -> pa.Table:
         nothing = np.empty(0, int)
@@ -134,8 +138,7 @@ class FlagTable:
     def _in_grid(self, result: BlockResult) -> Iterator[_Raised]:
         unreconciled = np.max([forecast.unreconciled for forecast in result.output.forecasts], axis=0) > 0
         yield _Raised("unreconciled", WHOLE_GRID, unreconciled)
-        if truth := result.scans.truth:
-            yield _Raised("diverged", WHOLE_GRID, np.isnan(truth.state[..., ANGLE].sum(axis=1)))
+        yield _Raised("diverged", WHOLE_GRID, _diverged(result))
 
     def _rows(self, raised: _Raised) -> _FlagRows:
         if raised.elements is None:
@@ -157,3 +160,10 @@ class FlagTable:
                 "element": self.element_names.take(rows.element),
             }
         )
+
+
+def _diverged(result: BlockResult) -> Bools:
+    """(steps,) where the simulated grid has no power flow."""
+    if truth := result.scans.truth:
+        return np.asarray(np.isnan(truth.state[..., ANGLE].sum(axis=1)))
+    return np.zeros(len(result.scans.times), bool)

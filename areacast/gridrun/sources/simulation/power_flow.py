@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from areacast.gridrun.sources.simulation.continuation import solve_near_start
 from areas.estimation import channels
 from areas.estimation.admittances import ChannelAdmittances
 from areas.powerflow.dc import DcFlow
@@ -49,16 +50,28 @@ class GridPowerFlow:
         else:
             self.solver = DcFlow(self.network)
 
-    def solve(self, power: Floats, voltage: Complexes | None = None, kind: Ints | None = None) -> SolvedSteps:
+    def solve(
+        self,
+        power: Floats,
+        voltage: Complexes | None = None,
+        kind: Ints | None = None,
+        *,
+        from_solution: bool = False,
+    ) -> SolvedSteps:
         """`power` is (steps, injections, components). The generators of a node share what the solution adds.
 
         `voltage` and `kind` are (steps, nodes), for other set points or regulated nodes than the case's.
+        With `from_solution`, the start is an operating point, from which the result is continued if need be.
         """
         power = np.where(self.dead[self.injections.node, None], 0.0, power)
         net = self.injections.net_at_nodes(power, self.network.nodes)
         if isinstance(self.solver, Newton):
             kind = None if kind is None else np.where(self.dead, SLACK, kind)
-            state = as_state(self.solver.solve(as_complex(net), voltage, kind=kind).voltage, AC)
+            if from_solution:
+                phasors = solve_near_start(self.solver, as_complex(net), voltage, kind)
+            else:
+                phasors = self.solver.solve(as_complex(net), voltage, kind=kind).voltage
+            state = as_state(phasors, AC)
         else:
             state = self.solver.solve(net[..., P])[..., None]
         state[:, self.dead] *= 0.0

@@ -169,7 +169,9 @@ class TrueGrid:
                 kind = np.tile(network.kind, (len(rows), 1))
                 kind[step, self.generator_nodes[unit]] = PQ
             power = np.concatenate([operation.load[rows], factor[..., None] * generators], axis=1)
-            yield self.power_flow.solve(power[..., : self.power_flow.components], voltage, kind)
+            yield self.power_flow.solve(
+                power[..., : self.power_flow.components], voltage, kind, from_solution=True
+            )
 
     def _is_solvable_without(self, branches: Ints) -> bool:
         configuration = self.network.as_in_case().switched(branches.tolist())
