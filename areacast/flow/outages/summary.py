@@ -57,10 +57,9 @@ def _limits(title: str, rows: pd.DataFrame) -> Iterator[str]:
     anyway, after = rows[is_intact], rows[~is_intact]
     limit_names = rows["kind"] + rows["element"]
     caused = after[~limit_names[~is_intact].isin(limit_names[is_intact])]
-    yield (
-        f"{title}: {len(anyway):,} without any outage, and {len(caused):,} more after "
-        f"{counted(caused['outage'].nunique(), 'outage')}."
-    )
+    outages = counted(caused["outage"].nunique(), "outage")
+    more = f"{len(caused):,} more after {outages}" if len(caused) else "no more after any"
+    yield f"{title}: {len(anyway):,} without any outage, and {more}."
     if len(after):
         worst = after.loc[(after["value"] / after["limit"] - 1).abs().idxmax()]
         element, value, limit = worst["element"], worst["value"], worst["limit"]
