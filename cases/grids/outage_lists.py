@@ -32,7 +32,7 @@ class OutageList(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class _Outage(NamedTuple):
+class _NamedOutage(NamedTuple):
     name: str
     branch_ids: list[str]
 
@@ -66,12 +66,12 @@ def read_outages(grid: Grid, source: OutageSource) -> OutageList:
     return OutageList(tuple(outage.name for outage in outages), tuple(branches), tuple(notes))
 
 
-def _group(names: BranchNames, group: object) -> _Outage:
+def _group(names: BranchNames, group: object) -> _NamedOutage:
     members = group if isinstance(group, Iterable) and not isinstance(group, str | bytes) else [group]
     branch_ids = list(dict.fromkeys(names.resolve(member, "outages") for member in members))
     if not branch_ids:
         raise InputError("outages: an outage needs at least one branch")
-    return _Outage(" + ".join(branch_ids), branch_ids)
+    return _NamedOutage(" + ".join(branch_ids), branch_ids)
 
 
 def _columns(columns: list[str], branch: str | None, source: str) -> tuple[str, str | None]:
@@ -91,7 +91,7 @@ def _columns(columns: list[str], branch: str | None, source: str) -> tuple[str, 
     return branch, named[0] if named else None
 
 
-def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str]) -> list[_Outage]:
+def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str]) -> list[_NamedOutage]:
     table, branch_column = read_branch_table(path, names)
     branch_column, name_column = _columns(list(table.columns), branch_column, str(path))
     notes += table.attrs["notes"]
@@ -102,10 +102,10 @@ def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str
     labels = list(map(tidy, table[name_column])) if name_column else [""] * len(table)
     if any(labels) and not all(labels):
         notes.append(f"{path} has {counted(labels.count(''), 'row')} without a name. Each opens alone.")
-    outages: dict[tuple[bool, str], _Outage] = {}
+    outages: dict[tuple[bool, str], _NamedOutage] = {}
     for label, branch in zip(labels, names.resolve_column(table, branch_column), strict=True):
         key = (True, series_key(label)) if label else (False, branch)
-        outage = outages.setdefault(key, _Outage(label or branch, []))
+        outage = outages.setdefault(key, _NamedOutage(label or branch, []))
         if branch not in outage.branch_ids:
             outage.branch_ids.append(branch)
     for named in [outage for (is_named, _), outage in outages.items() if is_named]:
