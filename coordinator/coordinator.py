@@ -11,6 +11,7 @@ from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
 from cases.switching.changes import Changes
+from cases.switching.configuration import REACTANCE
 from cases.switching.network import SwitchableNetwork
 from coordinator.assembly import GridReport, ReportAssembler
 from coordinator.decomposition import AreaIndexMap
@@ -73,10 +74,12 @@ class Coordinator:
         in_force = history.index_at(np.arange(len(topology.misfit)))
         dead = history.configurations.dead[in_force]
         estimate = self._estimate(grid, dead, self.network.is_energised(history.configurations)[in_force])
+        is_corrected = history.configurations.correction[..., REACTANCE][in_force] != 0
         return CoordinatorOutput(
             estimate=estimate,
             forecasts=[
-                self._issue(index, each, estimate, grid, combined) for index, each in enumerate(forecasts)
+                self._issue(index, each, estimate, grid, combined, is_corrected)
+                for index, each in enumerate(forecasts)
             ],
             configurations=history,
             dead=dead,
@@ -116,8 +119,9 @@ class Coordinator:
         estimate: OperatingPoint,
         grid: GridReport,
         combined: CombinedStates,
+        is_corrected: Bools,
     ) -> GridForecast:
-        margins = self.intervals[horizon_index].advance(forecast, estimate, grid)
+        margins = self.intervals[horizon_index].advance(forecast, estimate, grid, is_corrected)
         return GridForecast(
             state=forecast.point.state,
             load=forecast.point.load,

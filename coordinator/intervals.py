@@ -13,6 +13,10 @@ from coordinator.assembly import GridReport
 from coordinator.forecast import NetworkForecast
 from coordinator.results import OperatingPoint
 
+# Where parameters are estimated, this share of an estimated flow's variance is taken to be standing.
+# Forecasts share that error with the estimates, so comparing the two cannot show it.
+STANDING_SHARE = 0.25
+
 
 class Margins(NamedTuple):
     """Half the width of each interval. Each array is (steps, elements)."""
@@ -41,10 +45,13 @@ class GridIntervals:
         self.total_column = slice(self.flow_columns.stop, self.flow_columns.stop + 1)
         self.conformal = Conformal(self.total_column.stop, delay=horizon)
 
-    def advance(self, forecast: NetworkForecast, estimate: OperatingPoint, grid: GridReport) -> Margins:
+    def advance(
+        self, forecast: NetworkForecast, estimate: OperatingPoint, grid: GridReport, is_corrected: Bools
+    ) -> Margins:
         """Learn from the block's estimates, and size the intervals of the forecasts issued in it.
 
         What is forecast to be open or without supply is exactly zero. It has no interval to learn.
+        `is_corrected` is (steps, branches), where the parameters have been estimated.
         """
         variance = OperatingPoint(grid.state.variance, grid.power.variance[:, self.loads], grid.flow.variance)
         noise = _side_by_side(variance)
@@ -56,11 +63,16 @@ class GridIntervals:
         is_zero = self._is_zero(forecast)
         issued = np.where(is_zero, np.nan, _side_by_side(forecast.point))
         margin = self.conformal.advance(issued, _side_by_side(estimate), noise).half_width
+        standing_variance = STANDING_SHARE * np.where(
+            is_corrected & ~is_zero[:, self.flow_columns], variance.flow[..., P], 0.0
+        )
         margin[is_zero], filled_variance[is_zero[:, self.load_columns]] = 0.0, 0.0
         return Margins(
             vm=margin[:, self.vm_columns],
             load=np.sqrt(margin[:, self.load_columns] ** 2 + self.conformal.z**2 * filled_variance),
-            flow=margin[:, self.flow_columns],
+            flow=np.sqrt(
+                margin[:, self.flow_columns] ** 2 + self.conformal.z**2 * np.nan_to_num(standing_variance)
+            ),
             total=margin[:, self.total_column],
         )
 

@@ -90,7 +90,10 @@ class TieLineStatus:
         """
         found = np.zeros(gain_if_open.shape, bool)
         for step, gain in enumerate(gain_if_open):
-            for_switching = np.where(self.found_open, -gain, np.where(is_idle[step], gain, 0.0))
+            # One wrong voltage makes a lightly loaded line look open, so opening takes two steps.
+            for_switching = np.where(
+                self.found_open, -gain, np.where(is_idle[step], np.minimum(gain, CONVINCING), 0.0)
+            )
             self.evidence = np.maximum(self.evidence + for_switching - ALLOWANCE, 0.0)
             switches = self.evidence > CONVINCING
             self.found_open = found[step] = (self.found_open ^ switches) & ~is_settled[step]

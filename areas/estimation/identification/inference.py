@@ -27,6 +27,9 @@ class Evidence(NamedTuple):
             remainder @ np.where(fitted.w > 0, problem.residual, 0.0), (information + information.T) / 2
         )
 
+    def log_likelihood(self, change: Floats) -> float:
+        return float(change @ self.score - change @ self.information @ change / 2)
+
     def plus(self, other: "Evidence") -> "Evidence":
         return Evidence(self.score + other.score, self.information + other.information)
 

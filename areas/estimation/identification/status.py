@@ -12,8 +12,9 @@ from cases.measurements.meters import FLOWS
 from cases.switching.configuration import Configuration
 
 # Evidence is the fall in a fit's cost, less `ALLOWANCE` for each scan. A switching is accepted when the
-# evidence of successive scans adds up to `CONVINCING`. One wrong reading never gives that much.
-ALLOWANCE, CONVINCING = 8.0, 30.0
+# evidence of successive scans adds up to `CONVINCING`. Two wrong readings can give that much in one scan, so
+# a single scan must give `OVERWHELMING`, and less than `CONVINCING` is carried into the next.
+ALLOWANCE, CONVINCING, OVERWHELMING, MOST_CARRIED = 8.0, 30.0, 90.0, 25.0
 # Where much is unexplained even after a switching, this share of it counts against that switching.
 UNEXPLAINED_SHARE, TOLERATED_EXCESS = 0.15, 100.0
 SUPPLY_COST = 60.0  # This is the cost of a reading that contradicts whether its node has voltage.
@@ -57,12 +58,15 @@ class StatusFinder:
                 self._weigh(branches, unfitted, signs, step, present.configuration, cost)
                 for branches in self._candidates(unfitted, present, signs)
             ]
+            was_suspected = self.evidence > 0
             self.evidence[:] = 0.0
             for hypothesis in hypotheses:
                 if len(hypothesis.branches) == 1:
-                    self.evidence[hypothesis.branches] = max(hypothesis.evidence, 0.0)
+                    self.evidence[hypothesis.branches] = np.clip(hypothesis.evidence, 0.0, MOST_CARRIED)
             best = max(hypotheses, key=lambda hypothesis: self._merit(hypothesis, unfitted), default=None)
-            if best is None or best.evidence < CONVINCING:
+            if best is None or best.evidence < (
+                CONVINCING if was_suspected[list(best.branches)].all() else OVERWHELMING
+            ):
                 break
             present, self.evidence[:] = best.trial, 0.0
             found, cost = present.configuration, present.cost

@@ -1,14 +1,14 @@
 """Following transformer ratios that move unreported."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from areas.estimation.configured import ConfiguredModel, TrialFit
-from areas.estimation.identification.inference import Evidence, Posterior, posterior
+from areas.estimation.identification.inference import Evidence, posterior
 from areas.estimation.scan import DROPPED, Scan
 from areas.estimation.screening import TAP_ALARM, ratio_effects
-from cases.arrays import Floats, Ints
+from cases.arrays import Bools, Floats, Ints
 from cases.switching.configuration import RATIO, Configuration
 
 # These are relative changes of a ratio.
@@ -18,21 +18,36 @@ LISTED_DEVIATIONS = 4.0
 # The log of the Bayes factor that a move needs, while ratios are being followed and while they are not.
 MOVE_FACTOR, FIRST_MOVE_FACTOR = 1.5, 15.0
 AMBIGUITY = 5.0  # Transformers in one loop explain a move about equally well.
+TRIAL_HOURS = 12  # After an alarm, the ratios are followed for this long even if no move is confirmed.
+CONFIRMING_FACTOR = 2.0
 FOLLOWED_DAYS = 7  # The ratios are followed for this long after the last move.
+
+
+class _Update(NamedTuple):
+    """A `Posterior`, and the scan's own evidence behind it."""
+
+    change: Floats
+    covariance: Floats
+    jumped: Bools
+    evidence: Evidence
 
 
 class TapTracker:
     """A Kalman filter on the ratios. It costs as much as the estimator, so it rests until a ratio moves.
 
     A ratio is the configuration's `tap_ratio` times one plus its correction. Once the correction is certain
-    and as large as a tap step, it passes into `tap_ratio`, which lists it as an event.
+    and as large as a tap step, it passes into `tap_ratio`, which lists it as an event. Wrong readings can
+    mimic a move in one scan, so a later scan must confirm it first.
     """
 
     remembers: ClassVar = {"covariance": "covariance", "follow_until": "follow_until"}
 
     def __init__(self, model: ConfiguredModel, steps_per_day: int) -> None:
         self.model, self.transformers = model, model.screen.transformers
-        self.followed_steps = FOLLOWED_DAYS * steps_per_day
+        self.followed_steps, self.trial_steps = (
+            FOLLOWED_DAYS * steps_per_day,
+            TRIAL_HOURS * steps_per_day // 24,
+        )
         self.covariance = np.zeros((len(self.transformers),) * 2)
         self.follow_until = 0
 
@@ -48,7 +63,7 @@ class TapTracker:
         """The fit with the ratios that this scan shows. The problem must be linearised at `present`."""
         screen = self.model.screen
         if (screen.tap_score**2 > TAP_ALARM).any():
-            self.follow_until, screen.tap_score[:] = step + self.followed_steps, 0.0
+            self.follow_until, screen.tap_score[:] = max(self.follow_until, step + self.trial_steps), 0.0
         is_following = self.is_following(step)
         if not (is_following or present.branch_score[self.transformers].any()):
             return present
@@ -65,31 +80,39 @@ class TapTracker:
         if update is None or not (is_following or update.jumped.any()):
             return present
         self.covariance = update.covariance
-        configuration = self._with_moves_listed(self._corrected(present.configuration, update.change))
-        if not is_following or configuration.differs_from(present.configuration):
+        configuration = self._with_moves_listed(self._corrected(present.configuration, update.change), update)
+        if configuration.differs_from(present.configuration):
             self.follow_until = step + self.followed_steps
+        elif not is_following:
+            self.follow_until = step + self.trial_steps
         return best._replace(configuration=configuration)
 
-    def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> Posterior:
+    def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> _Update:
         """The change of the ratios from those of `before`. The problem must be linearised at `fit`."""
         layout, count = self.model.layout, len(self.transformers)
         effects = ratio_effects(layout.problem, self.model.screen, fit.scan.state)
         made = (fit.configuration.correction - before.configuration.correction)[self.transformers, RATIO]
         evidence = Evidence.of_fit(layout, fit.scan, effects).before_change(made)
         prior = self.covariance + np.diag(DRIFT_STD**2 * (self.covariance.diagonal() < MOVE_STD**2))
-        return posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
+        found = posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
+        return _Update(found.change, found.covariance, found.jumped, evidence)
 
     def _corrected(self, configuration: Configuration, change: Floats) -> Configuration:
         correction = configuration.correction.copy()
         correction[self.transformers, RATIO] += np.clip(change, -0.2, 0.2)
         return configuration._replace(correction=correction)
 
-    def _with_moves_listed(self, configuration: Configuration) -> Configuration:
-        size = np.abs(configuration.correction[self.transformers, RATIO])
-        is_certain = size**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
-        moved = self.transformers[is_certain & (size > SMALLEST_LISTED_MOVE)]
-        if not len(moved):
+    def _with_moves_listed(self, configuration: Configuration, update: _Update) -> Configuration:
+        correction = configuration.correction[self.transformers, RATIO]
+        is_certain = correction**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
+        is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE) & ~update.jumped
+        undone = update.change - correction * is_moved
+        if (
+            update.evidence.log_likelihood(update.change)
+            < update.evidence.log_likelihood(undone) + CONFIRMING_FACTOR
+        ):
             return configuration
+        moved = self.transformers[is_moved]
         listed = configuration.copy()
         listed.tap_ratio[moved] *= 1 + listed.correction[moved, RATIO]
         listed.correction[moved, RATIO] = 0.0

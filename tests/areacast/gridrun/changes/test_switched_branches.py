@@ -18,6 +18,12 @@ from scripts.accuracy.changing_grid.true_grid import Departures, Outage, ShuntCh
 BRANCHES = [5, 3, 8, 6]
 
 
+def assert_listed(run, truth, expected):
+    """An inferred event may be listed one scan late."""
+    for found, (hour, *change, source) in zip(events(run, truth), expected, strict=True):
+        assert found[1:] == (*change, source) and hour <= found[0] <= hour + (source == "inferred")
+
+
 def opening_and_closing(branch, source):
     return [(EVENT, "status", str(branch), 0, source), (EVENT + 40, "status", str(branch), 1, source)]
 
@@ -28,12 +34,10 @@ def test_an_outage_is_listed_and_costs_little(replay, usual, branch, told):
     truth = truth_of(Outage(branch, EVENT, 40))
     metering = {"reported": {"reported": ["status"]}, "unreported": {}, "unmetered": {"unmetered": [branch]}}
     run = replay(readings(truth, **metering[told]))
-    expected = opening_and_closing(branch, "reported" if told == "reported" else "inferred")
-    for found, (hour, *change) in zip(events(run, truth), expected, strict=True):
-        assert list(found[1:]) == change and hour <= found[0] <= hour + (told == "unmetered")
+    assert_listed(run, truth, opening_and_closing(branch, "reported" if told == "reported" else "inferred"))
     ratio = ratios(run, truth, usual)
     assert ratio.load < 1.1 and ratio.flow < 1.3
-    assert not by_hour(run.flows, "p_high_mw", truth)[EVENT + 1 : EVENT + 41, branch - 1].any()
+    assert not by_hour(run.flows, "p_high_mw", truth)[EVENT + 2 : EVENT + 41, branch - 1].any()
     assert not run.summary["misfits"] and not run.summary["suspects"]
 
 
@@ -46,18 +50,16 @@ def test_without_inference_an_unreported_outage_spoils_the_flows(replay, usual):
 def test_a_stale_status_does_not_undo_what_the_readings_show(replay):
     truth = truth_of(Outage(5, EVENT, 40))
     stale = pd.DataFrame({"time": truth.times, "kind": "status", "element": 5, "value": 1.0})
-    assert events(replay(pd.concat([readings(truth), stale])), truth) == opening_and_closing(5, "inferred")
+    assert_listed(replay(pd.concat([readings(truth), stale])), truth, opening_and_closing(5, "inferred"))
 
 
 def test_a_false_report_is_overruled(replay, usual):
     truth = truth_of()
     false = pd.DataFrame({"time": truth.times[[EVENT]], "kind": "status", "element": 5, "value": 0.0})
     run = replay(pd.concat([readings(truth), false]))
-    assert events(run, truth) == [
-        (EVENT, "status", "5", 0, "reported"),
-        (EVENT, "status", "5", 1, "inferred"),
-    ]
-    assert ratios(run, truth, usual).flow < 1.02
+    assert_listed(run, truth, [(EVENT, "status", "5", 0, "reported"), (EVENT, "status", "5", 1, "inferred")])
+    later = np.arange(HOURS) >= EVENT + 2
+    assert errors(run, truth, later).flow < 1.1 * errors(usual, truth, later).flow
 
 
 def test_a_meter_that_sticks_at_zero_is_no_outage(replay, usual):
@@ -99,17 +101,21 @@ def test_a_parallel_circuit_switches(replay, usual, reported, status):
     tables["branch"][20, BR_STATUS] = status
     truth = simulate(tables, HOURS, Departures((Outage(21, EVENT, 40),)))
     run = replay(readings(truth, reported=reported), case=tables)
-    assert [event[:4] for event in events(run, truth)] == [
-        (EVENT, "status", "21", 1 - status),
-        (EVENT + 40, "status", "21", status),
-    ]
+    source = "reported" if reported else "inferred"
+    assert_listed(
+        run,
+        truth,
+        [(EVENT, "status", "21", 1 - status, source), (EVENT + 40, "status", "21", status, source)],
+    )
     assert (
         errors(run, truth, scored_hours(truth, EVENT)).flow
         < 1.3 * errors(usual, truth_of(), scored_hours(truth, EVENT)).flow
     )
     assert run.branches.closed_in_case.tolist() == [True] * 20 + [bool(status)]
     assert ("21" in areacast.load_case(tables).branch_ids) == bool(status)
-    assert (run.flows.branch == "21").sum() == (HOURS - 48 if status else 41)
+    assert (run.flows.branch == "21").sum() == pytest.approx(
+        HOURS - 48 if status else 41, abs=0 if reported else 1
+    )
 
 
 def test_a_line_switch_of_pandapower_closes_and_opens(run):
