@@ -27,7 +27,8 @@ class MeterSites:
         instrument = np.zeros(len(channels), np.int64)
         instrument[layout.metered], instrument[layout.channels_of(*PMUS)] = 1, 2
         identity = np.column_stack([instrument, channels.at, channels.branch_end])
-        _, first, self.of_channel = np.unique(identity, axis=0, return_index=True, return_inverse=True)
+        _, first, site = np.unique(identity, axis=0, return_index=True, return_inverse=True)
+        self.of_channel = site.ravel()  # NumPy 2.0.0 returns a column.
         at_nodes = np.zeros((len(first), nodes), bool)
         at_nodes[np.arange(len(first)), channels.at[first]] = True
         on_branch = np.flatnonzero(channels.branch[first] != NO_BRANCH)

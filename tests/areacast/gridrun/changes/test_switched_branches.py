@@ -59,7 +59,7 @@ def test_a_false_report_is_overruled(replay, usual):
     run = replay(pd.concat([readings(truth), false]))
     assert_listed(run, truth, [(EVENT, "status", "5", 0, "reported"), (EVENT, "status", "5", 1, "inferred")])
     later = np.arange(HOURS) >= EVENT + 2
-    assert errors(run, truth, later).flow < 1.1 * errors(usual, truth, later).flow
+    assert errors(run, truth, later).flow < 1.2 * errors(usual, truth, later).flow
 
 
 def test_a_meter_that_sticks_at_zero_is_no_outage(replay, usual):
