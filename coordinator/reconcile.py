@@ -68,8 +68,8 @@ class Reconciler:
         self.configure(switchable.as_in_case())
 
     def configure(self, configuration: Configuration) -> None:
-        before, self.dead = self.configuration, configuration.dead
-        if before is None or not all(map(np.array_equal, before, configuration)):
+        self.dead = configuration.dead
+        if not configuration.equals(self.configuration):
             self.configuration, network = configuration, self.switchable.configured(configuration)
             for admittances in self.admittances:
                 admittances.set(network)

@@ -36,7 +36,6 @@ class TieLineStatus:
     def __init__(self, network: SwitchableNetwork, index_maps: Sequence[AreaIndexMap]) -> None:
         self.ties = np.unique(np.concatenate([area.subnetwork.ties for area in index_maps]))
         self.network = network.all_closed.part(np.arange(network.all_closed.nodes), self.ties)
-        self.index_maps = index_maps
         self.in_subnetwork = [np.isin(area.subnetwork.branches, area.subnetwork.ties) for area in index_maps]
         self.own_ends = [
             (

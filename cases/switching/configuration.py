@@ -53,6 +53,9 @@ class Configuration(NamedTuple):
         closed[list(branches)] ^= True
         return self._replace(closed=closed)
 
+    def equals(self, other: "Configuration | None") -> bool:
+        return other is not None and all(map(np.array_equal, self, other))
+
     def differs_from(self, other: "Configuration") -> bool:
         """Whether anything but the corrections differs."""
         return any(

@@ -3,8 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from areacast.gridrun.setup.run_setup import RunSetup
 from cases.arrays import Bools
@@ -22,7 +20,7 @@ class MisfitLog:
     remembers: ClassVar = {"latest": "latest", "longest": "longest"}
 
     def __init__(self, setup: RunSetup) -> None:
-        self.grid, self.clock = setup.grid, setup.clock
+        self.grid, self.network, self.clock = setup.grid, setup.network, setup.clock
         self.latest, self.longest = (_Periods(setup.grid.network.nodes) for _ in range(2))
 
     def add(self, first: int, misfit: Bools) -> None:
@@ -45,9 +43,7 @@ class MisfitLog:
     def _entries(self, periods: "_Periods", least: int, steps: int) -> list[dict[str, Any]]:
         grid, ends, counts = self.grid, self.grid.network.ends, periods.steps >= least
         overlap = periods.since[ends].max(axis=1) <= periods.last[ends].min(axis=1)
-        joined = ends[counts[ends].all(axis=1) & overlap]
-        graph = sparse.csr_array((np.ones(len(joined)), joined.T), shape=(len(counts),) * 2)
-        group, entries = connected_components(graph, directed=False)[1], []
+        group, entries = self.network.islands(counts[ends].all(axis=1) & overlap), []
         for number in np.unique(group[counts]):
             nodes = np.flatnonzero(group == number)
             end = int(periods.last[nodes].max()) + 1

@@ -69,19 +69,25 @@ def _base_ohm(nominal_kv: float) -> float:
     return nominal_kv**2 / BASE_MVA
 
 
-def _line(row: ElementRow, buses: PowsyblBuses, ratings: _Ratings) -> BranchEntry:
+def _series_branch(row: ElementRow, buses: PowsyblBuses, start: int, end: int) -> BranchEntry:
     """In per unit, a line between unequal nominal voltages has a ratio."""
-    start, end = buses.at(row, 1), buses.at(row, 2)
     from_kv, to_kv = buses.nominal_kv[start], buses.nominal_kv[end]
-    branch = BranchEntry(
+    return BranchEntry(
         row.id,
         start,
         end,
         closed=True,
         impedance=row.pair("r", "x") / _base_ohm(to_kv),
+        ratio=math.nan if from_kv == to_kv else to_kv / from_kv,
+    )
+
+
+def _line(row: ElementRow, buses: PowsyblBuses, ratings: _Ratings) -> BranchEntry:
+    start, end = buses.at(row, 1), buses.at(row, 2)
+    from_kv, to_kv = buses.nominal_kv[start], buses.nominal_kv[end]
+    branch = _series_branch(row, buses, start, end)._replace(
         from_shunt=row.pair("g1", "b1") * _base_ohm(from_kv),
         to_shunt=row.pair("g2", "b2") * _base_ohm(to_kv),
-        ratio=math.nan if from_kv == to_kv else to_kv / from_kv,
         rating_mva=ratings.lowest_mva(row, {"1": from_kv, "2": to_kv}),
     )
     return _switched(branch, row["connected1"], row["connected2"])
@@ -115,22 +121,15 @@ def _add_boundary_lines(network: Any, buses: PowsyblBuses, ratings: _Ratings, eq
             entry = BusEntry(None, voltage, area=equipment.buses[start].area)
             boundary_buses[key] = buses.add(entry, row["pairing_key"] or key, from_kv)
         end = boundary_buses[key]
-        to_kv = buses.nominal_kv[end]
-        branch = BranchEntry(
-            row.id,
-            start,
-            end,
-            closed=True,
-            impedance=row.pair("r", "x") / _base_ohm(to_kv),
+        branch = _series_branch(row, buses, start, end)._replace(
             from_shunt=row.pair("g", "b") * _base_ohm(from_kv),
-            ratio=math.nan if from_kv == to_kv else to_kv / from_kv,
             rating_mva=ratings.lowest_mva(row, {"": from_kv}),
         )
         equipment.branches.append(_switched(branch, row["connected"], row["paired"] or row["connected"]))
         if row["connected"] and not row["paired"]:
             equipment.loads.append(BusPower(end, row.pair("p0", "q0")))
             if row.id in generation:
-                equipment.units += _boundary_units(generation[row.id], end, to_kv)
+                equipment.units += _boundary_units(generation[row.id], end, buses.nominal_kv[end])
 
 
 def _boundary_units(row: ElementRow, bus: int, nominal_kv: float) -> list[UnitEntry]:

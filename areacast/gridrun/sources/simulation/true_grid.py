@@ -134,7 +134,7 @@ class TrueGrid:
         return level
 
     def _configure(self, configuration: Configuration) -> None:
-        if self._configuration is None or not all(map(np.array_equal, self._configuration, configuration)):
+        if not configuration.equals(self._configuration):
             self._configuration = configuration
             self.power_flow.set_network(self.network.configured(configuration), configuration.dead)
 
