@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import islice
 
-from scripts.checks.psse_fuzzing import trials
+from scripts.checks.readers.psse_fuzzing import trials
 
 
 def test_damaged_cases_are_read_or_refused(tmp_path):

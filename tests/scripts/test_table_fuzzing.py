@@ -9,7 +9,7 @@ import pytest
 from areacast.dayahead.holiday_files import read_holidays
 from cases.errors import InputError
 from cases.loads.reader import read_loads
-from scripts.checks.fuzz_tables import fuzz
+from scripts.checks.readers.fuzz_tables import fuzz
 
 
 def test_damaged_tables_are_read_or_refused(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from powsybl_reference import phasors, solve_in_powsybl
 
 import areacast
-from scripts.checks.psse_samples import generator, raw_text, sections
+from scripts.checks.readers.psse_samples import generator, raw_text, sections
 
 SLACK_UNIT = generator(33, 1, 100, 1.03)
 

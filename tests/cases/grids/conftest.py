@@ -1,7 +1,7 @@
 import pytest
 
 import areacast
-from scripts.checks.psse_samples import raw_text
+from scripts.checks.readers.psse_samples import raw_text
 
 
 @pytest.fixture

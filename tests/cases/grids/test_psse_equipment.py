@@ -7,7 +7,7 @@ import pypowsybl
 import pytest
 from powsybl_reference import phasors, solve_in_powsybl
 
-from scripts.checks.psse_samples import every_section, raw_text, sections, three_windings, winding
+from scripts.checks.readers.psse_samples import every_section, raw_text, sections, three_windings, winding
 
 RATIOS = {1: (1.02, 0.98, 1.01), 2: (20.6, 113.0, 14.0), 3: (0.97, 1.04, 1.02)}
 IMPEDANCES = {1: "0.002,0.07,100", 2: "0.003,0.11,160", 3: "480000,0.11,160"}

@@ -10,7 +10,7 @@ import pytest
 from powsybl_reference import phasors, solve_in_powsybl
 
 import areacast
-from scripts.checks.psse_samples import every_section, raw_text, rawx_text, sections
+from scripts.checks.readers.psse_samples import every_section, raw_text, rawx_text, sections
 
 
 def assert_same_grid(grid, expected):

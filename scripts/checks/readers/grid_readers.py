@@ -1,6 +1,6 @@
 """Solve MATPOWER's cases and pandapower's networks, and compare with PYPOWER and with `runpp`.
 
-python -m scripts.checks.grid_readers [--only matpower|pandapower] [--each]
+python -m scripts.checks.readers.grid_readers [--only matpower|pandapower] [--each]
 
 PYPOWER gets its tables from the few regular expressions below, which share nothing with Areacast's reader.
 """

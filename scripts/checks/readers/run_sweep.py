@@ -1,6 +1,7 @@
 """Make a short run on many grids, in the ideal world, and print one line for each.
 
-python -m scripts.checks.run_sweep [CASE_OR_FOLDER ...] [--pandapower] [--hours 100] [--max-buses 3100]
+python -m scripts.checks.readers.run_sweep [CASE_OR_FOLDER ...] [--pandapower] [--hours 100]
+    [--max-buses 3100]
 
 Nothing changes and no meter is faulty in that world. So the check fails on an inferred event or a suspect,
 on a misfit, on loads that are forecast 10% worse than by the last reading, and on any error but a refusal.

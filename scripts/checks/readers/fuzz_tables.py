@@ -1,6 +1,6 @@
 """Give damaged tables to every reader of tables, which must read each one or raise an `InputError`.
 
-    python -m scripts.checks.fuzz_tables [--cpu-seconds 600] [--first-seed 0] [--keep FOLDER]
+    python -m scripts.checks.readers.fuzz_tables [--cpu-seconds 600] [--first-seed 0] [--keep FOLDER]
 
 A case follows from its seed alone, so `--first-seed N --cases 1` repeats a failure. A numerical warning
 counts as a failure, because users would see it.
@@ -28,12 +28,12 @@ import openpyxl
 import pandas as pd
 
 from areacast.dayahead.holiday_files import read_holidays
-from areacast.inspection import describe
+from areacast.inspection.loads import describe
 from cases.errors import InputError
 from cases.loads.reader import read_loads
 from cases.measurements.reader import read_measurements
 from cases.tabular.table import date_column, number_column, read_table
-from scripts.checks.table_samples import CELLS, HEADINGS, OPTIONS, Rows, sample_tables
+from scripts.checks.readers.table_samples import CELLS, HEADINGS, OPTIONS, Rows, sample_tables
 
 
 @dataclass

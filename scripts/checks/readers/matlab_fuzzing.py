@@ -1,6 +1,6 @@
 """Damage `.m` and `.mat` case files at random. Each must give a sound grid or an InputError, and no warning.
 
-python -m scripts.checks.matlab_fuzzing [--minutes 10] [--seed 0]
+python -m scripts.checks.readers.matlab_fuzzing [--minutes 10] [--seed 0]
 """
 
 import argparse

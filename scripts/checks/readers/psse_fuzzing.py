@@ -1,14 +1,14 @@
 """Damage RAW and RAWX files at random. Each must give a sound grid or an InputError, and no warning.
 
-python -m scripts.checks.psse_fuzzing [--minutes 10] [--seed 0]
+python -m scripts.checks.readers.psse_fuzzing [--minutes 10] [--seed 0]
 """
 
 import random
 from collections.abc import Iterator
 from pathlib import Path
 
-from scripts.checks.matlab_fuzzing import Trial, damaged, main, outcome_of
-from scripts.checks.psse_samples import every_section, raw_text, rawx_text
+from scripts.checks.readers.matlab_fuzzing import Trial, damaged, main, outcome_of
+from scripts.checks.readers.psse_samples import every_section, raw_text, rawx_text
 
 
 def trials(seed: int, folder: Path) -> Iterator[Trial]:

@@ -1,6 +1,6 @@
 """Solve every MATPOWER file in a folder with the default options, such as the cases of PGLib-OPF.
 
-python -m scripts.checks.optimiser_cases FOLDER [--max-buses 3100]
+python -m scripts.checks.readers.optimiser_cases FOLDER [--max-buses 3100]
 
 It fails if the areas miss a solution that PYPOWER finds, or if PYPOWER does not confirm a solution of ours.
 """
@@ -20,7 +20,7 @@ from pypower.idx_gen import GEN_BUS, GEN_STATUS, PG
 import areacast
 from areas.powerflow.dispatch import redispatched
 from cases.grid import Grid
-from scripts.checks.grid_readers import TOLERANCE_PU, reference_case
+from scripts.checks.readers.grid_readers import TOLERANCE_PU, reference_case
 
 FAILED = "FAILED"
 

@@ -1,0 +1,1 @@
+"""Checks of the readers of grids and tables, against other programs and against damaged files."""
