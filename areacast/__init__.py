@@ -28,7 +28,8 @@ _MODULES = {
     "compare": "areacast.reporting.comparison",
     "SeriesTable": "cases.loads.series",
     "load_case": "cases.grids.catalogue",
-    "inspect": "areacast.inspection",
+    "inspect": "areacast.inspection.loads",
+    "inspect_pmu": "areacast.inspection.pmu",
     "plan": "areacast.planning.api",
     "power_flow": "areacast.flow.batch",
     "powerflow": "areacast.flow.distributed",
@@ -37,8 +38,18 @@ _MODULES = {
     "forecast": "areacast.dayahead.api",
 }
 
-# These names only read files, and so they also work on Windows.
-_PORTABLE = ("Grid", "InputError", "RunError", "Stopped", "SeriesTable", "load_case", "inspect", "Predictor")
+# These names only read files and streams, and so they also work on Windows.
+_PORTABLE = (
+    "Grid",
+    "InputError",
+    "RunError",
+    "Stopped",
+    "SeriesTable",
+    "load_case",
+    "inspect",
+    "inspect_pmu",
+    "Predictor",
+)
 
 __all__ = list(_MODULES)
 

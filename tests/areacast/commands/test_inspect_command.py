@@ -39,4 +39,10 @@ def test_the_input_is_never_overwritten(tmp_path):
 
 def test_every_reading_keyword_is_an_option():
     keywords = {*inspect.signature(read_loads).parameters, *READING_OPTIONS} - {"source", "reading"}
-    assert {parameter.name for parameter in command.params} == keywords | {"files", "out"}
+    assert {parameter.name for parameter in command.params} == keywords | {
+        "files",
+        "out",
+        "pmu",
+        "frames",
+        "wait",
+    }

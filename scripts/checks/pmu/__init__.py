@@ -1,0 +1,1 @@
+"""Checks of the PMU client, against other programs and against damaged frames."""
