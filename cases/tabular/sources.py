@@ -59,7 +59,8 @@ def _is_table(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "_", "~$"))
 
 
-def _files(source: str | PathLike[str] | Sequence[str | PathLike[str]]) -> Iterator[Path]:
+def table_files(source: str | PathLike[str] | Sequence[str | PathLike[str]]) -> Iterator[Path]:
+    """The files that are named, and the tables in the folders that are."""
     given = [source] if isinstance(source, str | PathLike) else source
     if not isinstance(given, Sequence) or not given or not all(isinstance(p, str | PathLike) for p in given):
         raise InputError("give a file, a list of files, or a pandas DataFrame or Series")
@@ -137,7 +138,7 @@ def read_cells(
         return [_without_blanks(read_frame(source, notes))]
     tables, size = [], 0
     try:
-        for path in _files(source):
+        for path in table_files(source):
             for cells in _read_file(path, options, notes, kind_of):
                 size += len(cells) * len(cells.columns)
                 limits.check_size("the input", size, limits.CELLS, "cells")

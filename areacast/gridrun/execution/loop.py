@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping
-from itertools import chain
 from typing import Any
 
 from areacast.gridrun.execution.dispatcher import BlockDispatcher
+from areacast.gridrun.execution.run_state import RunState
 from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output import summary
 from areacast.gridrun.output.statistics import rank_statistics
@@ -14,9 +14,7 @@ from areacast.gridrun.setup.start import RunStart
 from areacast.gridrun.sources.source import ScanBlock
 from areacast.gridrun.storage.checkpoint import Checkpoint
 from areacast.gridrun.storage.folder import ResultFolder
-from areacast.gridrun.storage.format1 import upgraded
 from areacast.parallel.transport import Transport
-from areas.checkpointing import Checkpointer
 
 BLOCKS_AHEAD = 3
 FLUSH_EVERY_S = 10.0
@@ -42,17 +40,9 @@ class RunLoop:
         self.part_steps = usual_block(self.setup.grid.network.nodes, self.setup.clock.steps_per_day)
         self.block_steps = self.setup.settings.block or self.part_steps
         self.seconds = dict.fromkeys(("simulator_s", "recording_s", "checkpoint_s"), 0.0)
-        # The keys are those of stored checkpoints.
-        self.checkpointer = Checkpointer(
-            {
-                "coordinator": self.dispatcher.coordinator,
-                "recorder": self.writer,
-                "source": self.source,
-                "feed": self.dispatcher.feed,
-            }
-        )
+        self.state = RunState(self.dispatcher, self.writer, self.source)
         if start.checkpoint:
-            self._restore(start.checkpoint)
+            self.state.restore(list(start.checkpoint.states))
         self.next_step = self.writer.steps
         self.saved_at = self.flushed_at = time.monotonic()
 
@@ -123,16 +113,6 @@ class RunLoop:
         overdue = time.monotonic() - self.saved_at > self.setup.settings.checkpoint_every
         return overdue or self.signals.request > Request.CARRY_ON
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        """Load all of it or nothing, since a part that began afresh would change the results unnoticed."""
-        root_state, *area_states = checkpoint.states
-        root_state = upgraded(root_state, self.checkpointer)
-        if self.checkpointer.is_compatible(root_state) and self.dispatcher.load_area_states(area_states):
-            self.checkpointer.load_state_dict(root_state)
-        # The states may be large, and the `RunStart` that holds them lives as long as the run.
-        for state in checkpoint.states:
-            state.clear()
-
     def _relearn(self, show_progress: Callable[[int], None]) -> bool:
         """Catch up with a checkpoint that could not be loaded, and write nothing. False if asked to stop."""
         while self.next_step < self.start.done:
@@ -172,7 +152,7 @@ class RunLoop:
                     parts=self.folder.count_parts(steps),
                     node_area=plan.node_area,
                     pmu_nodes=plan.pmu_nodes,
-                    states=chain([self.checkpointer.state_dict()], self.dispatcher.area_states()),
+                    states=self.state.states(),
                 )
             )
             self.summary["checkpoint_steps"] = steps

@@ -1,6 +1,8 @@
 """The steps of a run, and the local calendar of its loads."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import pandas as pd
 
@@ -28,6 +30,21 @@ class RunClock:
         if self.holidays:
             # An unknown calendar is refused now, before anything is written.
             is_holiday(pd.DatetimeIndex([self.start.tz_localize(None)]), self.holidays)
+
+    def record(self) -> dict[str, Any]:
+        """The clock as JSON."""
+        return {
+            "start": self.start.isoformat(),
+            "step_s": self.step.total_seconds(),
+            "timezone": self.timezone,
+            "holidays": self.holidays,
+        }
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        start = pd.Timestamp(record["start"]).as_unit("ns")
+        start = start.tz_convert("UTC") if start.tz else start
+        return cls(start, pd.Timedelta(seconds=record["step_s"]), record["timezone"], record["holidays"])
 
     @property
     def steps_per_day(self) -> int:

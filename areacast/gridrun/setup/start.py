@@ -81,7 +81,7 @@ def open_folder(
     if before:
         _check_continues(stored, before, setup, source, steps)
 
-    if unsavable := _unsavable_predictors(setup):
+    if unsavable := unsavable_predictors(setup):
         reason = f"{', '.join(unsavable)} has no `remembers` attribute"
         if stored:
             raise InputError(f"cannot resume: {reason}, so the run has no checkpoint")
@@ -123,7 +123,7 @@ def _check_continues(
         raise InputError("cannot resume: --bus-areas gives other areas than the run began with")
 
 
-def _unsavable_predictors(setup: RunSetup) -> list[str]:
+def unsavable_predictors(setup: RunSetup) -> list[str]:
     """The users' predictors that cannot be saved. Those that can are tried now, and not hours later."""
     experts = [
         expert

@@ -60,7 +60,8 @@ class Checkpoint:
             archive.writestr("header.json", json.dumps(header | {"arrays": index}))
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path, advice: str = "remove it to run again from the start") -> Self:
+        """`advice` ends the message about a damaged file."""
         try:
             with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 header = json.loads(bytes(archive["header.json"]))
@@ -76,7 +77,7 @@ class Checkpoint:
             return cls(header["inputs"], header["parts"], node_area, pmu_nodes, states)
         except InputError:
             raise
-        except PermissionError as error:
+        except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         except DAMAGE as error:
-            raise InputError(f"{path} is damaged ({error}); remove it to run again from the start") from None
+            raise InputError(f"{path} is damaged ({error}); {advice}") from None
