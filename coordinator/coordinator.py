@@ -84,6 +84,10 @@ class Coordinator:
             configurations=history,
             dead=dead,
             misfit=np.logical_or.reduce([each.misfit for each in forecasts]),
+            variance=OperatingPoint(
+                grid.state.variance, grid.power.variance[:, self.injections.loads], grid.flow.variance
+            ),
+            planned=[each.planned for each in forecasts],
         )
 
     def _of_areas(

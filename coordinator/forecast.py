@@ -41,6 +41,7 @@ class NetworkForecast(NamedTuple):
         dead, misfit: (steps, nodes) without supply, and left with the forecasts of their injections.
         is_energised: (steps, branches).
         failed: (steps,) where no common state was found.
+        planned: the configuration at the target time, for each step of issue in which it is another.
     """
 
     point: OperatingPoint
@@ -48,6 +49,7 @@ class NetworkForecast(NamedTuple):
     misfit: Bools
     is_energised: Bools
     failed: Bools
+    planned: dict[int, Configuration]
 
 
 class NetworkForecaster:
@@ -108,6 +110,7 @@ class NetworkForecaster:
                 )
                 result.failed[step] |= moved.failed
                 self._store(result, step, target, moved.state, balanced[rows])
+                result.planned[int(step.start)] = target
 
     def _as_planned(self, present: Configuration, planned: Changes) -> Configuration:
         """A plan takes the supply from the nodes that it cuts off, and returns it to those it reconnects."""
@@ -154,4 +157,5 @@ class NetworkForecaster:
             misfit=np.zeros((steps, nodes), bool),
             is_energised=np.ones((steps, branches), bool),
             failed=np.zeros(steps, bool),
+            planned={},
         )

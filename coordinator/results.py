@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cases.arrays import Bools, Floats, Ints
-from cases.switching.configuration import ConfigurationHistory
+from cases.switching.configuration import Configuration, ConfigurationHistory
 
 
 class OperatingPoint(NamedTuple):
@@ -58,6 +58,8 @@ class CoordinatorOutput(NamedTuple):
         configurations: those that the grid is believed to have been in.
         dead: (steps, nodes) without supply.
         misfit: (steps, nodes) where a forecast issued in that step has kept the injections' own forecasts.
+        variance: that of the estimate's errors.
+        planned: for each horizon, as in `NetworkForecast`.
     """
 
     estimate: OperatingPoint
@@ -65,3 +67,5 @@ class CoordinatorOutput(NamedTuple):
     configurations: ConfigurationHistory
     dead: Bools
     misfit: Bools
+    variance: OperatingPoint
+    planned: list[dict[int, Configuration]]

@@ -16,23 +16,24 @@ class RemoteWorkers:
 
     Args:
         local: the worker of rank 0, if it has one. It answers at once, and nothing is copied for it.
+        label: that of the answers. Two handles with different labels may wait for theirs in any order.
     """
 
-    def __init__(self, transport: Transport, local: Any = None) -> None:
-        self._transport, self._local = transport, local
+    def __init__(self, transport: Transport, local: Any = None, label: str = ANSWER) -> None:
+        self._transport, self._local, self._label = transport, local, label
         self._local_answers: list[Any] = []
 
     def call(self, rank: int, method: str, *arguments: Any) -> None:
         if rank == self._transport.rank:
             self._local_answers.append(getattr(self._local, method)(*arguments))
         else:
-            self._transport.send_object(rank, CALL, (method, arguments))
+            self._transport.send_object(rank, CALL, (method, arguments, self._label))
 
     def answer(self, rank: int) -> Any:
         """Wait for the result of the oldest unanswered call to this rank."""
         if rank == self._transport.rank:
             return self._local_answers.pop(0)
-        return self._transport.receive_object(rank, ANSWER)
+        return self._transport.receive_object(rank, self._label)
 
     def ask_all(self, ranks: Iterable[int], method: str, *arguments: Any) -> list[Any]:
         """Make the same call on each of these ranks, and wait for all the results."""
@@ -45,8 +46,8 @@ class RemoteWorkers:
 def serve(transport: Transport, worker: Any) -> None:
     """Answer rank 0's calls until it calls `stop_workers`."""
     while (call := transport.receive_object(0, CALL)) is not None:
-        method, arguments = call
-        transport.send_object(0, ANSWER, getattr(worker, method)(*arguments))
+        method, arguments, label = call
+        transport.send_object(0, label, getattr(worker, method)(*arguments))
 
 
 def stop_workers(transport: Transport) -> None:

@@ -1,11 +1,13 @@
 """What the simulator and recorded measurements have in common."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
+from areacast.gridrun.sources.simulation.true_grid import TrueSpan
 from cases.arrays import Floats
 from cases.measurements.meters import Meters, Readings
 from cases.switching.changes import Changes
@@ -20,7 +22,7 @@ class ScanBlock(NamedTuple):
         first: the step of the first scan.
         temperature: (steps,) NaN if there is none.
         reports: the statuses, taps and shunts that are reported. Their steps count from `first`.
-        truth: known to the simulator only. No area sees it.
+        truth, true_spans: known to the simulator only. No area sees them.
     """
 
     first: int
@@ -29,6 +31,7 @@ class ScanBlock(NamedTuple):
     temperature: Floats
     reports: Changes
     truth: OperatingPoint | None
+    true_spans: Sequence[TrueSpan] = ()
 
 
 class Source(Protocol):

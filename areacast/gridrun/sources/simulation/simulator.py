@@ -145,7 +145,13 @@ class Simulator:
         truth = OperatingPoint(state, power[:, self.loads], in_network[:, self.flow_channels])
         span = slice(first, first + count)
         return ScanBlock(
-            first, self.profiles.times[span], readings, self.temperature[span], true.reports, truth
+            first,
+            self.profiles.times[span],
+            readings,
+            self.temperature[span],
+            true.reports,
+            truth,
+            true.spans,
         )
 
     def fingerprint(self, steps: int) -> str:
