@@ -9,8 +9,8 @@ from cases.errors import InputError
 from cases.loads.reader import pick
 from cases.loads.roles import other_role
 from cases.loads.series import SeriesTable
-from cases.loads.weather import POWER_WORDS, weather_kind
 from cases.tabular.names import has_words, listing, matches, words
+from cases.weather.headings import POWER_WORDS, weather_kind
 
 HOLIDAY_WORDS = "(?:is|public|bank)?holidays?|feiertag|ferie|festivo"
 

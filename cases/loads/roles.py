@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cases.arrays import Floats
-from cases.loads.weather import TEMPERATURE_WORDS
 from cases.tabular.names import has_words, words
 from cases.tabular.time_columns import DAY, HOUR, MINUTE, MONTH, PERIOD, YEAR
+from cases.weather.headings import TEMPERATURE_WORDS
 
 TOTAL = r"(?:sub|grand)?totale?s?|sum|summe|gesamt\w*|somme|suma|system|overall"
 _LOAD = r"load|demand\w*|consum\w+|consommation|verbrauch|last"

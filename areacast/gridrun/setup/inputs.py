@@ -22,7 +22,6 @@ from cases.grid import Grid
 from cases.loads.holidays import choose_calendar
 from cases.loads.mapping import Profiles, bus_profiles
 from cases.loads.reader import pick, read_loads
-from cases.loads.weather import temperature_columns
 from cases.measurements.reader import MeasurementTable, read_measurements
 from cases.network import PQ
 from cases.switching.names import ChangeNames
@@ -30,6 +29,7 @@ from cases.switching.schedule import Schedule
 from cases.switching.schedule_files import ScheduleFile, read_schedule
 from cases.tabular.options import ReadingOptions
 from cases.tabular.zones import find_zone, is_guessed
+from cases.weather.headings import temperature_columns
 from coordinator.planning.plan import Plan
 
 READING_KEYS = (

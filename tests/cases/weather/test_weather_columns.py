@@ -3,7 +3,7 @@
 import numpy as np
 
 from cases.loads.roles import other_role
-from cases.loads.weather import temperature_columns
+from cases.weather.headings import temperature_columns
 
 
 def test_temperature_columns_are_found_and_drive_no_bus():
