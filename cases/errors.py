@@ -11,3 +11,7 @@ class RunError(RuntimeError):
 
 class Stopped(RunError):
     """A run was asked to stop, and has written its checkpoint. Commands exit with 75."""
+
+
+class EmptyTableError(InputError):
+    """A file has no rows. Where rows are appended as time goes on, that is no fault."""

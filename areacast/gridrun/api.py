@@ -1,8 +1,8 @@
 """`areacast.run`."""
 
 import os
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,39 +52,65 @@ def run(
         RunError: on a full disk, for example.
         Stopped: after the checkpoint that SIGTERM or Ctrl-C asked for.
     """
+    out = Path(out).expanduser()
+    arguments = (
+        given_settings(case, settings),
+        out,
+        Path(config).expanduser() if config else None,
+        resume,
+        quiet,
+    )
+    if not call_on_all_ranks(ranks, take_part, *arguments):
+        return None
+    from areacast.results import open_run
+
+    return open_run(out)
+
+
+def given_settings(case: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of a call, as a config file would have them."""
     given = {key: value for key, value in (settings | {"case": case}).items() if value is not None}
     if isinstance(given.get("world"), str):
         given["world"] = {"preset": given["world"]}
-    arguments = (given, Path(out).expanduser(), Path(config).expanduser() if config else None, resume, quiet)
+    return given
+
+
+def call_on_all_ranks(ranks: int | None, function: Callable[..., None], *arguments: Any) -> bool:
+    """Start that many ranks, unless a launcher has done so. Returns whether this process gets the result."""
     launch = current_launch()
     if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):
         raise InputError(f"--ranks must be a whole number of at least 1, not {ranks!r}")
     if launch.tasks > 1 and ranks not in (None, launch.tasks):
         raise InputError(f"--ranks is {ranks}, but the launcher started {launch.tasks}; leave --ranks out")
     if launch.tasks == 1 and ranks and ranks > 1:
-        call_on_ranks(ranks, take_part, *arguments)
+        call_on_ranks(ranks, function, *arguments)
     else:
-        take_part(*arguments)
-    if launch.rank > 0:
-        return None
-    from areacast.results import open_run
-
-    return open_run(arguments[1])
+        function(*arguments)
+    return launch.rank == 0
 
 
-def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
-    """Do this process's part of a run."""
-    signals, patience_s = Signals(), _start_patience_s(given.get("timeout"))
+@contextmanager
+def taking_part(signals: Signals, timeout: object) -> Iterator[Transport | None]:
+    """Join the job. Rank 0 gets the transport. The others do what it scatters, and then get None."""
+    patience_s = _start_patience_s(timeout)
     # The handlers are set twice, because MPICH takes SIGUSR1 for itself as it starts.
     with signals.listening(), job(patience_s) as transport, signals.listening():
         if transport.rank > 0:
             transport.patience_s = patience_s
             _work_for_root(transport, signals)
+        yield None if transport.rank > 0 else transport
+
+
+def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
+    """Do this process's part of a run."""
+    signals = Signals()
+    with taking_part(signals, given.get("timeout")) as transport:
+        if transport is None:
             return
         from areacast.gridrun.execution.root import RootProcess
 
         root = RootProcess(transport, out, quiet)
-        with closing(root.folder), _one_thread():
+        with closing(root.folder), one_thread():
             transport.scatter(lambda: root.open(given, config, resume, signals))
             finished = root.run(signals)
     if not finished:
@@ -109,7 +135,7 @@ def _work_for_root(transport: Transport, signals: Signals) -> None:
 
     _warm_up()
     assignment: Any = transport.scatter(list)
-    with _one_thread():
+    with one_thread():
         if isinstance(assignment, AreaAssignment):
             transport.patience_s = assignment.timeout_s
             serve(transport, AreaWorker(transport, assignment.models, assignment.area_count, signals))
@@ -127,6 +153,6 @@ def _warm_up() -> None:
     SeriesHistory(1, (1,), 24).extend(np.zeros((1, 1)))
 
 
-def _one_thread() -> Any:
+def one_thread() -> Any:
     """The matrices are small, and ranks do the work in parallel. A limit that the user has set is kept."""
     return threadpool_limits(None if any(name in os.environ for name in THREAD_VARIABLES) else 1)

@@ -118,10 +118,10 @@ class Estimator:
         estimate = self._as_estimate(block)
         return estimate if self.options.use_estimator else self._unrefined(estimate, block)
 
-    def unobservable_nodes(self) -> Ints:
+    def unobservable_nodes(self, exists: Bools | bool = True) -> Ints:
         """Those of the network as it is in the case, whatever is open now."""
         self.model.configure(self.model.network.as_in_case())
-        return self.layout.unobservable_nodes(self.has_borrowed)
+        return self.layout.unobservable_nodes(self.has_borrowed, exists)
 
     def calibration(self) -> Calibration:
         return self.calibrator.findings(self.identifier.configuration)

@@ -173,12 +173,12 @@ class ChannelLayout:
         ]
         return status
 
-    @property
-    def has_angle_reference(self) -> bool:
-        return bool(len(self.slack_nodes) or self.meters.are(MeterKind.PMU_VA).any())
+    def has_angle_reference(self, exists: Bools | bool = True) -> bool:
+        """`exists` is (meters,), and tells which of them count."""
+        return bool(len(self.slack_nodes) or (self.meters.are(MeterKind.PMU_VA) & exists).any())
 
-    def unobservable_nodes(self, had_weight: Bools) -> Ints:
-        """The own nodes whose state the meters do not determine, even when all of them report.
+    def unobservable_nodes(self, had_weight: Bools, exists: Bools | bool = True) -> Ints:
+        """The own nodes whose state the existing meters do not determine, even when all of them report.
 
         The variance of such a state is set by the damping alone, so it grows when the damping is cut.
         `had_weight` is (channels,), and tells which estimates a neighbour has ever lent.
@@ -189,7 +189,8 @@ class ChannelLayout:
             w[group] *= had_weight[group]
         w[self.set_points][~self.is_fixed_source] = w[self.net_injections][self.series.is_free] = 0
         w[self.series.channel[self.series_meters < 0]] = 0
-        if self.has_angle_reference:
+        w[self.meter_channel[np.logical_not(np.broadcast_to(exists, len(self.meters)))]] = 0
+        if self.has_angle_reference(exists):
             w[self.spare_reference] = 0
         no_readings = np.zeros(len(w))
         # The state is skewed a little, since a flat one can hide a dependence.

@@ -89,8 +89,7 @@ class MeterNames:
                 if self._is_out_of_service(kind, signal.element):
                     out_of_service.append(f"{signal.kind} {signal.element}")
                     continue
-                reason = self._why_unknown(kind, signal.element)
-                raise InputError(f"the measurements have {signal.kind} of {signal.element!r}, but {reason}")
+                raise self._unknown(kind, signal)
             if not dc_model or kind in IN_DC_MODEL:
                 found.append((int(kind), self.elements[kind][signal.element], column))
         if not found:
@@ -98,6 +97,22 @@ class MeterNames:
         kinds, elements, columns = np.array(sorted(found)).T
         note = f"These readings are left out, as the case has no supply there: {listing(out_of_service)}."
         return LocatedMeters(Meters(kinds, elements), columns, (note,) if out_of_service else ())
+
+    def find(self, signal: SignalName, dc_model: bool) -> Meters | None:
+        """The meter of one signal, or None if the model has no use for it."""
+        if signal.kind == "temperature":
+            return None
+        kind = MeterKind[signal.kind.upper()]
+        if signal.element in self.elements[kind]:
+            meter = Meters.of({kind: np.array([self.elements[kind][signal.element]])})
+            return meter if not dc_model or kind in IN_DC_MODEL else None
+        if self._is_out_of_service(kind, signal.element):
+            return None
+        raise self._unknown(kind, signal)
+
+    def _unknown(self, kind: MeterKind, signal: SignalName) -> InputError:
+        reason = self._why_unknown(kind, signal.element)
+        return InputError(f"the measurements have {signal.kind} of {signal.element!r}, but {reason}")
 
     def _is_out_of_service(self, kind: MeterKind, element: str) -> bool:
         if kind in (*AT_INJECTION, *AT_NODE):

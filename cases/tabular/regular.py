@@ -51,7 +51,7 @@ def _commonest(numbers: Floats) -> tuple[float, float]:
     return float(found[counts.argmax()]), float(counts.max() / len(numbers))
 
 
-def _tolerance_s(step_s: float) -> float:
+def tolerance_s(step_s: float) -> float:
     """Return how far a time may lie from the grid and still be moved onto it."""
     return min(step_s / 10, 90)
 
@@ -63,7 +63,7 @@ def find_step(seconds: Floats, keys: Ints, source: str) -> float:
     if not len(steps):
         raise InputError(f"{source} has only one time; a series needs at least two")
     for usual in _USUAL_STEPS_S:
-        steps[np.abs(steps - usual) <= 2 * _tolerance_s(usual) * (usual > 120) + 2] = usual
+        steps[np.abs(steps - usual) <= 2 * tolerance_s(usual) * (usual > 120) + 2] = usual
     step, _ = _commonest(steps)
     starts = np.flatnonzero(np.r_[True, np.diff(steps) != 0])
     lasting = steps[starts[np.diff(np.r_[starts, len(steps)]) >= _RUN_OF_STEPS]]
@@ -72,12 +72,12 @@ def find_step(seconds: Floats, keys: Ints, source: str) -> float:
     return float(np.min(lasting[step % lasting == 0], initial=step))
 
 
-def _phase_s(times: Floats, step_s: float) -> float:
+def find_phase_s(times: Floats, step_s: float) -> float:
     """Return the grid's offset from round times. It is zero unless the times are clearly offset."""
     phase, share = _commonest(times % step_s)
     if share < 0.5:
         phase = round(np.angle(np.exp(2j * np.pi * (times % step_s) / step_s).mean()) / (2 * np.pi) * step_s)
-    if min(phase % step_s, -phase % step_s) <= min(_tolerance_s(step_s), 30 if share >= 0.5 else 90):
+    if min(phase % step_s, -phase % step_s) <= min(tolerance_s(step_s), 30 if share >= 0.5 else 90):
         return 0
     return round(phase / 60) * 60 if step_s >= 600 else phase
 
@@ -87,12 +87,12 @@ def _slots(
 ) -> tuple[float, Ints, Ints]:
     """Return the grid's first second, the rows that lie on the grid, and the step number of each."""
     rows = np.flatnonzero(~np.isnan(seconds))
-    phase_s = _phase_s(pd.unique(seconds[rows]), step_s)
+    phase_s = find_phase_s(pd.unique(seconds[rows]), step_s)
     slots = np.round((seconds[rows] - phase_s) / step_s).astype(np.int64)
     miss = np.abs(seconds[rows] - phase_s - slots * step_s)
     if miss.any():
         nearest = pd.Series(miss).groupby([slots, keys[rows]]).transform("min").to_numpy()
-        on_grid = (miss <= _tolerance_s(step_s)) & (miss == nearest)
+        on_grid = (miss <= tolerance_s(step_s)) & (miss == nearest)
         if on_grid.mean() < 0.75:
             raise InputError(
                 f"{where(rows[on_grid.argmin()])}: the times have no regular step; "

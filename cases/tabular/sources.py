@@ -17,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from cases.errors import InputError
+from cases.errors import EmptyTableError, InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, filled, join_alike
 from cases.tabular.formats.delimited import read_delimited
@@ -55,7 +55,7 @@ _ARCHIVE_ERRORS = (
 )
 
 
-def _is_table(path: Path) -> bool:
+def is_table(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES and not path.name.startswith((".", "_", "~$"))
 
 
@@ -65,7 +65,7 @@ def table_files(source: str | PathLike[str] | Sequence[str | PathLike[str]]) -> 
     if not isinstance(given, Sequence) or not given or not all(isinstance(p, str | PathLike) for p in given):
         raise InputError("give a file, a list of files, or a pandas DataFrame or Series")
     for path in (Path(name).expanduser() for name in given):
-        inside = sorted(filter(_is_table, path.iterdir())) if path.is_dir() else [path]
+        inside = sorted(filter(is_table, path.iterdir())) if path.is_dir() else [path]
         if not inside:
             raise InputError(f"the folder {path} holds no CSV, Excel or Parquet file")
         yield from inside
@@ -92,7 +92,7 @@ def _unpack(data: bytes, source: str) -> Iterator[tuple[bytes, str]]:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
             limits.check_size(source, unpacked, limits.BYTES, "bytes unpacked")
-            members = sorted(name for name in archive.namelist() if _is_table(Path(name)))
+            members = sorted(name for name in archive.namelist() if is_table(Path(name)))
             if "[Content_Types].xml" in archive.namelist() or not members:
                 yield data, source
             else:
@@ -126,7 +126,7 @@ def _without_blanks(cells: Cells) -> Cells:
         if (used := used | filled(column)).all():
             break
     if not used.any():
-        raise InputError(f"{cells.name} has no rows of data")
+        raise EmptyTableError(f"{cells.name} has no rows of data")
     return cells.keep(used)
 
 

@@ -4,6 +4,8 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
 from areacast.gridrun.output.block_result import BlockResult
@@ -15,6 +17,7 @@ from areacast.parallel.transport import Transport
 from areas.checkpointing import StateDict
 from areas.messages import AreaInput
 from areas.prediction.calendar import Conditions
+from cases.arrays import Bools
 from cases.switching.schedule import Schedule
 from coordinator.coordinator import Coordinator
 
@@ -105,5 +108,10 @@ class BlockDispatcher:
             self.workers.ask_all(self.areas_of_rank, "load_staged_states")
         return all(compatible)
 
-    def statistics(self) -> list[WorkerStatistics]:
-        return self.workers.ask_all(self.areas_of_rank, "statistics")
+    def statistics(self, has_reported: Bools) -> list[WorkerStatistics]:
+        """`has_reported` is (meters,). A meter that never has is taken not to exist."""
+        exists = [
+            has_reported[np.concatenate([area.meters, area.received_meters])]
+            for area in self.setup.index_maps
+        ]
+        return self.workers.ask_all(self.areas_of_rank, "statistics", exists)

@@ -48,7 +48,7 @@ class RunLoop:
 
     def run(self, show_progress: Callable[[int], None]) -> bool:
         """Returns True if the run got to its end, and False if it was asked to stop."""
-        if not self._relearn(show_progress):
+        if not self._relearn(show_progress, self.start.done):
             return False
         self.writer.create_tables(self.folder)
         self._write_summary()
@@ -63,12 +63,14 @@ class RunLoop:
         self.seconds["loop_s"] = time.perf_counter() - began
         self._checkpoint()
         if self.setup.settings.measurements is not None:
-            self.writer.write_beyond_data(self.folder)
+            # A resumed run discards these, like all past its checkpoint.
+            for name, table in self.writer.beyond_data().items():
+                self.folder.write_part(name, self.writer.steps, table)
         return True
 
     def conclude(self, began: float, more: Mapping[str, Any]) -> None:
         """Mark the run complete. `began` is the `time.perf_counter` of its start."""
-        workers = self.dispatcher.statistics()
+        workers = self.dispatcher.statistics(self.writer.flags.has_reported)
         areas = [worker.areas[index] for worker in workers for index in sorted(worker.areas)]
         coordinator_s = self.dispatcher.compute_s + self.seconds["recording_s"]
         root_s = coordinator_s + self.seconds["simulator_s"]
@@ -113,12 +115,12 @@ class RunLoop:
         overdue = time.monotonic() - self.saved_at > self.setup.settings.checkpoint_every
         return overdue or self.signals.request > Request.CARRY_ON
 
-    def _relearn(self, show_progress: Callable[[int], None]) -> bool:
-        """Catch up with a checkpoint that could not be loaded, and write nothing. False if asked to stop."""
-        while self.next_step < self.start.done:
+    def _relearn(self, show_progress: Callable[[int], None], end: int) -> bool:
+        """Learn again the steps whose rows exist, up to `end`, and write nothing. False if asked to stop."""
+        while self.next_step < end:
             if self.signals.request == Request.SAVE_AND_STOP:
                 return False
-            self.writer.record(self.dispatcher.process(self._next_block(self.start.done)))
+            self.writer.record(self.dispatcher.process(self._next_block(end)))
             self.writer.take_rows()
             show_progress(self.next_step)
         return True

@@ -11,6 +11,7 @@ from areacast.gridrun.execution.repeats import MonteCarlo, RepeatAssignment
 from areacast.gridrun.execution.signals import Signals
 from areacast.gridrun.execution.worker import AreaAssignment
 from areacast.gridrun.output import console
+from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import open_folder
 from areacast.gridrun.storage.export import export
 from areacast.gridrun.storage.folder import ResultFolder
@@ -22,6 +23,15 @@ RELEARNING = (
     "The checkpoint is from predictors with another state, as in another release. "
     "Its rows are kept, and its steps are learnt again."
 )
+
+
+def area_assignments(transport: Transport, setup: RunSetup) -> list[AreaAssignment]:
+    """One for each rank."""
+    areas, timeout_s = areas_by_rank(transport, setup.plan.areas), setup.settings.timeout
+    return [
+        AreaAssignment([setup.area_models[area] for area in areas.get(rank, [])], setup.plan.areas, timeout_s)
+        for rank in range(transport.size)
+    ]
 
 
 class RootProcess:
@@ -39,15 +49,7 @@ class RootProcess:
         if setup.settings.repeats > 1:
             self.monte_carlo = MonteCarlo(start, self.folder, self.transport, signals)
             return self.monte_carlo.assignments
-        areas = areas_by_rank(self.transport, setup.plan.areas)
-        return [
-            AreaAssignment(
-                [setup.area_models[area] for area in areas.get(rank, [])],
-                setup.plan.areas,
-                setup.settings.timeout,
-            )
-            for rank in range(self.transport.size)
-        ]
+        return area_assignments(self.transport, setup)
 
     def run(self, signals: Signals) -> bool:
         """Returns False if the run was stopped before its end."""

@@ -13,6 +13,7 @@ from areas.checkpointing import Checkpointer, StateDict
 from areas.messages import AreaInput, AreaReport, Exchange
 from areas.model import AreaModel
 from areas.prediction.calendar import Conditions
+from cases.arrays import Bools
 
 
 class AreaAssignment(NamedTuple):
@@ -83,12 +84,13 @@ class AreaWorker:
         for index, checkpointer in self.checkpointers.items():
             checkpointer.load_state_dict(self._staged_states.pop(index))
 
-    def statistics(self) -> WorkerStatistics:
+    def statistics(self, exists: Sequence[Bools]) -> WorkerStatistics:
+        """`exists` tells for each area which of its estimator's meters have ever reported."""
         areas = {
             index: AreaStatistics(
                 compute_s=self.compute_s[index],
-                unobservable_nodes=area.estimator.unobservable_nodes(),
-                has_angle_reference=area.estimator.layout.has_angle_reference,
+                unobservable_nodes=area.estimator.unobservable_nodes(exists[index]),
+                has_angle_reference=area.estimator.layout.has_angle_reference(exists[index]),
                 calibration=area.estimator.calibration(),
                 load_losses=[area.predictors.load_losses(k) for k in range(len(area.options.horizons))],
                 angle_losses=area.shared_weights.angle_losses(),

@@ -88,6 +88,7 @@ def cautions(summary: Mapping[str, Any], *, counts_flags: bool = True) -> list[s
         *_about_failed_steps(summary),
         *_about_misfits(summary.get("misfits", [])),
         *_about_suspects(summary.get("suspects", [])),
+        *_about_input(summary.get("watch", {}).get("notices", [])),
     ]
     if buses := summary.get("unobservable_buses"):
         names = listing(buses, 20).replace("'", "")
@@ -149,6 +150,12 @@ def _about_suspects(found: Sequence[Mapping[str, str]]) -> Iterator[str]:
         named = [f"{each['kind']} {each['element']} ({each['detail']})" for each in found[:MOST_NAMED]]
         more = f"; summary.json lists {len(found) - MOST_NAMED:,} more" if len(found) > MOST_NAMED else ""
         yield f"These are suspect, and the estimates allow for it: {'; '.join(named)}{more}."
+
+
+def _about_input(notices: Sequence[Mapping[str, str]]) -> Iterator[str]:
+    """The latest notices of a watch."""
+    for notice in notices[::-1][:MOST_NAMED]:
+        yield f"{_minute(notice['time'])}: {notice['text']}"
 
 
 def _minute(time: str) -> str:

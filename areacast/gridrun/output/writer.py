@@ -92,10 +92,6 @@ class ResultWriter:
             if any(map(len, pieces)):
                 folder.write_part(name, first, pa.concat_tables(pieces))
 
-    def write_beyond_data(self, folder: ResultFolder) -> None:
-        """Write the forecasts past the last scan.
-
-        A resumed run discards them, like all past its checkpoint.
-        """
-        for name, table in self.forecast_tables.of(self.pending.waiting(self.steps)).items():
-            folder.write_part(name, self.steps, table)
+    def beyond_data(self) -> dict[str, pa.Table]:
+        """The rows of the forecasts past the last scan."""
+        return self.forecast_tables.of(self.pending.waiting(self.steps))

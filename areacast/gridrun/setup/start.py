@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from areacast.gridrun.config.settings import checked
+from areacast.gridrun.config.settings import Settings, checked
 from areacast.gridrun.config.toml_file import merged, read_config
 from areacast.gridrun.setup import resuming
 from areacast.gridrun.setup.inputs import grid_fingerprint, read_inputs
+from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import Source
 from areacast.gridrun.storage.checkpoint import Checkpoint
@@ -21,6 +22,7 @@ from areas.checkpointing import state_dict
 from areas.prediction.catalogue import is_resumable, name_of
 from cases.errors import InputError, RunError
 from cases.grids.catalogue import load_case
+from coordinator.planning.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,8 @@ def _stored_run(folder: ResultFolder) -> tuple[dict[str, Any], Checkpoint | None
     summary = read_summary(folder.path)
     if summary.get("kind") != "run" or not {"settings", "steps", "steps_done", "complete"} <= set(summary):
         raise InputError(f"{folder.path} holds no grid run to resume")
+    if "watch" in summary:
+        raise InputError(f"{folder.path} is the folder of a watch; `areacast watch` carries it on")
     folder.lock()
     # The summary is read again, since the last holder of the lock may have changed it.
     return read_summary(folder.path), folder.read_checkpoint()
@@ -117,8 +121,12 @@ def _check_continues(
             settings.schedule is not None
         )
         raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
+    check_same_areas(settings, setup.run_grid, setup.plan)
+
+
+def check_same_areas(settings: Settings, run_grid: RunGrid, plan: Plan) -> None:
     if settings.bus_areas is not None and not np.array_equal(
-        setup.run_grid.plan(settings, None).node_area, setup.plan.node_area
+        run_grid.plan(settings, None).node_area, plan.node_area
     ):
         raise InputError("cannot resume: --bus-areas gives other areas than the run began with")
 

@@ -104,9 +104,17 @@ class ResultFolder:
         with publishing(self.path / SUMMARY, RunError, sync=True, advice=RESUME_ADVICE) as draft:
             draft.write_bytes(text.encode())
 
-    def write_part(self, name: str, first: int, table: pa.Table) -> None:
-        """Write the rows of one table that begin at step `first`."""
-        text_columns = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    def write_part(self, name: str, first: int, table: pa.Table, *, replaces_rows: bool = False) -> None:
+        """Write the rows of one table that begin at step `first`.
+
+        Args:
+            replaces_rows: the part holds rows already that a power cut must not lose.
+        """
+        text_columns = [
+            field.name
+            for field in table.schema
+            if pa.types.is_dictionary(field.type) or field.type == pa.string()
+        ]
         integer_columns = [
             field.name for field in table.schema if pa.types.is_integer(field.type) or field.name == "time"
         ]
@@ -119,10 +127,19 @@ class ResultFolder:
             "column_encoding": dict.fromkeys(integer_columns, "DELTA_BINARY_PACKED"),
             "write_statistics": ["time"],
         }
-        path = self.path / name / f"part-{first + 1:09d}.parquet"
-        with publishing(path, RunError, advice=RESUME_ADVICE) as draft, draft.open("wb") as file:
+        path = self.part_path(name, first)
+        with (
+            publishing(path, RunError, sync=replaces_rows, advice=RESUME_ADVICE) as draft,
+            draft.open("wb") as file,
+        ):
             pq.write_table(table, file, **options)
         self._syncing[path] = self._syncer.submit(sync_to_disk, path)
+
+    def part_path(self, name: str, first: int) -> Path:
+        return self.path / name / f"part-{first + 1:09d}.parquet"
+
+    def tables_with_part(self, first: int) -> list[str]:
+        return [name for name in TABLES if self.part_path(name, first).exists()]
 
     def count_parts(self, steps: int) -> dict[str, int]:
         """For each table, the parts with rows of the first steps."""

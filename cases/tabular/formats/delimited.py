@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from cases.arrays import Ints
-from cases.errors import InputError
+from cases.errors import EmptyTableError, InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, filled, tidy_text
 from cases.tabular.formats.header import (
@@ -207,7 +207,7 @@ def _parse(data: bytes, source: str, separator: str, notes: list[str], kind_of: 
     header = find_header(rows, notes, kind_of)
     widths = Counter(len(row) for row in rows[header.start :] if any(row))
     if not widths:
-        raise InputError(f"{source} has no rows of data")
+        raise EmptyTableError(f"{source} has no rows of data")
     named = max((i + 1 for i, name in enumerate(header.names) if name), default=0)
     width = max(widths.most_common(1)[0][0], named)
     limits.check_size(source, width * (line_count := data.count(b"\n") + 1), limits.CELLS, "cells")
@@ -241,7 +241,7 @@ def read_delimited(
         data = re.sub(rb"\r+\n?", b"\n", data)
     data = data.rstrip(b"\x1a\0") if data.endswith((b"\x1a", b"\0")) else data
     if not re.search(rb"[^\s,;|\"]", data):
-        raise InputError(f"{source} is empty")
+        raise EmptyTableError(f"{source} is empty")
     if re.match(rb"\s*(?:<[!?a-zA-Z][^>]*>\s*<|[\[{]\s*[\[{\"]|%PDF)", data):
         raise InputError(f"{source} is HTML, XML, JSON or PDF, not a table; save it as CSV, Excel or Parquet")
     if b"`" in data[:100]:

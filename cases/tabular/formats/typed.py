@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cases.errors import InputError
+from cases.errors import EmptyTableError, InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
 from cases.tabular.formats.header import unique_names
@@ -34,7 +34,7 @@ def _plain(column: Column) -> Column:
 
 def _cells(names: list[str], columns: list[Column], source: str, notes: list[str]) -> Cells:
     if not columns or not len(columns[0]):
-        raise InputError(f"{source} has no rows of data")
+        raise EmptyTableError(f"{source} has no rows of data")
     named = dict(zip(unique_names(names, len(names), notes), map(_plain, columns), strict=True))
     return Cells(named, (source,), np.arange(1, len(columns[0]) + 1))
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cases.errors import InputError
+from cases.errors import EmptyTableError, InputError
 from cases.tabular import limits
 from cases.tabular.cells import Cells, Column, cell_text, tidy_text
 from cases.tabular.formats.header import ROWS_SEARCHED, KindOf, cell_kind, find_header, unique_names
@@ -133,7 +133,7 @@ def read_workbook(
             f"another kind ({str(error)[:100]}); save it as .xlsx or CSV"
         ) from None
     if not found:
-        raise InputError(f"{source} has no rows of data")
+        raise EmptyTableError(f"{source} has no rows of data")
     longest = max(len(table.cells) for table in found.values())
     tables = [name for name, table in found.items() if len(table.cells) >= min(longest, 12)]
     chosen = [name for name in tables if found[name].has_dates] or tables

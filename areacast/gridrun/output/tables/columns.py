@@ -19,6 +19,15 @@ def time_column(times: pd.DatetimeIndex, rows: Ints) -> pa.Array:
     return pa.array(times.as_unit("ns").asi8[rows], pa.timestamp("ns", "UTC" if times.tz else None))
 
 
+def as_plain_text(table: pa.Table) -> pa.Table:
+    """Convert text columns to plain text, as they come back from Parquet."""
+    plain = [
+        column.with_type(pa.string()) if pa.types.is_dictionary(column.type) else column
+        for column in table.schema
+    ]
+    return table.cast(pa.schema(plain))
+
+
 def table_of(columns: Mapping[str, Any]) -> pa.Table:
     """What is unknown is NaN, never null. Saying so in the schema makes Parquet much quicker to write."""
     arrays = [pa.array(column) for column in columns.values()]
