@@ -10,6 +10,7 @@ from cases.capability import LimitedUnit
 from cases.network import PQ, Network
 from cases.open_branches import OpenBranches, OpenSwitches
 from cases.remote_control import RemoteControl
+from cases.tap_changers import TapChanger
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class Grid:
         stored_voltage: (buses,) the phasors in a PSS/E, CGMES, UCTE or XIIDM file, NaN where it has none.
             It is None for other grids, and if the file holds a flat start.
         bus_names: (buses,) the file's names of the buses if it does not number them, and otherwise empty.
+        base_kv: (buses,) the line-to-line voltage that is 1 pu, NaN where the file gives none.
+        tap_changers: of the transformers, open or closed, whose positions the file describes.
     """
 
     name: str
@@ -74,6 +77,8 @@ class Grid:
     limits_release: bool = False
     stored_voltage: Complexes | None = None
     bus_names: tuple[str, ...] = ()
+    base_kv: Floats = field(default_factory=lambda: np.empty(0))
+    tap_changers: tuple[TapChanger, ...] = ()
 
     def __post_init__(self) -> None:
         """Give the optional arrays that were left out their full length."""
@@ -81,6 +86,8 @@ class Grid:
             object.__setattr__(self, "tap_ratio", np.full(len(self.branch_ids), np.nan))
         if not len(self.shunt_mvar):
             object.__setattr__(self, "shunt_mvar", np.zeros(len(self.bus_ids)))
+        if not len(self.base_kv):
+            object.__setattr__(self, "base_kv", np.full(len(self.bus_ids), np.nan))
         if not len(self.p_max_mw):
             object.__setattr__(self, "p_max_mw", np.where(self.has_generator, np.inf, 0.0))
 

@@ -16,6 +16,7 @@ from cases.grids.equipment.stored import mismatch_notes, with_hidden_voltages
 from cases.grids.size_limits import MAX_BRANCHES, MAX_BUSES, check_limit
 from cases.network import PQ, Network
 from cases.open_branches import OpenBranches, OpenSwitches
+from cases.tap_changers import TapChanger, usable_tap_changers
 
 
 def grid_from_equipment(equipment: Equipment, name: str) -> Grid:
@@ -92,6 +93,11 @@ def grid_from_equipment(equipment: Equipment, name: str) -> Grid:
         remote_control=controls.remote,
         limits_release=True,
         stored_voltage=None if is_flat else stored,
+        base_kv=_voltage_limits(bus.base_kv for bus in buses),
+        tap_changers=usable_tap_changers(
+            TapChanger(branch_id, branch.lowest_tap, branch.tap_ratios)
+            for branch_id, branch in zip(branches.ids, equipment.branches, strict=True)
+        ),
     )
     grid = finish(draft)
     return replace(grid, notes=(*grid.notes, *mismatch_notes(grid)))

@@ -19,6 +19,7 @@ class BusEntry(NamedTuple):
     area: int = 0
     vm_min_pu: float = math.nan
     vm_max_pu: float = math.nan
+    base_kv: float = math.nan
 
 
 class BranchEntry(NamedTuple):
@@ -30,6 +31,7 @@ class BranchEntry(NamedTuple):
         shift: in radians. The from bus leads by it.
         is_switch: whether the branch fuses its buses while it is closed.
         open_end: 0 or 1 for a branch that is closed but for a switch at its from end or its to end.
+        tap_ratios: the ratio at each position of its tap changer, from `lowest_tap` up.
     """
 
     name: str
@@ -44,6 +46,8 @@ class BranchEntry(NamedTuple):
     rating_mva: float = math.nan
     is_switch: bool = False
     open_end: int | None = None
+    lowest_tap: int = 1
+    tap_ratios: tuple[float, ...] = ()
 
 
 class Regulation(NamedTuple):

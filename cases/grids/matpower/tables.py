@@ -72,6 +72,7 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
         shunt_mvar=_powers(bus[:, Bus.BS]),
         open_branches=open_branches,
         p_max_mw=np.bincount(gen_bus, _active_limits(gen), len(bus)).astype(float),
+        base_kv=_limits(bus[:, Bus.BASE_KV]),
     )
     return finish(draft)
 
@@ -114,7 +115,7 @@ def _active_limits(gen: Floats) -> Floats:
 
 
 def _limits(column: Floats) -> Floats:
-    """Replace the zeros and infinities, which mean that there is no limit, by NaN."""
+    """Replace the zeros and infinities, which mean that there is no limit or base, by NaN."""
     return np.where((column > 0) & np.isfinite(column), column, np.nan)
 
 

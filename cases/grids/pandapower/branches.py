@@ -31,6 +31,7 @@ class PandapowerBranches:
 
     Attributes:
         ids, rating_mva, tap_ratio: (branches,) of the branches in the model that `runpp` solves.
+        ratio_of: the tap ratio of every branch, by its id.
     """
 
     def __init__(self, net: Net, model: dict[str, Any], made: Floats) -> None:
@@ -55,6 +56,7 @@ class PandapowerBranches:
         self.ids = tuple(self._ids[self._closed])
         self.rating_mva = self._rating_mva[self._closed]
         self.tap_ratio = self._tap_ratio[self._closed]
+        self.ratio_of = dict(zip(self._ids, self._tap_ratio, strict=True))
         _check_impedances(self._table[self._closed], self.ids)
 
     def open_branches(self) -> OpenBranches:

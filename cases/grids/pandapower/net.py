@@ -24,8 +24,9 @@ from cases.grids.columns import Branch, Bus, Gen
 from cases.grids.pandapower import capability, elements
 from cases.grids.pandapower.branches import PandapowerBranches, admittances
 from cases.grids.pandapower.elements import Net
-from cases.grids.pandapower.taps import check_tap_tables, ignored_tap_notes
+from cases.grids.pandapower.taps import check_tap_tables, ignored_tap_notes, ratio_tap_changers
 from cases.network import Network
+from cases.tap_changers import usable_tap_changers
 
 # These options of `runpp` shape the model. A network's user_pf_options overrule the defaults given here.
 MODEL_OPTIONS = {
@@ -169,6 +170,8 @@ def grid_from_net(original: Net, name: str) -> Grid:
             open_switches=branches.open_switches(),
             limited_units=limits.limited_units,
             p_max_mw=np.maximum(capability.active_limit(net), generation.real),
+            base_kv=elements.column(net.bus, "vn_kv"),
+            tap_changers=usable_tap_changers(ratio_tap_changers(net, branches.ratio_of)),
         )
     return finish(draft)
 

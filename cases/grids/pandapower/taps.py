@@ -1,7 +1,7 @@
-"""Find the tap positions that pandapower ignores. It does so in silence when a tap changer lacks a value."""
+"""Tap changers: their positions, and those that pandapower ignores in silence because a value is lacking."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from cases.arrays import Bools
 from cases.errors import InputError
 from cases.grids.assembly import listing
 from cases.grids.pandapower.elements import Net, column, in_service
+from cases.tap_changers import MOST_POSITIONS, TapChanger
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 CHANGER_TYPES = ("Ratio", "Symmetrical", "Ideal")
@@ -52,6 +53,26 @@ def _causes(table: pd.DataFrame, tap: str, sides: tuple[str, ...]) -> dict[str, 
         f"{tap}_step_percent is empty or 0": by_steps & ~has_step,
         f"a tap at the star point needs a {tap}_step_degree": by_steps & at_star_point & np.isnan(degrees),
     }
+
+
+def ratio_tap_changers(net: Net, ratio_of: Mapping[str, float]) -> Iterator[TapChanger]:
+    """Yield the tap changers that move only the ratio, in even steps. `ratio_of` is by branch id."""
+    for name, sides in SIDES.items():
+        table = net[name]
+        others = ("tap_step_degree", "tap_dependency_table", "tap_at_star_point", "tap_phase_shifter")
+        is_plain = ~np.any([column(table, other, 0) != 0 for other in others], axis=0)
+        is_plain &= ~np.any(list(_causes(table, "tap", sides).values()), axis=0)
+        is_plain &= np.asarray(table.get("tap_changer_type", "") != "Ideal")
+        lowest, highest, neutral = (column(table, f"tap_{key}") for key in ("min", "max", "neutral"))
+        present, step = column(table, "tap_pos"), column(table, "tap_step_percent") / 100
+        for row in np.flatnonzero(is_plain & (highest - lowest < MOST_POSITIONS) & (lowest % 1 == 0)):
+            side = table["tap_side"].iloc[row]
+            branch_id = f"{name} {table.index[row]}" + f" {side}" * (name == "trafo3w")
+            winding = 1 + (np.arange(lowest[row], highest[row] + 1) - neutral[row]) * step[row]
+            change = winding / (1 + np.nan_to_num(present[row] - neutral[row]) * step[row])
+            # The high-voltage winding is at a branch's from end, and the others are at its to end.
+            ratios = ratio_of.get(branch_id, np.nan) * (change if side == "hv" else 1 / change)
+            yield TapChanger(branch_id, int(lowest[row]), tuple(ratios.tolist()))
 
 
 def check_tap_tables(net: Net) -> None:

@@ -33,16 +33,37 @@ class _Ratings:
         return min(ratings, default=math.nan)
 
 
+class _RatioTaps:
+    """The steps of the ratio tap changers, by transformer and side."""
+
+    def __init__(self, network: Any) -> None:
+        self._rho: dict[tuple[str, str], dict[int, float]] = {}
+        for step in network.get_ratio_tap_changer_steps(all_attributes=True).reset_index().itertuples():
+            self._rho.setdefault((step.id, SIDES.get(step.side, "")), {})[step.position] = step.rho
+        changers = network.get_ratio_tap_changers(all_attributes=True).reset_index().itertuples()
+        self._position = {(each.id, SIDES.get(each.side, "")): each.tap for each in changers}
+
+    def added_to(self, branch: BranchEntry, row: ElementRow, side: str = "") -> BranchEntry:
+        """The branch's ratio is that of the present position, and is inverse to a step's rho."""
+        rho = self._rho.get((row.id, side), {})
+        if not (present := rho.get(self._position.get((row.id, side), 0))) or not all(rho.values()):
+            return branch
+        ratios = tuple(branch.ratio * present / rho[position] for position in sorted(rho))
+        return branch._replace(lowest_tap=int(min(rho)), tap_ratios=ratios)
+
+
 def add_branches(network: Any, buses: PowsyblBuses, equipment: Equipment) -> None:
     """Star points are hidden nodes, so they come after the boundary's buses."""
-    ratings = _Ratings(network)
+    ratings, taps = _Ratings(network), _RatioTaps(network)
     for row in element_rows(network.get_lines(all_attributes=True), "line"):
         equipment.branches.append(_line(row, buses, ratings))
     _add_boundary_lines(network, buses, ratings, equipment)
     for row in element_rows(network.get_2_windings_transformers(all_attributes=True), "transformer"):
         start, end = buses.at(row, 1), buses.at(row, 2)
         from_kv, to_kv = buses.nominal_kv[start], buses.nominal_kv[end]
-        branch = _winding(row, "", BranchEntry(row.id, start, end, True, 0j), from_kv, to_kv)
+        branch = taps.added_to(
+            _winding(row, "", BranchEntry(row.id, start, end, True, 0j), from_kv, to_kv), row
+        )
         rating_mva = ratings.lowest_mva(row, {"1": from_kv, "2": to_kv})
         equipment.branches.append(
             _switched(branch._replace(rating_mva=rating_mva), row["connected1"], row["connected2"])
@@ -55,9 +76,8 @@ def add_branches(network: Any, buses: PowsyblBuses, equipment: Equipment) -> Non
             branch = BranchEntry(
                 f"{row.id}-w{side}", bus, star, row[f"connected{side}"], 0j, rating_mva=rating_mva
             )
-            equipment.branches.append(
-                _winding(row, side, branch, buses.nominal_kv[bus], row.number("rated_u0"))
-            )
+            branch = _winding(row, side, branch, buses.nominal_kv[bus], row.number("rated_u0"))
+            equipment.branches.append(taps.added_to(branch, row, side))
 
 
 def _switched(branch: BranchEntry, from_connected: bool, to_connected: bool) -> BranchEntry:

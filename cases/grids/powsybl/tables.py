@@ -99,7 +99,7 @@ class PowsyblBuses:
         """Add a bus under the next number, and return its position."""
         self.names.append(name)
         self.nominal_kv.append(nominal_kv)
-        return self._equipment.add_bus(entry._replace(number=len(self.names)))
+        return self._equipment.add_bus(entry._replace(number=len(self.names), base_kv=nominal_kv))
 
     def at(self, row: ElementRow, side: object = "") -> int:
         """Return the bus at which an element is connected, or would be if its switch were closed."""

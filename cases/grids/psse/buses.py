@@ -31,6 +31,7 @@ class PsseBuses:
                 area=record.integer("area", 1),
                 vm_min_pu=record.number("nvlo", math.nan),
                 vm_max_pu=record.number("nvhi", math.nan),
+                base_kv=record.optional("baskv"),
             )
             self._position[number] = equipment.add_bus(entry)
 

@@ -77,6 +77,13 @@ class PsseRecord:
             self.reject(name, f"must be a number below {LARGEST_NUMBER:g}")
         return value
 
+    def optional(self, name: str) -> float:
+        """Return a number that the power flow does not need, or NaN if the field holds none."""
+        try:
+            return self.number(name)
+        except InputError:
+            return float("nan")
+
     def pair(self, real: str, imaginary: str) -> complex:
         return complex(self.number(real, 0), self.number(imaginary, 0))
 

@@ -8,6 +8,7 @@ import numpy as np
 from cases.grids.equipment.model import BranchEntry, BusEntry, Equipment
 from cases.grids.psse.buses import PsseBuses, branch_name
 from cases.grids.psse.records import PsseRecord, PsseTables
+from cases.tap_changers import MOST_POSITIONS
 
 RATIO_IN_KV, RATIO_OF_NOMINAL = 2, 3  # These are values of CW. With 1, a ratio is in pu of the bus's base.
 ON_SYSTEM_BASE, AS_LOAD_LOSS = 1, 3  # These are values of CZ. With 2, impedances are on the windings' base.
@@ -27,6 +28,7 @@ class _Winding(NamedTuple):
     shift: float
     rating_mva: float
     correction: complex
+    tap_ratios: tuple[float, ...]
 
 
 def add_transformers(tables: PsseTables, buses: PsseBuses, equipment: Equipment) -> None:
@@ -59,6 +61,7 @@ def _add_two_windings(
             ratio=first.ratio / second.ratio,
             shift=first.shift,
             rating_mva=first.rating_mva,
+            tap_ratios=tuple(ratio / second.ratio for ratio in first.tap_ratios),
         )
     )
 
@@ -87,6 +90,7 @@ def _add_three_windings(
             ratio=winding.ratio,
             shift=winding.shift,
             rating_mva=winding.rating_mva,
+            tap_ratios=winding.tap_ratios,
         )
         for number, (winding, impedance) in enumerate(zip(windings, own, strict=True), 1)
     ]
@@ -114,7 +118,19 @@ def _winding(record: PsseRecord, number: int, buses: PsseBuses, corrections: Cor
         )
         factors = [corrections[table][tap] for tap in taps]
         correction = complex(np.interp(shift_deg if by_angle else ratio, taps, factors))
-    return _Winding(bus, ratio, math.radians(shift_deg), record.number(f"wdg{number}rate1", 0), correction)
+    rating_mva, tap_ratios = record.number(f"wdg{number}rate1", 0), _tap_ratios(record, number, ratio)
+    return _Winding(bus, ratio, math.radians(shift_deg), rating_mva, correction, tap_ratios)
+
+
+def _tap_ratios(record: PsseRecord, number: int, ratio: float) -> tuple[float, ...]:
+    """Return the ratios of the NTP positions from RMI to RMA, which are in the unit of WINDV."""
+    given, lowest, highest, count, control = (
+        record.optional(f"{name}{number}") for name in ("windv", "rmi", "rma", "ntp", "cod")
+    )
+    if abs(control) in PHASE_SHIFT_CONTROLS or not (given > 0 and 2 <= count <= MOST_POSITIONS):
+        return ()
+    per_unit = ratio / given
+    return tuple(np.linspace(lowest * per_unit, highest * per_unit, int(count)).tolist())
 
 
 def _nominal_pu(record: PsseRecord, number: int, bus: int, buses: PsseBuses) -> float:
