@@ -30,6 +30,7 @@ _MODULES = {
     "load_case": "cases.grids.catalogue",
     "inspect": "areacast.inspection.loads",
     "inspect_pmu": "areacast.inspection.pmu",
+    "inspect_tags": "areacast.inspection.tags",
     "plan": "areacast.planning.api",
     "power_flow": "areacast.flow.batch",
     "powerflow": "areacast.flow.distributed",
@@ -48,6 +49,7 @@ _PORTABLE = (
     "load_case",
     "inspect",
     "inspect_pmu",
+    "inspect_tags",
     "Predictor",
 )
 

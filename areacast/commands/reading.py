@@ -1,4 +1,4 @@
-"""The options that say how to read a load file, shared by the commands that read one."""
+"""The options that say how to read a load file or an export, shared by the commands that read one."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -34,3 +34,16 @@ def load_file_options(command: CommandFunction) -> CommandFunction:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def tag_options(command: CommandFunction) -> CommandFunction:
+    """Add --tags and --good-quality."""
+    command = click.option(
+        "--good-quality",
+        metavar="CODE",
+        multiple=True,
+        help="A quality code of good readings. Repeat for more.",
+    )(command)
+    return click.option("--tags", metavar="FILE", help="What each tag of an export or a PMU measures.")(
+        command
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import areacast
-from areacast.commands.reading import load_file_options
+from areacast.commands.reading import load_file_options, tag_options
 from areas.aggregation.rule_names import RULE_NAMES
 
 
@@ -31,6 +31,11 @@ def _choice(*words: str) -> click.Choice[str]:
 @click.option("--mapping", metavar="FILE", help="A table of which series drives which bus.")
 @click.option(
     "--measurements", metavar="FILE", multiple=True, help="Recorded readings, in place of the simulator."
+)
+@tag_options
+@click.option("--step-minutes", type=int, metavar="N", help="The step, for readings at uneven times.")
+@click.option(
+    "--stale-minutes", type=float, metavar="N", help="How long those hold. [default: 60, or 3 steps]"
 )
 @click.option("--schedule", metavar="FILE", help="Planned statuses, taps and shunts.")
 @click.option("--world", type=_choice("ideal", "realistic"), help="What is simulated. [default: ideal]")

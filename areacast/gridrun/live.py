@@ -38,11 +38,22 @@ from cases.loads.holidays import choose_calendar
 from cases.measurements.meters import Readings
 from cases.measurements.names import MeterNames, UnitConverter
 from cases.measurements.reader import RecordedScan, read_scan
+from cases.measurements.tags.tag_map import read_tags
 from cases.switching.changes import Changes
 from coordinator.planning.plan import Plan
 
 LONGEST_GAP = pd.Timedelta(days=31)
-RUN_ONLY = ("loads", "mapping", "measurements", "series", "hours", "repeats", "save_measurements", "block")
+RUN_ONLY = (
+    "loads",
+    "mapping",
+    "measurements",
+    "series",
+    "hours",
+    "repeats",
+    "save_measurements",
+    "block",
+    "stale_minutes",
+)
 # A saved forecaster holds the grid and the areas themselves, and copies of the other files.
 COPIED_KEYS = tuple(key for key in PATH_KEYS if key not in (*RUN_ONLY, "case", "bus_areas"))
 
@@ -66,15 +77,22 @@ class Forecaster:
 
     Args:
         case: whatever `load_case` takes.
-        step_minutes: the time between scans.
+        step_minutes: the time between scans. By default it is that of `config`, or 60.
         config, settings: as for `run`.
     """
 
     def __init__(
-        self, case: Any = None, *, step_minutes: float = 60, config: FilePath | None = None, **settings: Any
+        self,
+        case: Any = None,
+        *,
+        step_minutes: float | None = None,
+        config: FilePath | None = None,
+        **settings: Any,
     ) -> None:
         given = settings | ({} if case is None else {"case": case})
-        self._prepare(merged(read_config(Path(config)) if config else {}, given), step_minutes, saved=None)
+        given = merged(read_config(Path(config)) if config else {}, given)
+        configured = given.pop("step_minutes", 60)
+        self._prepare(given, configured if step_minutes is None else step_minutes, saved=None)
 
     def _prepare(self, given: dict[str, Any], step_minutes: float, saved: SavedForecaster | None) -> None:
         if unused := [key for key in RUN_ONLY if key in given]:
@@ -85,6 +103,8 @@ class Forecaster:
         self._case = load_case(self._settings.case)
         self._run_grid = RunGrid.of(self._case, self._settings.components)
         self._grid = self._run_grid.grid
+        tags, good_quality = self._settings.tags, self._settings.good_quality
+        self._tags = None if tags is None else read_tags(tags, self._grid, good_quality)
         if saved:
             self._plan = Plan(self._run_grid.network.all_closed, saved.node_area, saved.pmu_nodes)
         else:
@@ -105,10 +125,12 @@ class Forecaster:
     def step(self, scan: pd.DataFrame) -> Forecasts:
         """Take the rows of one time, with the columns time, kind, element, value and optionally std.
 
+        With the setting `tags`, the rows may be those of a tagged export.
+
         Scans come in order. A time that was skipped counts as one with no readings. A status, tap
         or shunt holds until the next one, so it needs to be given only when it changes.
         """
-        recorded = read_scan(scan, timezone=self._settings.timezone)
+        recorded = read_scan(scan, timezone=self._settings.timezone, tags=self._tags)
         readings = self._readings_of(recorded)
         weather = recorded.values[[signal.kind == "temperature" for signal in recorded.signals]]
         weather = weather[~np.isnan(weather)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from areacast.files.spreadsheet import write_csv
+from areacast.inspection.tags import check_new_file, write_tags_file
 from cases.errors import InputError, RunError
 from cases.pmu.client import PmuClient
 from cases.pmu.configuration import StreamConfiguration
@@ -49,19 +50,26 @@ def _take(client: PmuClient, count: int, wait_s: float) -> list[PhasorFrame]:
 
 
 def inspect_pmu(
-    address: str, *, frames: int = 30, out: str | PathLike[str] | None = None, wait_s: float = 10.0
+    address: str,
+    *,
+    frames: int = 30,
+    out: str | PathLike[str] | None = None,
+    write_tags: str | PathLike[str] | None = None,
+    wait_s: float = 10.0,
 ) -> PmuSample:
     """Connect to a PMU or a data concentrator by IEEE C37.118.2, and return the phasors of its next frames.
 
     Args:
         address: HOST:PORT/IDCODE for TCP, or udp://HOST:PORT/IDCODE.
         out: a CSV file for the phasors.
+        write_tags: a new CSV file, with a row to fill in for each tag.
         wait_s: how long to wait for a frame that is due. If none has come by then, it is a `RunError`.
     """
     if frames < 1 or not wait_s > 0:
         raise InputError("--frames and --wait must be above 0")
     if out is not None and Path(out).is_dir():
         raise InputError(f"--out {out} is a folder; give the name of a CSV file")
+    check_new_file(write_tags)
     with PmuClient(address) as client:
         taken = _take(client, frames, wait_s)
         problem = "" if len(taken) == frames else client.problem or "it sends no more data frames"
@@ -70,6 +78,9 @@ def inspect_pmu(
     phasors = phasor_table(taken)
     if out is not None:
         write_csv(phasors.assign(time=phasors["time"].dt.strftime("%Y-%m-%d %H:%M:%S.%f+00:00")), Path(out))
+    if write_tags is not None:
+        units = ("A" if channel.is_current else "V" for channel in client.configuration.channels)
+        write_tags_file(Path(write_tags), dict(zip(client.configuration.tags, units, strict=True)))
     return PmuSample(phasors, len(taken), client.configuration, client.counts, problem)
 
 

@@ -69,12 +69,10 @@ def row_seconds(rows: SignalRows, run: RunTimes) -> Floats:
     return seconds
 
 
-def held_values(rows: SignalRows, run: RunTimes) -> HeldValues:
-    """Every row must have a value. As in MATPOWER's branch table, a ratio of 0 stands for 1."""
-    if not len(rows.keys):
-        return HeldValues.join()
+def checked_values(rows: SignalRows) -> Floats:
+    """(rows,) the values, if each can be of its kind. As in MATPOWER's branch table, a ratio of 0 is 1."""
     values, where = rows.numbers[:, VALUE].copy(), rows.timeline.cells.where
-    if (wrong := rows.are(["status"]) & (values != 0) & (values != 1)).any():
+    if (wrong := rows.are(["status"]) & (values != 0) & (values != 1) & ~np.isnan(values)).any():
         row = wrong.argmax()
         raise InputError(f"{where(row)}: a status is 1 for closed or 0 for open, not {values[row]:g}")
     is_tap = rows.are(["tap"])
@@ -86,6 +84,14 @@ def held_values(rows: SignalRows, run: RunTimes) -> HeldValues:
         )
     if (wrong := np.isinf(values)).any():
         raise InputError(f"{where(wrong.argmax())}: the value is infinite")
+    return values
+
+
+def held_values(rows: SignalRows, run: RunTimes) -> HeldValues:
+    """Every row must have a value."""
+    if not len(rows.keys):
+        return HeldValues.join()
+    values = checked_values(rows)
     return HeldValues(row_seconds(rows, run), rows.keys, rows.signals, values)
 
 

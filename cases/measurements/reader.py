@@ -1,6 +1,7 @@
-"""Recorded measurements: a long table of time, kind, element, value and, optionally, std."""
+"""Recorded measurements: a long table of time, kind, element, value and std, or a tagged export."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,42 +9,23 @@ import pandas as pd
 
 from cases.arrays import Floats
 from cases.errors import InputError
+from cases.grid import Grid
 from cases.measurements.held import HELD_KINDS, HeldValues, RunTimes, held_values
-from cases.measurements.meters import MeterKind
-from cases.measurements.rows import STD, VALUE, SignalName, SignalRows, read_signal_rows
+from cases.measurements.rows import STD, VALUE, SignalName, SignalRows
+from cases.measurements.sampler import ScanSampler
+from cases.measurements.samples import Samples, read_rows, read_samples
+from cases.measurements.table import MeasurementTable as MeasurementTable
+from cases.measurements.tags.tag_file import TagSource
+from cases.measurements.tags.tag_map import TagMap, read_tags
 from cases.tabular.clock import to_instants
 from cases.tabular.interval_ends import marks_interval_ends
 from cases.tabular.options import ReadingOptions
-from cases.tabular.regular import find_step, join_grids, put_on_grid
+from cases.tabular.regular import GriddedValues, find_step, join_grids, put_on_grid
 from cases.tabular.sources import TableSource, read_cells
 from cases.tabular.zones import is_guessed
 
-KINDS = (*(kind.name.lower() for kind in MeterKind), "temperature")
+_USUAL_GAPS = 0.1
 POLLING_S = 60.0  # The meters of one scan may be read this far apart.
-
-
-@dataclass(frozen=True, eq=False)
-class MeasurementTable:
-    """Readings on one regular time grid, in the file's units: MW, Mvar, per unit and degrees.
-
-    Attributes:
-        times: (steps,) in UTC where the zone is known, otherwise naive and as written.
-        timezone: the local zone, if known.
-        signals: their names, in the order in which they first appear.
-        values, std: (steps, signals) NaN where absent.
-        held: the reported statuses, taps and shunts.
-        timezone_is_guessed: whether the zone was worked out from offsets or from an abbreviation.
-        notes: how the file was read, in sentences for the user.
-    """
-
-    times: pd.DatetimeIndex
-    timezone: str | None
-    signals: list[SignalName]
-    values: Floats
-    std: Floats
-    notes: tuple[str, ...] = ()
-    held: HeldValues = field(default_factory=HeldValues.join)
-    timezone_is_guessed: bool = False
 
 
 class RecordedScan(NamedTuple):
@@ -75,6 +57,11 @@ def _shift_s(rows: SignalRows, options: ReadingOptions) -> float:
 def read_measurements(
     source: TableSource,
     *,
+    tags: TagSource | TagMap | None = None,
+    grid: Grid | None = None,
+    good_quality: Sequence[str | int] = (),
+    step_minutes: int | None = None,
+    stale_minutes: float | None = None,
     timezone: str | None = None,
     time_column: str | None = None,
     stamps: str | None = None,
@@ -84,19 +71,70 @@ def read_measurements(
     sheet: str | None = None,
     duplicates: str | None = None,
 ) -> MeasurementTable:
-    """Read a file, several, a folder of parts or a DataFrame. The options are those of `read_loads`."""
+    """Read a file, several, a folder of parts or a DataFrame. The other options are those of `read_loads`.
+
+    Args:
+        tags, grid, good_quality: for tagged exports, as for `read_tags`, or what that returned.
+        step_minutes, stale_minutes: for readings at uneven times, as for `ScanSampler`.
+    """
     options = ReadingOptions(timezone, time_column, stamps, date_order, decimal, encoding, sheet, duplicates)
-    notes: list[str] = []
+    if tags is not None and not isinstance(tags, TagMap):
+        if grid is None:
+            raise InputError("tags need the grid, for its elements and base voltages")
+        tags = read_tags(tags, grid, good_quality)
+    notes = list(tags.notes) if tags else []
+    if step_minutes is None:
+        if stale_minutes is not None:
+            raise InputError("--stale-minutes needs --step-minutes, without which no reading is held")
+        table = _on_own_steps(source, tags, options, notes)
+    else:
+        sampler = ScanSampler(step_minutes, stale_minutes, tags)
+        table = _on_given_steps(read_samples(source, tags, options, notes), sampler, notes)
+    return replace(table, notes=tuple(dict.fromkeys(notes)))
+
+
+def _on_given_steps(samples: Samples, sampler: ScanSampler, notes: list[str]) -> MeasurementTable:
+    sampler.add(samples)
+    scans = np.unique(samples.seconds[~samples.are(HELD_KINDS)] // sampler.step_s)
+    if len(scans) and np.ptp(scans) > max(10_000, 20 * len(scans)):
+        first, last = pd.to_datetime(scans[[0, -1]] * sampler.step_s, unit="s")
+        raise InputError(
+            f"the readings run from {first} to {last}, but over 95% of the steps between have none; "
+            "are those dates right?"
+        )
+    table = sampler.take()
+    if table is None or len(table.times) < 2 or np.isnan(table.values).all():
+        raise InputError("the readings of meters span less than two steps, or have no values")
+    notes.append(f"{sampler.rule} That leaves {np.isnan(table.values).mean():.1%} of the values empty.")
+    return table
+
+
+def _on_grid(rows: SignalRows, is_tagged: bool, options: ReadingOptions, notes: list[str]) -> GriddedValues:
+    advice = "readings at uneven times, only on change or faster than the run need --step-minutes"
+    try:
+        gridded = put_on_grid(rows.timeline, rows.keys, rows.numbers, options, notes)
+    except InputError as error:
+        if is_tagged or "no regular step" in str(error):
+            raise InputError(f"{error}. Also, {advice}") from None
+        raise
+    if is_tagged and (share := np.isnan(gridded.values[:, :, VALUE]).mean()) > _USUAL_GAPS:
+        notes.append(f"{share:.0%} of the values in {rows.timeline.cells.name} are gaps; {advice}.")
+    return gridded
+
+
+def _on_own_steps(
+    source: TableSource, tags: TagMap | None, options: ReadingOptions, notes: list[str]
+) -> MeasurementTable:
     joint: dict[SignalName, int] = {}
     tables = read_cells(source, options, notes)
-    files = [_split(read_signal_rows(cells, (*KINDS, *HELD_KINDS), options, notes)) for cells in tables]
+    files = [_split(read_rows(cells, tags, options, notes)) for cells in tables]
     metered = [readings for readings, _ in files if len(readings.keys)]
     if not metered:
         raise InputError(f"{tables[0].name} has no readings of meters, only statuses, taps or shunts")
     parts = []
-    for timeline, keys, signals, numbers in metered:
-        joint_keys = np.array([joint.setdefault(signal, len(joint)) for signal in signals])
-        parts.append((timeline.cells.name, put_on_grid(timeline, keys, numbers, options, notes), joint_keys))
+    for rows in metered:
+        joint_keys = np.array([joint.setdefault(signal, len(joint)) for signal in rows.signals])
+        parts.append((rows.timeline.cells.name, _on_grid(rows, tags is not None, options, notes), joint_keys))
     grid = parts[0][1] if len(parts) == 1 else join_grids(parts, options.duplicates, notes)
     values, std = (np.ascontiguousarray(grid.values[:, :, column]) for column in (VALUE, STD))
     if np.isnan(values).all():
@@ -105,13 +143,15 @@ def read_measurements(
     if reports := [rows for _, rows in files if len(rows.keys)]:
         run = RunTimes(grid.times.tz is not None, grid.timezone, _shift_s(metered[0], options))
         held = HeldValues.join([held_values(rows, run) for rows in reports])
-    distinct_notes = tuple(dict.fromkeys(notes))
+    signals, values, std = tags.summed(list(joint), values, std) if tags else (list(joint), values, std)
     return MeasurementTable(
-        grid.times, grid.timezone, list(joint), values, std, distinct_notes, held, grid.timezone_is_guessed
+        grid.times, grid.timezone, signals, values, std, (), held, grid.timezone_is_guessed
     )
 
 
-def read_scan(frame: pd.DataFrame, *, timezone: str | None = None) -> RecordedScan:
+def read_scan(
+    frame: pd.DataFrame, *, timezone: str | None = None, tags: TagMap | None = None
+) -> RecordedScan:
     """Read the rows of one time.
 
     They may lie up to a minute apart, as polled meters do, and the commonest time counts. That time is
@@ -121,9 +161,7 @@ def read_scan(frame: pd.DataFrame, *, timezone: str | None = None) -> RecordedSc
     if not isinstance(frame, pd.DataFrame):
         raise InputError("a scan is a pandas DataFrame with the columns time, kind, element and value")
     options = ReadingOptions(timezone, stamps="start")
-    readings, reports = _split(
-        read_signal_rows(read_cells(frame, options, [])[0], (*KINDS, *HELD_KINDS), options, [])
-    )
+    readings, reports = _split(read_rows(read_cells(frame, options, [])[0], tags, options, []))
     if not len(readings.keys):
         raise InputError(
             "the scan has no readings of meters; pass statuses, taps and shunts with the next scan"
@@ -144,6 +182,7 @@ def read_scan(frame: pd.DataFrame, *, timezone: str | None = None) -> RecordedSc
     if (held.seconds > seconds.min() + POLLING_S).any():
         raise InputError(f"the scan of {time} has a later status, tap or shunt; plans belong in `schedule`")
     guessed = is_guessed(zone, (options.timezone_label, *timeline.zone_labels))
-    return RecordedScan(
-        time.as_unit("ns"), signals, table[:, VALUE].copy(), table[:, STD].copy(), held, guessed
-    )
+    values, std = table[:, VALUE].copy(), table[:, STD].copy()
+    if tags:
+        signals, values, std = tags.summed(signals, values, std)
+    return RecordedScan(time.as_unit("ns"), signals, values, std, held, guessed)

@@ -1,8 +1,7 @@
 """The rows of a long table of time, kind, element and value, as measurement files and schedules have them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from cases.tabular.options import ReadingOptions
 from cases.tabular.row_times import RowTimes, read_row_times
 from cases.tabular.time_columns import find_time_columns
 
-_HEADINGS = {
+HEADINGS = {
     "kind": ("kind", "type", "measurement type", "quantity"),
     "element": ("element", "element id"),
     "value": ("value", "reading"),
@@ -56,25 +55,21 @@ class SignalRows(NamedTuple):
     def keep(self, rows: Bools) -> "SignalRows":
         if rows.all():
             return self
-        timeline = replace(
-            self.timeline,
-            cells=self.timeline.cells.keep(rows),
-            days=self.timeline.days[rows],
-            clock_s=self.timeline.clock_s[rows],
-            label_codes=self.timeline.label_codes[rows],
-        )
+        timeline = self.timeline.take(np.flatnonzero(rows))
         used, keys = np.unique(self.keys[rows], return_inverse=True)
         return SignalRows(timeline, keys, [self.signals[key] for key in used], self.numbers[rows])
 
 
-def _find_columns(cells: Cells) -> dict[str, str]:
-    spelled = {" ".join(words(name)): name for name in reversed(cells.columns)}
-    found = {
-        role: spelled[name]
-        for role, names in _HEADINGS.items()
-        for name in reversed(names)
-        if name in spelled
+def columns_by_role(columns: Iterable[str], headings: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """Find the column of each role, by the first of its headings that is there."""
+    spelled = {" ".join(words(name)): name for name in reversed(list(columns))}
+    return {
+        role: spelled[name] for role, names in headings.items() for name in reversed(names) if name in spelled
     }
+
+
+def _find_columns(cells: Cells) -> dict[str, str]:
+    found = columns_by_role(cells.columns, HEADINGS)
     if missing := [role for role in ("kind", "element", "value") if role not in found]:
         raise InputError(
             f"{cells.name} lacks the column {listing(missing)}; it needs time, kind, element and "
@@ -83,13 +78,13 @@ def _find_columns(cells: Cells) -> dict[str, str]:
     return found
 
 
-def _kind(text: str, known: Sequence[str]) -> str:
+def spelled_kind(text: str, known: Sequence[str]) -> str:
     if not text:
         raise InputError("the kind is missing")
     return resolve(re.sub(r"[ -]", "_", fold(text)), known, "kind")
 
 
-def _element(text: str) -> str:
+def spelled_element(text: str) -> str:
     """Spell an id as the grid does: "5.0" and "05" are "5", and "Line 3" is "line 3"."""
     if not text:
         raise InputError("the element is missing")
@@ -113,8 +108,8 @@ def _signals(cells: Cells, columns: dict[str, str], known: Sequence[str]) -> tup
         kind, element = divmod(pair, len(elements))
         try:
             signal = SignalName(
-                kinds[kind] if kinds[kind] in known else _kind(kinds[kind], known),
-                _element(elements[element]),
+                kinds[kind] if kinds[kind] in known else spelled_kind(kinds[kind], known),
+                spelled_element(elements[element]),
             )
         except InputError as error:
             raise InputError(f"{cells.where((codes == code).argmax())}: {error}") from None

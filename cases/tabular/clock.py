@@ -133,6 +133,27 @@ def _count_from_midnight(
         seconds[rows] = midnight + clock
 
 
+def _passes_of_uneven_times(row_times: RowTimes, zone: str, keys: Ints) -> Floats:
+    """(rows,) as `_second_pass_marks`. The second pass begins where the times in the repeated hour step back.
+
+    A series whose times never do could be in either pass. It is put in the second if the file goes on past
+    that hour, so that no reading counts before it was made.
+    """
+    wall_s = row_times.wall_s + row_times.fraction_s
+    first, last = first_and_last_instants(row_times.wall_s, zone)
+    marks, moves = np.zeros(len(keys)), np.diff(wall_s)
+    is_newest_first = np.sum(moves < 0) > 4 * np.sum(moves > 0)
+    for day in np.unique(row_times.days[first < last]):
+        rows = np.flatnonzero((first < last) & (row_times.days == day))[:: -1 if is_newest_first else 1]
+        is_in_time_order = np.sum(np.diff(wall_s[rows]) < 0) == 1 and np.ptp(rows) + 1 == len(rows)
+        series = np.zeros(len(rows)) if is_in_time_order else keys[rows]
+        steps = pd.Series(wall_s[rows]).groupby(series).diff()
+        is_back = (steps < 0) if is_in_time_order else (steps <= 0)
+        is_open = ~is_back.groupby(series).transform("any") & (wall_s.max() > wall_s[rows].max())
+        marks[rows] = is_back.groupby(series).cummax() | is_open
+    return marks
+
+
 def _from_local(
     row_times: RowTimes, zone: str, shift_s: float, step_s: float, keys: Ints, values: Floats
 ) -> Floats:
@@ -141,6 +162,8 @@ def _from_local(
     `shift_s` is the step if the times mark ends, and otherwise 0.
     """
     wall_s, marks = row_times.wall_s, _second_pass_marks(row_times)
+    if row_times.is_uneven and np.isnan(marks).all():
+        marks = _passes_of_uneven_times(row_times, zone, keys)
     seconds = _localise(wall_s - shift_s, zone, marks, keys, values)
     if shift_s:
         # At a clock change, some files write an end as the start's clock time plus a step, and others as
@@ -211,6 +234,8 @@ def _note_clock_changes(
             f"{row_times.cells.where(lost.argmax())}. If the file keeps standard time all year, give its "
             f"offset, as in --timezone {offset_name(standard_s)}."
         )
+    if row_times.is_uneven:
+        return
     first, last = first_and_last_instants(start_s, zone)
     twice = first < last
     if (once := twice & ~np.isin(last, seconds[seconds >= np.min(last[twice], initial=np.inf)])).any():

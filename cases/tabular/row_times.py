@@ -1,7 +1,7 @@
 """Put together the date and time that each row of a table shows, from its time columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +46,8 @@ class RowTimes:
         is_end: whether the times are the ends of their intervals. It is None if neither the options nor the
             form of the times say; see `interval_ends`.
         is_counted: whether the times are numbered periods, which may count the time since midnight.
+        fraction_s: (rows,) what the whole seconds of `clock_s` lack of the time as written.
+        is_uneven: whether the times follow no step, so that they need not recur in the repeated hour.
     """
 
     cells: Cells
@@ -58,6 +60,18 @@ class RowTimes:
     local_label: str
     is_end: bool | None
     is_counted: bool
+    fraction_s: Floats
+    is_uneven: bool = False
+
+    def take(self, rows: Ints) -> "RowTimes":
+        return replace(
+            self,
+            cells=self.cells.take(rows),
+            days=self.days[rows],
+            clock_s=self.clock_s[rows],
+            label_codes=self.label_codes[rows],
+            fraction_s=self.fraction_s[rows],
+        )
 
     @property
     def local_zone(self) -> str | None:
@@ -239,6 +253,9 @@ def read_row_times(cells: Cells, columns: TimeColumns, options: ReadingOptions, 
     else:
         clock_s = np.zeros(len(cells))
     keep = _rows_to_keep(cells, columns, ~np.isnan(days + clock_s) & (clock_s >= 0), notes)
+    fraction_s = clock_s - np.round(clock_s)
+    if clocks and clocks.rounding_s is not None:
+        fraction_s += clocks.rounding_s[clocks.codes]
     days, clock_s = days[keep], _midnight_as_24(days[keep], np.round(clock_s[keep]))
     if options.stamps and not (clocks and clocks.is_range):
         is_end = options.stamps == "end"
@@ -255,4 +272,5 @@ def read_row_times(cells: Cells, columns: TimeColumns, options: ReadingOptions, 
         _local_label(cells, columns),
         is_end,
         is_counted=columns.count is not None or clock_s.max() > DAY_S,
+        fraction_s=fraction_s[keep],
     )

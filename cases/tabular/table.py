@@ -50,9 +50,10 @@ def read_table(path: str | PathLike[str], ids: Container[str] = ()) -> pd.DataFr
     return table
 
 
-def _cells(table: pd.DataFrame, name: str) -> Cells:
+def _cells(table: pd.DataFrame, *names: str) -> Cells:
     source, separator = table.attrs.get("source", "the table"), table.attrs.get("separator", "")
-    return Cells({name: column_of(table[name].tolist())}, (source,), table.index.to_numpy(), separator)
+    columns = {name: column_of(table[name].tolist()) for name in names}
+    return Cells(columns, (source,), table.index.to_numpy(), separator)
 
 
 def number_column(table: pd.DataFrame, name: str) -> Floats:
@@ -64,8 +65,13 @@ def number_column(table: pd.DataFrame, name: str) -> Floats:
     if len(signs := CURRENCY_SIGNS.intersection("".join(table[name]))) == 1:
         table = table.copy()
         table[name] = table[name].str.replace(min(signs), "", n=1).str.strip()
+    return number_columns(table, [name])[:, 0]
+
+
+def number_columns(table: pd.DataFrame, names: list[str]) -> Floats:
+    """Parse columns of `read_table` into (rows, names). One column may settle the others' decimal mark."""
     with _advising_no_options():
-        return parse_numbers(_cells(table, name), [name], None, [], words_are_gaps=False)[:, 0]
+        return parse_numbers(_cells(table, *names), names, None, [], words_are_gaps=False)
 
 
 def date_column(table: pd.DataFrame, name: str, *, date_order: str | None = None) -> pd.DatetimeIndex:

@@ -15,7 +15,8 @@ import pyarrow as pa
 from pyarrow import csv
 
 from cases.loads.reader import read_loads
-from cases.measurements.reader import KINDS, read_measurements
+from cases.measurements.reader import read_measurements
+from cases.measurements.table import KINDS
 
 HOURS = pd.date_range("2023-01-01", periods=8760, freq="h", tz="UTC")
 Reader = Callable[[Path], object]

@@ -66,6 +66,10 @@ class Settings(SettingsSection):
     loads: Any = None
     mapping: Path | None = None
     measurements: Any = None
+    tags: Any = None
+    good_quality: Annotated[tuple[str | int, ...], BeforeValidator(_listed)] = ()
+    step_minutes: Count | None = None
+    stale_minutes: NonNegative | None = None
     schedule: Any = None
     series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     temperature: str | None = None
@@ -124,6 +128,8 @@ class Settings(SettingsSection):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.good_quality and self.tags is None:
+            raise ValueError("good_quality is for tagged exports, and needs tags")
         if self.measurements is not None:
             simulated = ("loads", "mapping", "series", "value", "temperature", "repeats", "save_measurements")
             for key in simulated:
@@ -160,7 +166,7 @@ class Settings(SettingsSection):
         return plain
 
 
-PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "schedule")
+PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "tags", "schedule")
 
 
 def anchored(value: Any, folder: Path, key: str) -> Any:

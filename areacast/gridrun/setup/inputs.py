@@ -42,6 +42,7 @@ READING_KEYS = (
     "sheet",
     "duplicates",
 )
+TAG_KEYS = ("tags", "good_quality", "step_minutes", "stale_minutes")
 
 
 class RunInputs(NamedTuple):
@@ -91,9 +92,13 @@ def read_inputs(
     )
     data: _LoadInput | MeasurementTable
     if settings.measurements is None:
+        if given := [key for key in TAG_KEYS if key != "good_quality" and getattr(settings, key) is not None]:
+            raise InputError(f"{given[0]} is for recorded readings, and needs --measurements")
         data = _read_loads(settings, grid, reading, (before or {}).get("scales"))
     else:
-        data = read_measurements(settings.measurements, **reading)
+        data = read_measurements(
+            settings.measurements, grid=grid, **{key: getattr(settings, key) for key in TAG_KEYS}, **reading
+        )
     steps = _count_steps(settings, data.times)
     calendar = choose_calendar(settings.holidays, data.timezone, timezone_is_guessed=data.timezone_is_guessed)
     clock = RunClock(data.times[0], data.times[1] - data.times[0], data.timezone, calendar.code)

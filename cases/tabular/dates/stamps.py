@@ -28,6 +28,7 @@ class Stamps:
         zones: (cells,) the label after the time, or "".
         is_range: whether the cells give a start and an end.
         dotted: whether the dates are written like 01.02.2021, which always means day first.
+        rounding_s: (cells,) what was rounded off `clock_s`, if it was.
     """
 
     codes: Ints
@@ -36,6 +37,7 @@ class Stamps:
     zones: Ints
     is_range: bool = False
     dotted: bool = False
+    rounding_s: Floats | None = None
 
     @property
     def dated(self) -> Bools:
@@ -55,7 +57,8 @@ def _from_seconds(seconds: Floats, zone: str) -> Stamps:
     codes, cells = pd.factorize(seconds, use_na_sentinel=False)
     cells = np.where((cells > -2.2e9) & (cells < 7.2e9), cells, np.nan)
     days, clock = np.divmod(np.round(cells), DAY_S)
-    return Stamps(codes, np.repeat(days[:, None], 3, axis=1), clock, np.full(len(cells), zone))
+    zones, rounding_s = np.full(len(cells), zone), cells - np.round(cells)
+    return Stamps(codes, np.repeat(days[:, None], 3, axis=1), clock, zones, rounding_s=rounding_s)
 
 
 def _as_number(text: str) -> float:
@@ -101,7 +104,9 @@ def parse_stamps(column: Column) -> Stamps:
     if scale := number_scale(column):
         numbers = np.array([_as_number(text) for text in texts])
         cells = _from_seconds((numbers - scale.origin) * scale.unit_s, scale.zone)
-        return replace(cells, codes=cells.codes[codes])
+        # Day numbers are written with too few digits to tell parts of a second.
+        rounding_s = None if scale.unit_s == DAY_S else cells.rounding_s
+        return replace(cells, codes=cells.codes[codes], rounding_s=rounding_s)
     parsed = [parse_stamp(text) or Stamp(None) for text in texts]
     stamps = Stamps(
         codes,
