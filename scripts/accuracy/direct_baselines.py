@@ -4,8 +4,13 @@
     python -m scripts.accuracy.direct_baselines run118 --cache baselines
 
 The baselines are a ridge model for each bus, refitted daily, and one LightGBM model for all buses, refitted
-every two weeks. A forecast uses its own bus's readings up to the time of issue, and the calendar.
-`--tune` searches their settings on a run instead. Those below come from a run on the bundled Texas loads.
+every two weeks. A forecast uses its own bus's readings up to the time of issue, the calendar, and
+the weather of its place as it was known then, if the run had a weather file or `--weather-file` names one.
+`--estimated` repeats the comparison with baselines that are given Areacast's estimated loads as readings.
+
+`--tune` searches their settings on a run instead, and `--tune-early` on its weeks before the scored ones.
+The settings without weather come from a run on the bundled Texas loads. Those with weather come from the
+first eight weeks of a run on 29 US regions in 2017, and from New England's load of 2003 to 2005.
 """
 
 # ruff: noqa: C408  (settings read best as keywords)
@@ -13,6 +18,9 @@ every two weeks. A forecast uses its own bus's readings up to the time of issue,
 import argparse
 import hashlib
 import json
+import sys
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +30,17 @@ from threadpoolctl import threadpool_limits
 
 import areacast
 from cases.arrays import Floats
+from cases.bundled import texas_loads
+from cases.grid import Grid
 from cases.loads.holidays import is_holiday
+from cases.loads.mapping import bus_profiles
+from cases.loads.reader import read_loads
 from cases.loads.series import local_clock
-from scripts.accuracy import direct_models
-from scripts.accuracy.direct_models import MODELS, MeteredLoads, Settings, earlier, filled
+from cases.tabular.options import READING_OPTIONS, ReadingOptions
+from cases.weather.reader import read_weather
+from scripts.accuracy import direct_models, direct_readings, direct_weather
+from scripts.accuracy.direct_models import MODELS, Settings
+from scripts.accuracy.direct_readings import BusWeather, MeteredLoads, earlier, filled
 
 # "near" serves horizons up to four hours. direct_models.py explains each setting.
 SETTINGS: dict[str, dict[str, Settings]] = {
@@ -38,6 +53,19 @@ SETTINGS: dict[str, dict[str, Settings]] = {
         "far": dict(knee=10, lags=26, half_life_days=120, leaves=7, rate=0.025, base="last", huber=0.1),
     },
 }
+# With weather, these are added to the settings above, or replace them.
+WITH_WEATHER: dict[str, dict[str, Settings]] = {
+    "ridge": {
+        "near": dict(response_days=120, response_penalty=30, weather=0.03),
+        "far": dict(
+            response_days=120, response_penalty=3, weather=0.1, penalty=1, half_life_days=365, by_hour=0.3
+        ),
+    },
+    "LightGBM": {
+        "near": dict(response_days=120, response_penalty=30, base="weather"),
+        "far": dict(response_days=120, response_penalty=3, knee=0.1, leaves=63, rate=0.05, base="weather"),
+    },
+}
 CHOICES: dict[str, list[Any]] = {
     "knee": [0.1, 10],
     "lags": [4, 8, 26],
@@ -48,27 +76,52 @@ CHOICES: dict[str, list[Any]] = {
     "huber": [0.01, 0.03, 0.1, 10],
     "leaves": [4, 7, 15, 31, 63, 127],
     "rate": [0.0125, 0.025, 0.05, 0.1],
-    "base": ["last", "profile"],
+    "base": ["last", "profile", "weather"],
+    "response_days": [30, 60, 120, 365],
+    "response_penalty": [0.3, 1, 3, 10, 30, 100],
+    "weather": [0, 0.01, 0.03, 0.1, 0.3, 1],
 }
+
+
+def bus_weather(
+    path: str | list[str], summary: dict[str, Any], grid: Grid, meters: pd.DataFrame
+) -> BusWeather:
+    """Read the weather as the run does, and find the place of each metered bus."""
+    settings, series = summary["settings"], {}
+    if not settings["measurements"]:
+        reading = {key: settings[key] for key in (*READING_OPTIONS, "value", "series")}
+        table = read_loads(settings["loads"], **reading) if settings["loads"] else texas_loads()
+        mapping = settings["mapping"] and Path(settings["mapping"])
+        profiles = bus_profiles(grid, table, mapping, scales=summary["inputs"]["scales"])
+        names = [profiles.names[column] for column in profiles.p_series]
+        series = dict(zip(grid.bus_ids[grid.load_buses].tolist(), names, strict=True))
+    spelling = {key: settings[key] for key in ("date_order", "decimal", "encoding", "duplicates")}
+    start, step = meters.index[0], meters.index[1] - meters.index[0]
+    weather, notes = read_weather(path, start, step, ReadingOptions(summary["timezone"], **spelling))
+    found = weather.places_of(meters.columns.to_numpy(), [series.get(bus) for bus in meters.columns])
+    for note in (*notes, *found.notes):
+        print(note, file=sys.stderr)
+    return BusWeather(weather, found.index)
 
 
 class ScoredRun:
     """A result folder: its meter readings, and the rows that are scored."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, weather_file: str | None = None) -> None:
         self.folder = folder
         summary = json.loads((folder / "summary.json").read_text())
         meters = pd.read_parquet(folder / "meters").pivot(index="time", columns="bus", values="p_metered_mw")
-        loads = pd.read_parquet(folder / "loads", columns=["time", "horizon", "bus", "p_mw", "p_true_mw"])
+        columns = ["time", "horizon", "bus", "p_mw", "p_true_mw", "p_estimated_mw"]
+        self.loads = loads = pd.read_parquet(folder / "loads", columns=columns)
         self.meters = meters[np.unique(loads["bus"])]
         self.first = int(meters.index.searchsorted(pd.Timestamp(summary["scored_from"])))
-        self.loads = loads[loads["time"].isin(meters.index[self.first :])]
         self.horizons = [int(horizon) for horizon in np.unique(self.loads["horizon"])]
         grid = areacast.load_case(summary["settings"]["case"])
         self.without_generator = ~self.meters.columns.isin(grid.bus_ids[grid.has_generator])
 
         clock = local_clock(meters.index, summary["timezone"])
         country = summary["settings"]["holidays"]
+        weather_file = weather_file or summary["settings"].get("weather_file")
         self.readings = MeteredLoads(
             self.meters.to_numpy(float),
             (clock.hour + clock.minute / 60).to_numpy(float),
@@ -77,6 +130,7 @@ class ScoredRun:
             if country not in (None, "none")
             else np.zeros(len(clock)),
             round(pd.Timedelta(days=1) / (meters.index[1] - meters.index[0])),
+            bus_weather(weather_file, summary, grid, self.meters) if weather_file else None,
         )
         if self.first < 14 * self.readings.day:
             raise SystemExit(f"{folder}: the run is too short to leave the baselines two weeks to learn from")
@@ -85,14 +139,45 @@ class ScoredRun:
         rows = self.loads[self.loads["horizon"] == horizon]
         return np.array(rows.pivot(index="time", columns="bus", values=name).reindex_like(self.meters))
 
+    def scored(self, horizon: int) -> Floats:
+        """(steps, buses) the true loads, with NaN before the scored steps."""
+        true = self.column("p_true_mw", horizon)
+        true[: self.first] = np.nan
+        return true
+
+    def with_estimates(self) -> "ScoredRun":
+        """Replace the readings by the estimated loads, which begin with the first forecast's target."""
+        estimated, other = self.column("p_estimated_mw", self.horizons[0]), copy(self)
+        other.readings = replace(
+            self.readings, p_mw=np.where(np.isnan(estimated), self.readings.p_mw, estimated)
+        )
+        return other
+
+    def early(self) -> "ScoredRun":
+        """Keep only the steps before the scored ones, and score their second half."""
+        other, steps = copy(self), self.first
+        arrays = {
+            name: getattr(self.readings, name)[:steps] for name in ("p_mw", "hour", "weekday", "holiday")
+        }
+        other.readings, other.meters, other.first = (
+            replace(self.readings, **arrays),
+            self.meters[:steps],
+            steps // 2,
+        )
+        return other
+
     def settings(self, model: str, horizon: int) -> Settings:
-        return SETTINGS[model]["near" if horizon <= self.readings.day / 6 else "far"]
+        reach = "near" if horizon <= self.readings.day / 6 else "far"
+        return SETTINGS[model][reach] | (WITH_WEATHER[model][reach] if self.readings.weather else {})
 
     def forecast(self, model: str, horizon: int, settings: Settings, cache: Path | None) -> Floats:
-        digest = hashlib.sha256(
-            Path(direct_models.__file__).read_bytes() + f"{horizon} {self.first} {settings}".encode()
-        )
-        for part in vars(self.readings).values():
+        digest = hashlib.sha256(f"{horizon} {self.first} {sorted(settings.items())}".encode())
+        for module in (direct_models, direct_readings, direct_weather):
+            digest.update(Path(str(module.__file__)).read_bytes())
+        parts = [part for name, part in vars(self.readings).items() if name != "weather"]
+        if given := self.readings.weather:
+            parts += [given.places, *given.weather.known_in(len(self.meters), horizon)]
+        for part in parts:
             digest.update(np.asarray(part).tobytes())
         path = cache and cache / f"{model}-{digest.hexdigest()[:20]}.npy"
         if path and path.exists():
@@ -110,22 +195,24 @@ def wape(forecast: Floats, true: Floats) -> float:
     return float(np.abs(forecast - true)[known].sum() / np.abs(true[known]).sum())
 
 
-def compare(run: ScoredRun, cache: Path | None) -> None:
+def compare(run: ScoredRun, given: str, cache: Path | None) -> None:
     for horizon in run.horizons:
         forecasts = [earlier(filled(run.readings.p_mw), horizon)]
         forecasts += [run.forecast(model, horizon, run.settings(model, horizon), cache) for model in MODELS]
         forecasts += [run.column("p_mw", horizon)]
-        true = run.column("p_true_mw", horizon)
+        true = run.scored(horizon)
         for label, buses in (("all", slice(None)), ("without generators", run.without_generator)):
             errors = [wape(forecast[:, buses], true[:, buses]) for forecast in forecasts]
             cells = " | ".join(f"{error:.3%}" for error in errors)
             ratio = errors[-1] / min(errors[1:-1])
-            print(f"| {run.folder.name} | {horizon} | {label} | {cells} | {ratio:.3f} |", flush=True)
+            print(
+                f"| {run.folder.name} | {horizon} | {given} | {label} | {cells} | {ratio:.3f} |", flush=True
+            )
 
 
 def tune(run: ScoredRun, model: str, horizon: int, cache: Path | None) -> None:
     """Step each setting in turn to its neighbouring choices, for as long as that lowers the error."""
-    true = run.column("p_true_mw", horizon)
+    true = run.scored(horizon)
 
     def score(settings: Settings) -> float:
         forecast = run.forecast(model, horizon, settings | {"stride": 4}, cache)  # LightGBM: 1 fit in 4
@@ -152,17 +239,31 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=Path, help="results of `areacast run`")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the baselines' forecasts")
     parser.add_argument("--tune", action="store_true", help="search the settings; never on the test loads")
+    parser.add_argument("--tune-early", action="store_true", help="search them before the scored weeks")
+    parser.add_argument("--weather-file", help="the baselines' weather, in place of the run's")
+    parser.add_argument("--estimated", action="store_true", help="also give them the estimated loads")
     arguments = parser.parse_args()
-    compared = ["Load buses", "Last reading", *MODELS, "Areacast", "Ratio to the better baseline"]
-    header = ["Run", "Horizon", *(["Model", "WAPE", "Settings"] if arguments.tune else compared)]
+    tunes = arguments.tune or arguments.tune_early
+    compared = [
+        "Baselines given",
+        "Load buses",
+        "Last reading",
+        *MODELS,
+        "Areacast",
+        "Ratio to the better baseline",
+    ]
+    header = ["Run", "Horizon", *(["Model", "WAPE", "Settings"] if tunes else compared)]
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for run in map(ScoredRun, arguments.folders):
-        if not arguments.tune:
-            compare(run, arguments.cache)
+    for folder in arguments.folders:
+        run = ScoredRun(folder, arguments.weather_file)
+        if not tunes:
+            compare(run, "meters", arguments.cache)
+            if arguments.estimated:
+                compare(run.with_estimates(), "estimates", arguments.cache)
             continue
         for horizon in run.horizons:
             for model in MODELS:
-                tune(run, model, horizon, arguments.cache)
+                tune(run.early() if arguments.tune_early else run, model, horizon, arguments.cache)
 
 
 if __name__ == "__main__":

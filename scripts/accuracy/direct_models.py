@@ -6,67 +6,32 @@ Their settings:
     half_life_days: the age at which a training row counts half.
     penalty, calendar, by_hour: the ridge penalty, and the sizes of two groups of inputs against it.
     leaves, rate, huber: LightGBM's num_leaves, learning_rate, and the alpha of its Huber loss.
-    base: LightGBM predicts the change from the "last" reading, or from that plus the usual "profile".
+    base: LightGBM predicts the change from the "last" reading, or from that plus the usual "profile", or
+        from both plus the fitted effect of the "weather".
+    response_days, response_penalty: the half-life and the penalty of the fitted response to the weather.
+    weather: the size of the heating and cooling terms against the ridge penalty.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.signal import lfilter
 
 from cases.arrays import Floats
+from scripts.accuracy.direct_readings import (
+    MeteredLoads,
+    apply_daily,
+    earlier,
+    fading_sums,
+    filled,
+    seasonal_mean,
+    solve_ridge,
+)
+from scripts.accuracy.direct_weather import WeatherInputs
 
 Settings = dict[str, Any]
 
 TREES, TRAINING_ROWS, LIGHTGBM_REFIT_DAYS = 200, 150_000, 14
-
-
-@dataclass(frozen=True)
-class MeteredLoads:
-    """p_mw: (steps, buses). hour, weekday, holiday: (steps,), by the local clock. day: steps in a day."""
-
-    p_mw: Floats
-    hour: Floats
-    weekday: Floats
-    holiday: Floats
-    day: int
-
-    @property
-    def size_mw(self) -> Floats:
-        """(buses,) the usual load, from the first week."""
-        size_mw: Floats = np.fmax(pd.DataFrame(self.p_mw[: 7 * self.day]).abs().mean().to_numpy(), 1e-3)
-        return size_mw
-
-    def encode(self, knee: float) -> Floats:
-        """A logarithm that also takes zero and negative loads, with a slope of 1 at the usual load."""
-        encoded: Floats = np.hypot(1, knee) * np.arcsinh(self.p_mw / (knee * self.size_mw))
-        return encoded
-
-    def decode(self, z: Floats, knee: float) -> Floats:
-        p_mw: Floats = np.sinh(z / np.hypot(1, knee)) * knee * self.size_mw
-        return p_mw
-
-
-def earlier(values: Floats, steps: int) -> Floats:
-    moved = np.full(values.shape, np.nan)
-    moved[steps:] = values[: max(len(values) - steps, 0)]
-    return moved
-
-
-def filled(values: Floats) -> Floats:
-    return np.array(pd.DataFrame(values).ffill()).reshape(values.shape)
-
-
-def seasonal_mean(values: Floats, period: int, half_life: float) -> Floats:
-    """A fading mean of each value and those whole periods before it."""
-    folded = np.append(values, np.full(-len(values) % period, np.nan)).reshape(-1, period)
-    known = np.isfinite(folded)
-    total, weight = lfilter([1], [1, -(0.5 ** (1 / half_life))], [np.where(known, folded, 0), known], axis=1)
-    mean: Floats = total / np.where(weight > 0, weight, np.nan)
-    return mean.ravel()[: len(values)]
 
 
 def own_inputs(z: Floats, horizon: int, day: int, lags: int) -> tuple[Floats, Floats]:
@@ -120,27 +85,20 @@ def ridge(readings: MeteredLoads, horizon: int, first: int, settings: Settings) 
     calendar = calendar_inputs(readings) * settings["calendar"]
     angles = np.outer(readings.hour, [1, 2]) * 2 * np.pi / 24
     waves = np.column_stack([np.sin(angles), np.cos(angles)]) * settings["by_hour"]
-    fading = [1], [1, -(0.5 ** (1 / settings["half_life_days"]))]
+    weather = WeatherInputs(readings, z, horizon, settings) if readings.weather else None
     forecast = np.full(z.shape, np.nan)
-
-    def by_day(rows: Floats) -> Floats:
-        return np.pad(rows, ((0, -len(rows) % day), (0, 0))).reshape(-1, day, rows.shape[1])
-
     for bus in range(z.shape[1]):
         last, own = own_inputs(z[:, bus], horizon, day, settings["lags"])
         # How far the latest surprises and anomalies carry on depends on the hour.
         by_hour = (own[:, [6, 7, 9, 12, 13, 15], None] * waves[:, None]).reshape(len(z), -1)
-        x, y = np.nan_to_num(np.column_stack([own, by_hour, calendar])), z[:, bus] - last
+        inputs = [own, by_hour, calendar]
+        if weather:
+            inputs += [weather.responses(bus), weather.degree_changes(bus) * settings["weather"]]
+        x, y = np.nan_to_num(np.column_stack(inputs)), z[:, bus] - last
         usable = np.isfinite(y) & np.isfinite(own[:, 0])
-        rows = by_day(np.where(usable[:, None], np.column_stack([x, y]), 0))
-        sums = lfilter(*fading, rows.transpose(0, 2, 1) @ rows, axis=0)
-        gram = sums[:, :-1, :-1] + settings["penalty"] * np.eye(x.shape[1])
-        coefficients = np.linalg.solve(gram, sums[:, :-1, -1:])
-        # Row d is fitted on the targets up to the end of day d, and serves the day of issues that follows.
-        served = day - 1 + horizon
-        later = by_day(x[served:])
-        change = (later @ coefficients[: len(later)]).ravel()
-        forecast[served:, bus] = last[served:] + change[: len(z) - served]
+        rows = np.where(usable[:, None], np.column_stack([x, y]), 0)
+        coefficients = solve_ridge(fading_sums(rows, day, settings["half_life_days"]), settings["penalty"])
+        forecast[:, bus] = last + apply_daily(x, coefficients, day, horizon)[:, 0]
     return readings.decode(forecast, settings["knee"])
 
 
@@ -152,12 +110,18 @@ def lightgbm(readings: MeteredLoads, horizon: int, first: int, settings: Setting
     steps, buses = z.shape
     calendar = [readings.hour, readings.weekday, readings.holiday]
     calendar += [earlier(readings.holiday, days * day) for days in (1, 7)]
+    weather = WeatherInputs(readings, z, horizon, settings) if readings.weather else None
     base = np.empty(z.shape)
     for bus in range(buses):
         last, own = own_inputs(z[:, bus], horizon, day, settings["lags"])
-        base[:, bus] = last + (np.nan_to_num(own[:, 0]) if settings["base"] == "profile" else 0)
-        if settings["base"] == "profile":
+        base[:, bus] = last + (np.nan_to_num(own[:, 0]) if settings["base"] != "last" else 0)
+        if settings["base"] != "last":
             own[:, 1:6] -= own[:, :1]
+        if weather:
+            responses = weather.responses(bus)
+            if settings["base"] == "weather":
+                base[:, bus] += np.nan_to_num(responses[:, 0])
+            own = np.column_stack([own, responses, weather.plain(bus)])
         identity = np.tile([bus, size_mw[bus]], (steps, 1))
         table = np.column_stack([own, *calendar, last, identity])
         if bus == 0:

@@ -2,9 +2,14 @@ import importlib
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from synthetic_days import synthetic_loads
 
 from cases.bundled import texas_loads
+from cases.tabular.options import ReadingOptions
+from cases.weather.reader import read_weather
+from scripts.accuracy.weather_errors import with_errors
 
 
 @pytest.fixture
@@ -35,3 +40,40 @@ def test_a_baseline_beats_the_last_reading_and_never_looks_ahead(script, model, 
         edited = forecast(np.where(steps[:, None] >= first + served - horizon, 2 * p_mw, p_mw))
         np.testing.assert_array_equal(edited[:served], plain[:served])
         assert (edited[served] != plain[served]).all()
+
+
+@pytest.mark.parametrize("model", ["ridge", "LightGBM"])
+def test_a_baseline_gains_from_its_place_s_weather_and_uses_no_later_issue(script, model):
+    if model == "LightGBM":
+        pytest.importorskip("lightgbm")
+    places = [synthetic_loads(54, seed=seed).assign(place=str(seed)) for seed in range(2)]
+    p_mw, times, first = np.column_stack([place["load"] for place in places]), places[0].index, 40 * 24
+    rows = pd.concat(places).drop(columns="load").reset_index()
+    blind = script.MeteredLoads(
+        p_mw, times.hour.to_numpy(), times.weekday.to_numpy(), np.zeros(len(times)), 24
+    )
+
+    def forecast(rows, p_mw=p_mw):
+        weather = read_weather(rows, times[0], times[1] - times[0], ReadingOptions()).weather
+        readings = replace(blind, p_mw=p_mw, weather=script.BusWeather(weather, np.arange(2)))
+        settings = script.SETTINGS[model]["far"] | script.WITH_WEATHER[model]["far"]
+        return script.MODELS[model](readings, 24, first, settings)[first:]
+
+    plain = forecast(rows)
+    without = script.MODELS[model](blind, 24, first, script.SETTINGS[model]["far"])[first:]
+    assert script.wape(plain, p_mw[first:]) < 0.6 * script.wape(without, p_mw[first:])
+
+    revised = pd.concat([rows, rows.assign(temperature=rows["temperature"] + 5, issued=times[first])])
+    later_loads = np.where(np.arange(len(times))[:, None] >= first, 2 * p_mw, p_mw)
+    for edited in (forecast(revised), forecast(rows, later_loads)):
+        np.testing.assert_array_equal(edited[:24], plain[:24])
+        assert (edited[24] != plain[24]).all()
+
+
+def test_the_weather_s_errors_have_their_size_and_memory_and_differ_by_place():
+    times = pd.date_range("2021-01-01", periods=20_000, freq="3h")
+    rows = pd.DataFrame({"time": times.repeat(2), "place": ["a", "b"] * len(times), "temperature": 10.0})
+    errors = with_errors(rows).pivot(index="time", columns="place", values="temperature") - 10
+    np.testing.assert_allclose(errors.std(), 1, atol=0.05)
+    assert errors["a"].autocorr(6) == pytest.approx(np.exp(-1), abs=0.05)
+    assert abs(errors["a"].corr(errors["b"])) < 0.06
