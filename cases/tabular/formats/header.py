@@ -62,6 +62,9 @@ def _first_data_row(kinds: list[list[str]]) -> tuple[int, bool]:
             # A dated row without numbers is a title if a row of names comes next.
             below = next((later for later in kinds[position + 1 :] if any(later)), row)
             is_data &= below[dates[0]] != TEXT or any(row[i] == NUMBER for i in numbers)
+            # The first column of dates may be optional, as a time of issue is.
+            if row[dates[0]] == EMPTY and any(row[i] == DATE for i in dates):
+                is_data = any(row[i] == NUMBER for i in numbers)
         else:
             is_data = bool(numbers) and row[numbers[0]] == NUMBER and counts[position] >= least
         if is_data:

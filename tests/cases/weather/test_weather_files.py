@@ -90,6 +90,12 @@ def test_local_times_and_issues_in_the_repeated_hour(read):
     assert any("4 rows without `issued`" in note for note in notes)
 
 
+def test_the_first_rows_may_lack_the_issue_time_that_stands_first(read):
+    rows = [f"{'2021-01-01 00:00' * (hour > 2)},2021-01-01 0{hour}:00,{hour}\n" for hour in range(8)]
+    weather, _ = read("issued,time,temperature\n" + "".join(rows))
+    assert weather.known(0, 8, NOW).ravel().tolist() == list(range(8))
+
+
 def test_files_with_other_columns_are_joined(read):
     weather, _ = read(hourly("station,temp_f", "Bus 5,50", "5.0,59"), hourly("wind", 3, 4))
     assert weather.known(0, 2, NOW)[:, 0, 0].tolist() == [[10, 3], [15, 4]]
