@@ -39,6 +39,12 @@ HEADINGS = {
 @click.option("--reactive", metavar="NAME", multiple=True, help="The reactive load of each series, in order.")
 @click.option("--temperature", metavar="NAME", help="The temperature column. [default: found by name]")
 @click.option("--humidity", metavar="NAME", help="The humidity column. [default: found by name]")
+@click.option(
+    "--weather-file",
+    metavar="FILE",
+    multiple=True,
+    help="Time and temperature, and optionally irradiance, humidity, wind, place and issued.",
+)
 @click.option("--weather/--no-weather", default=True, help="Use the weather columns.")
 @click.option(
     "--holidays",
@@ -62,7 +68,7 @@ HEADINGS = {
 def command(files: tuple[str, ...], ranks: int, quiet: bool, **options: Any) -> None:
     """Forecast the loads of a file a day to a week ahead, or back-test such forecasts.
 
-    Rows after the last load that hold temperatures are the weather forecast.
+    Rows after the last load that hold temperatures are the weather forecast, unless --weather-file gives it.
     """
     if ranks > 1 and current_launch().tasks == 1:
         sys.exit(launch(ranks, sys.argv[1:]))

@@ -14,10 +14,11 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 import areacast
-from areacast.dayahead.preparation import ForecastSetup, LoadTask, prepare
+from areacast.dayahead.preparation import prepare
 from areacast.dayahead.result import LoadForecast, assemble, claim_folder, fingerprint, write
 from areacast.dayahead.rolling import SeriesResult, forecast_day_by_day
 from areacast.dayahead.settings import ForecastSettings, as_date
+from areacast.dayahead.tasks import ForecastSetup, LoadTask
 from areacast.parallel.job import job
 from areacast.parallel.launcher import THREAD_VARIABLES
 from areas.aggregation.mixer import Mixer
@@ -26,6 +27,8 @@ from areas.learning.svr import fit_svr
 from cases.errors import InputError
 from cases.loads.reader import TableSource, read_loads
 from cases.loads.series import SeriesTable
+from cases.tabular.options import ReadingOptions
+from cases.weather.reader import WeatherFile, read_weather
 
 HolidaySource: TypeAlias = str | os.PathLike[str]
 
@@ -39,6 +42,7 @@ def forecast(
     temperature: str | None = None,
     humidity: str | None = None,
     weather: bool = True,
+    weather_file: TableSource | None = None,
     holidays: HolidaySource | Sequence[HolidaySource] | None = None,
     model: str = "auto",
     days: int = 1,
@@ -60,6 +64,8 @@ def forecast(
         series: the loads. By default, every column that is neither weather nor holidays.
         reactive: the reactive load of each series, in the same order.
         temperature, humidity: their columns, if the names do not tell. `weather=False` uses neither.
+        weather_file: a file, several, or a DataFrame, with time and temperature, and optionally irradiance,
+            humidity, wind, place and issued. Each forecast uses the rows issued by its own midnight.
         holidays: a country ("US"), a region ("GB-ENG"), a column of flags, or a file of dates or
             date ranges. The holidays of several add up.
         test_from, test_to: the first and last day of a back-test. By default it ends with the loads.
@@ -71,6 +77,8 @@ def forecast(
         reading: `timezone` and the other options of `areacast.inspect`.
     """
     began = time.perf_counter()
+    if isinstance(weather_file, list | tuple) and not weather_file:
+        weather_file = None
     with job() as transport:
         notes: list[str] = []
         facts: dict[str, Any] = {"source": _name(source), "ranks": transport.size}
@@ -90,11 +98,13 @@ def forecast(
                 clean=clean,
                 threshold=threshold,
                 seed=seed,
+                weather_file=None if weather_file is None else _name(weather_file),
             )
             table = _read(source, settings, reading)
-            setup, tasks, notes[:] = prepare(table, settings, reading.get("date_order"))
+            given = None if weather_file is None else _read_weather(weather_file, table, reading)
+            setup, tasks, notes[:] = prepare(table, settings, reading.get("date_order"), given)
             facts.update(timezone=table.timezone, fingerprint=fingerprint(setup, tasks))
-            facts["measured_weather"] = bool(test_from) and any(task.weather_days for task in tasks)
+            facts["measured_weather"] = bool(test_from) and any(task.has_undated_weather for task in tasks)
             if out is not None:
                 claim_folder(Path(out), facts["fingerprint"])
             if transport.size > 1:
@@ -133,12 +143,21 @@ def _read(source: TableSource, settings: ForecastSettings, reading: dict[str, An
         return replace(table, notes=(*table.notes, f"Only the named columns were read, because {error}."))
 
 
+def _read_weather(source: TableSource, loads: SeriesTable, reading: dict[str, Any]) -> WeatherFile:
+    """Read the weather in the loads' zone. The options that name their columns or sheets do not apply."""
+    if len(loads.values) < 2:
+        raise InputError("the file has one time only; a forecast needs three weeks of history")
+    shared = {key: reading.get(key) for key in ("date_order", "decimal", "encoding", "duplicates")}
+    return read_weather(source, loads.values.index[0], loads.step, ReadingOptions(loads.timezone, **shared))
+
+
 def _forecast_tasks(setup: ForecastSetup, tasks: list[LoadTask], progress: bool) -> list[SeriesResult]:
     console = Console(stderr=True)
     threads = None if any(name in os.environ for name in THREAD_VARIABLES) else 1
     bars = Progress(console=console, transient=True, disable=not (progress and console.is_terminal))
     with threadpool_limits(threads), bars:
-        bar = bars.add_task("Forecasting", total=sum(len(setup.midnights(t)) * len(t.loads) for t in tasks))
+        passes = [*tasks, *filter(None, (task.without_weather for task in tasks))]
+        bar = bars.add_task("Forecasting", total=sum(len(setup.midnights(t)) * len(t.loads) for t in passes))
         return [
             each for task in tasks for each in forecast_day_by_day(setup, task, lambda: bars.advance(bar))
         ]

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from areacast.dayahead.preparation import ForecastSetup
+from areacast.dayahead.tasks import ForecastSetup
 from areas.dayahead.forecaster import IssuedForecast
 from cases.arrays import Floats
 from cases.loads.cleaning import NEAR_ZERO, STUCK, CleanDay

@@ -1,66 +1,29 @@
 """Prepare a forecast: choose the days to issue it on, and gather each load's readings and weather."""
 
-from dataclasses import dataclass, replace
-from typing import Any
-
 import numpy as np
 
 from areacast.dayahead.columns import assign_roles
 from areacast.dayahead.day_grid import DayGrid
 from areacast.dayahead.holidays import find_holidays
 from areacast.dayahead.settings import ForecastSettings
-from areas.dayahead.catalogue import experts_of
-from areas.dayahead.days import Days, block_means
+from areacast.dayahead.tasks import ForecastSetup, LoadTask
+from areacast.dayahead.weather_choice import add_weather
+from areas.dayahead.days import Days
 from areas.dayahead.model import LEAST_DAYS
-from areas.dayahead.weather import fill_days
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
 from cases.loads.series import SeriesTable
 from cases.tabular.names import counted, listing
+from cases.weather.reader import WeatherFile
 
 HISTORY_DAYS = LEAST_DAYS + 7  # The first intervals need a week of errors.
-WARM_UP_DAYS = 42
-
-
-@dataclass(frozen=True, eq=False)
-class LoadTask:
-    """One active load, with its reactive load if it has one. Ranks share out these tasks.
-
-    Attributes:
-        loads: the readings (steps,) by name, with the active load first.
-        first_day: the first row of the grid on which both have a reading.
-        days: the calendar and the weather of every row of the grid, without a load.
-        weather_days: how many days ahead each kind of weather is known at a midnight.
-    """
-
-    loads: dict[str, Floats]
-    first_day: int
-    days: Days
-    weather_days: dict[str, int]
-    experts: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class ForecastSetup:
-    """What all loads of a forecast share.
-
-    Attributes:
-        issues: the rows of the grid at whose starting midnight a forecast is issued.
-        wanted: (steps,) whether each step belongs in the result.
-    """
-
-    settings: ForecastSettings
-    grid: DayGrid
-    issues: range
-    wanted: Bools
-
-    def midnights(self, task: LoadTask) -> range:
-        """Return the issue days, preceded by the warm-up days on which weights and intervals are learnt."""
-        return range(max(self.issues.start - WARM_UP_DAYS, task.first_day + LEAST_DAYS), self.issues.stop)
 
 
 def prepare(
-    table: SeriesTable, settings: ForecastSettings, date_order: str | None
+    table: SeriesTable,
+    settings: ForecastSettings,
+    date_order: str | None,
+    weather_file: WeatherFile | None = None,
 ) -> tuple[ForecastSetup, list[LoadTask], list[str]]:
     """Return the setup, a task for each load, and notes for the user."""
     columns = assign_roles(table, settings)
@@ -85,18 +48,11 @@ def prepare(
         holiday=holiday,
         holiday_eve=np.append(holiday[1:], False),
     )
-    tasks = []
-    for index, first_day in _first_days(groups, setup, notes).items():
-        weather: dict[str, Any] = {}
-        weather_days = {}
-        for kind, names in columns.loads[index].weather.items():
-            readings = grid.by_day(grid.by_step(table.values[names].mean(axis=1, skipna=False)))
-            if _covers_history(kind, readings[first_day : setup.issues.start], settings, notes):
-                weather[kind] = block_means(fill_days(readings))
-                weather_days[kind] = _days_known(kind, readings, setup, notes)
-        experts = experts_of(settings.model, temperature="temperature" in weather)
-        tasks.append(LoadTask(groups[index], first_day, replace(calendar, **weather), weather_days, experts))
-    if not any("temperature" in task.weather_days for task in tasks):
+    first_days = _first_days(groups, setup, notes)
+    loads = [columns.loads[index] for index in first_days]
+    tasks = [LoadTask(groups[index], first_day, calendar, {}, ()) for index, first_day in first_days.items()]
+    tasks = add_weather(setup, tasks, loads, table, weather_file, notes)
+    if all(task.days.temperature is None for task in tasks):
         notes.append("The forecasts use no temperature.")
     return setup, tasks, list(dict.fromkeys(notes))
 
@@ -150,39 +106,3 @@ def _first_days(groups: list[dict[str, Floats]], setup: ForecastSetup, notes: li
         raise InputError(f"too little history: {refusals[0]}")
     notes += [f"Left out: {refusal}." for refusal in refusals]
     return first_days
-
-
-def _covers_history(kind: str, readings: Floats, settings: ForecastSettings, notes: list[str]) -> bool:
-    """Return whether this weather is known on at least half the days of history."""
-    covered = int(np.isfinite(readings).any(axis=1).sum())
-    if 2 * covered >= len(readings):
-        return True
-    problem = f"{kind} is known on {covered} of the {len(readings)} days of history, and is needed on half"
-    if getattr(settings, kind):
-        raise InputError(f"the {problem}; leave out --{kind}")
-    notes.append(f"Not used: the {problem}.")
-    return False
-
-
-def _days_known(kind: str, readings: Floats, setup: ForecastSetup, notes: list[str]) -> int:
-    """Return how many days ahead this weather is known. A day counts if it has half of its usual readings."""
-    days, counts = setup.settings.days, np.isfinite(readings).sum(axis=1)
-    if setup.settings.test_from:
-        notes.append(
-            f"The back-test uses the measured {kind} of each target day in place of a weather forecast, "
-            "so errors in operation will be larger."
-        )
-        return days
-    usual = np.median(counts[counts > 0])
-    known = int(np.cumprod(2 * counts[setup.issues[-1] :][:days] >= usual).sum())
-    if known:
-        notes.append(
-            f"The {kind} past the last load is the weather forecast, for {known} of {days} days. "
-            "The intervals do not include its error."
-        )
-    if known < days:
-        notes.append(
-            f"There is no {kind} from {setup.grid.date_of(setup.issues[-1] + known)} on, so the day before "
-            "is repeated, and the intervals allow for that. Add rows with the weather forecast to do better."
-        )
-    return known

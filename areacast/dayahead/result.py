@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from areacast.dayahead.preparation import ForecastSetup, LoadTask
 from areacast.dayahead.rolling import SeriesResult
 from areacast.dayahead.scores import ALL, score
+from areacast.dayahead.tasks import ForecastSetup, LoadTask
 from areacast.files.atomic import publishing
 from areacast.files.spreadsheet import write_csv
 from cases.errors import InputError, RunError
@@ -43,11 +43,13 @@ class LoadForecast:
 def fingerprint(setup: ForecastSetup, tasks: list[LoadTask]) -> str:
     """Return a digest that is equal for two runs with the same settings and data."""
     # Result folders store the digest, so this text must not change when a class is renamed.
-    settings = ", ".join(f"{name}={value!r}" for name, value in vars(setup.settings).items())
+    given = {name: value for name, value in vars(setup.settings).items() if name != "weather_file"}
+    settings = ", ".join(f"{name}={value!r}" for name, value in given.items())
     digest = hashlib.sha256(f"(Settings({settings}), {[list(task.loads) for task in tasks]})".encode())
     digest.update(setup.grid.clock.to_numpy().tobytes())
     for task in tasks:
-        for array in (*task.loads.values(), *vars(task.days).values()):
+        ahead = (*task.ahead.values.values(), task.ahead.is_known) if task.ahead else ()
+        for array in (*task.loads.values(), *vars(task.days).values(), *ahead):
             digest.update(b"" if array is None else array.tobytes())
     return digest.hexdigest()
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from areacast.dayahead.load_notes import shift_notes, standstill_notes
-from areacast.dayahead.preparation import ForecastSetup, LoadTask
+from areacast.dayahead.tasks import ForecastSetup, LoadTask
 from areas.dayahead.days import WEEK, Days
 from areas.dayahead.forecaster import DayAheadForecaster, IssuedForecast
 from areas.dayahead.model import ModelOptions
@@ -43,10 +43,23 @@ class SeriesResult:
 def forecast_day_by_day(
     setup: ForecastSetup, task: LoadTask, on_forecast: Callable[[], object]
 ) -> list[SeriesResult]:
-    """Forecast the task's series.
+    """Forecast the task's series. Hours with no weather forecast come from a pass without weather."""
+    results = _forecast_loads(setup, task, on_forecast)
+    if task.ahead and task.without_weather:
+        unknown = ~setup.of_rows(task.ahead.is_known)
+        for result, other in zip(
+            results, _forecast_loads(setup, task.without_weather, on_forecast), strict=True
+        ):
+            for table, others in ((result.rows, other.rows), (result.comparisons, other.comparisons)):
+                columns = others.select_dtypes(float).columns
+                table.loc[unknown, columns] = others.loc[unknown, columns]
+    return results
 
-    The active load comes first, because its forecasts are an input for the reactive load.
-    """
+
+def _forecast_loads(
+    setup: ForecastSetup, task: LoadTask, on_forecast: Callable[[], object]
+) -> list[SeriesResult]:
+    """The active load comes first, because its forecasts are an input for the reactive load."""
     settings, midnights, start = setup.settings, setup.midnights(task), task.first_day
     options = ModelOptions(settings.seed, settings.threshold)
     results: list[SeriesResult] = []
@@ -88,6 +101,7 @@ def _days_ahead(task: LoadTask, midnight: int, days: int) -> Days:
         kind: getattr(task.days, kind)[midnight + np.minimum(leads, known - 1)]
         for kind, known in task.weather_days.items()
     }
+    weather |= task.ahead.at(midnight) if task.ahead else {}
     return replace(task.days[midnight : midnight + days], **weather)
 
 
@@ -103,13 +117,7 @@ def _tabulate(
 
     `known` (days, slots) is the load up to the last issue, with its gaps filled.
     """
-    grid, leads = setup.grid, setup.settings.days
-    step, lead = np.repeat(np.flatnonzero(setup.wanted), leads), np.tile(range(leads), setup.wanted.sum())
-    issue = grid.day[step] - lead - setup.issues.start
-    keep = (issue >= 0) & (issue < len(issues))
-    if setup.settings.test_from is None:
-        keep &= (issue == len(issues) - 1) | (lead == 0)  # Keep each time's latest forecast.
-    step, lead, issue = step[keep], lead[keep], issue[keep]
+    grid, (step, lead, issue) = setup.grid, setup.rows()
     slot, days_before = grid.slot[step], len(known) - len(issues) + 1 + issue
 
     def column(field: str) -> Floats:

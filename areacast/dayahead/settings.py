@@ -26,6 +26,7 @@ class ForecastSettings:
     clean: bool
     threshold: float | None
     seed: int
+    weather_file: str | None = None  # This is its name, for the summary.
 
     @property
     def holiday_sources(self) -> tuple[str, ...]:
@@ -50,6 +51,8 @@ class ForecastSettings:
             )
         if not self.weather and (self.temperature or self.humidity):
             raise InputError("--no-weather contradicts --temperature and --humidity; give one or the other")
+        if not self.weather and self.weather_file:
+            raise InputError("--no-weather contradicts --weather-file; give one or the other")
 
 
 def as_date(value: str | dt.date | None, option: str) -> dt.date | None:

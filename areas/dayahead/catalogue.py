@@ -1,15 +1,15 @@
 """The day-ahead models, by the names that users give them."""
 
-from areas.dayahead.ann import Ann
-from areas.dayahead.bpnn import Bpnn
-from areas.dayahead.cluster_svr import ClusterSvr, WeekdaySvr
-from areas.dayahead.elm import Elm
-from areas.dayahead.gp import GaussianProcess
-from areas.dayahead.hybrid import Hybrid
-from areas.dayahead.knn import Knn
 from areas.dayahead.model import DayModel
-from areas.dayahead.rbf import Rbf
-from areas.dayahead.sl import Msl, Sl
+from areas.dayahead.models.ann import Ann
+from areas.dayahead.models.bpnn import Bpnn
+from areas.dayahead.models.cluster_svr import ClusterSvr, WeekdaySvr
+from areas.dayahead.models.elm import Elm
+from areas.dayahead.models.gp import GaussianProcess
+from areas.dayahead.models.hybrid import Hybrid
+from areas.dayahead.models.knn import Knn
+from areas.dayahead.models.rbf import Rbf
+from areas.dayahead.models.sl import Msl, Sl
 from cases.errors import InputError
 
 MODELS: dict[str, type[DayModel]] = {

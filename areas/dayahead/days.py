@@ -19,9 +19,9 @@ class Days:
     Attributes:
         date: (days,) days since 1970-01-01.
         load: (days, slots), NaN on a day that is yet to be forecast.
-        usable: (days,) whether enough of the load was measured to learn from the day.
+        usable: (days,) whether enough of the load and the weather is known to learn from the day.
         holiday, holiday_eve: (days,) whether this day, and the next, is a public holiday.
-        temperature, humidity: (days, 24) hourly means, in any unit.
+        temperature, humidity, irradiance, wind: (days, 24) hourly means, in any unit.
         active: (days, slots) the active load, when `load` is reactive. On future days it is a forecast.
     """
 
@@ -33,6 +33,8 @@ class Days:
     temperature: Floats | None = None
     humidity: Floats | None = None
     active: Floats | None = None
+    irradiance: Floats | None = None
+    wind: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.date)

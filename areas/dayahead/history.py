@@ -68,7 +68,8 @@ class LoadHistory:
     def view(self, measured: Days, *, ordinary: bool) -> Days:
         """Return the days stored so far, with their cleaned loads."""
         load = self.ordinary if ordinary else self.repaired
-        return replace(measured[: len(self)], load=load, usable=self.usable)
+        days = measured[: len(self)]
+        return replace(days, load=load, usable=self.usable & days.usable)
 
 
 def _without_gaps(load: Floats) -> Floats:

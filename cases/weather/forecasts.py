@@ -50,7 +50,7 @@ class Weather:
 
     Attributes:
         places: the last is always `WHOLE_GRID`. It has the rows without a place, or else the mean of the
-            places that are known. A place with no rows of some variable has those without a place.
+            places that are known. Until a place has rows of some variable, it has the whole grid's values.
         variables: those that are given, temperature first.
     """
 
@@ -109,8 +109,8 @@ class Weather:
             total += np.where(is_known, place, 0.0)
             count += is_known
         mean = total / np.where(count > 0, count, np.nan)
-        values[:-1] = np.where(has_no_rows[:-1], values[-1], values[:-1])
         values[-1] = np.where(has_no_rows[-1], mean, values[-1])
+        values[:-1] = np.where(has_no_rows[:-1], values[-1], values[:-1])
         return values
 
     def known_in(self, steps: int, reach: int) -> tuple[Floats, ...]:

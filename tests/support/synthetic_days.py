@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from areas.dayahead import elm
 from areas.dayahead.days import Days, block_means
+from areas.dayahead.models import elm
 
 
 @pytest.fixture(autouse=True)

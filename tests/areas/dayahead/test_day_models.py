@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from areas.dayahead import ann, gp
 from areas.dayahead.catalogue import MODELS
-from areas.dayahead.cluster_svr import ClusterSvr, WeekdaySvr
-from areas.dayahead.gp_kernel import total
-from areas.dayahead.hybrid import Hybrid
 from areas.dayahead.interval import PredictionInterval
-from areas.dayahead.knn import neighbour_means
 from areas.dayahead.model import CONTEXT_DAYS, ModelOptions
-from areas.dayahead.sl import alternate
-from areas.dayahead.xu_inputs import CODE_SCALE, XuInputs
+from areas.dayahead.models import ann, gp
+from areas.dayahead.models.cluster_svr import ClusterSvr, WeekdaySvr
+from areas.dayahead.models.gp_kernel import total
+from areas.dayahead.models.hybrid import Hybrid
+from areas.dayahead.models.knn import neighbour_means
+from areas.dayahead.models.sl import alternate
+from areas.dayahead.models.xu_inputs import CODE_SCALE, XuInputs
 
 
 @pytest.mark.parametrize("name", MODELS)

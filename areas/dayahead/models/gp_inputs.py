@@ -36,7 +36,7 @@ class GpInputs:
         self.last_date = past.date[-1]
         self.drivers = {
             name: Scale.standard(values)
-            for name in ("temperature", "humidity", "active")
+            for name in ("temperature", "humidity", "irradiance", "wind", "active")
             if (values := getattr(past, name)) is not None
         }
 
@@ -57,6 +57,12 @@ class GpInputs:
         if days.humidity is not None:
             humidity = smoothed(self.drivers["humidity"](days.humidity), 2.5)
             groups |= {"humidity": _hourly(humidity), "past humidity": _hourly(earlier(humidity))}
+        if days.irradiance is not None:
+            groups |= _sunshine(self.drivers["irradiance"](days.irradiance))
+        if days.wind is not None:
+            wind = smoothed(self.drivers["wind"](days.wind), 1.5)
+            groups |= {"wind": _hourly(wind), "past wind": _hourly(earlier(wind))}
+            groups["midnight wind"] = _daily(earlier(wind)[:, -1])
         if days.active is not None:
             before = earlier(block_means(self.drivers["active"](days.active)))
             groups["past active"] = _hourly(before, np.broadcast_to(before[:, -1:], before.shape))
@@ -134,6 +140,17 @@ def _calendar(days: Days) -> Groups:
         "year end": _daily(days.date - new_year.astype(np.int64) <= 1),  # 23 December to 2 January
         "season": _daily(np.sin(angle), np.cos(angle)),
         "half year": _daily(np.sin(2 * angle), np.cos(2 * angle)),
+    }
+
+
+def _sunshine(now: Floats) -> Groups:
+    """Solar panels follow the sun at once, and buildings warm up over some hours."""
+    slow = smoothed(now, 4)
+    return {
+        "sun": _hourly(now),
+        "slow sun": _hourly(slow),
+        "past sun": _hourly(earlier(now)),
+        "usual sun": _hourly(np.mean([earlier(now, days) for days in range(1, WEEK + 1)], axis=0)),
     }
 
 

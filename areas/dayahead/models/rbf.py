@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from areas.dayahead.days import Days
 from areas.dayahead.model import TRAINING_DAYS, ScheduledModel
-from areas.dayahead.xu_inputs import XuInputs, split
+from areas.dayahead.models.xu_inputs import XuInputs, split
 from areas.learning.ridge import Ridge
 from cases.arrays import Floats, Ints
 

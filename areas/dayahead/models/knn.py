@@ -4,7 +4,7 @@ import numpy as np
 
 from areas.dayahead.days import SATURDAY, Days, at_slots
 from areas.dayahead.model import TRAINING_DAYS, ScheduledModel
-from areas.dayahead.xu_inputs import split
+from areas.dayahead.models.xu_inputs import split
 from cases.arrays import Floats, Ints
 
 MOST_NEIGHBOURS = 15

@@ -6,7 +6,7 @@ import numpy as np
 
 from areas.dayahead.days import Days
 from areas.dayahead.model import TRAINING_DAYS, ScheduledModel
-from areas.dayahead.xu_inputs import XuInputs, split
+from areas.dayahead.models.xu_inputs import XuInputs, split
 from cases.arrays import Floats, Ints
 
 HIDDEN_NODES = (10, 20, 40)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from areas.dayahead.days import Days
-from areas.dayahead.elm import Elm
-from areas.dayahead.knn import Knn
 from areas.dayahead.model import TRAINING_DAYS, DayModel, ModelOptions
+from areas.dayahead.models.elm import Elm
+from areas.dayahead.models.knn import Knn
 from cases.arrays import Floats
 
 QUARTER_DAYS = 90

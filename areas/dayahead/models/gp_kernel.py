@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from areas.dayahead.gp_inputs import Groups
+from areas.dayahead.models.gp_inputs import Groups
 from cases.arrays import Floats
 
 # fmt: off
@@ -22,16 +22,17 @@ TERMS: tuple[tuple[float, dict[str, float]], ...] = (  # Each term has a prior a
         "near holiday": 0.9, "year end": 1.5, "season": 0.9, "half year": 0.8, "trend": 0.9, "now": 1.0,
         "soon": 1.0, "quick": 1.0, "slow": 1.0, "spell": 1.0, "day": 1.0, "extremes": 0.8, "past quick": 0.9,
         "past slow": 0.8, "past day": 0.8, "midnight": 1.1, "humidity": 0.5, "past humidity": 0.5,
-        "past active": 0.7,
+        "past active": 0.7, "sun": 1.5, "slow sun": 0.7, "past sun": 1.0, "usual sun": 1.0, "wind": 0.7,
+        "past wind": 0.5, "midnight wind": 0.5,
     }),
     (0.3, {  # The day's response to its weather and type.
         "last": 0.3, "same": 0.2, "mean": 0.17, "off": 0.27, "past off": 0.15, "holiday": 0.5, "season": 0.26,
         "trend": 0.17, "now": 0.33, "soon": 0.33, "quick": 0.3, "slow": 0.22, "spell": 0.33, "day": 0.25,
-        "extremes": 0.22, "humidity": 0.15,
+        "extremes": 0.22, "humidity": 0.15, "sun": 0.15, "slow sun": 0.1, "wind": 0.1,
     }),
     (0.12, {  # The part of yesterday's load that was due to yesterday's weather and type.
         "last": 0.33, "same": 0.27, "past off": 0.22, "season": 0.22, "past quick": 0.24, "past slow": 0.22,
-        "past day": 0.27, "midnight": 0.3, "past humidity": 0.12,
+        "past day": 0.27, "midnight": 0.3, "past humidity": 0.12, "past sun": 0.12, "past wind": 0.08,
     }),
     (0.08, {"season": 1.6, "off": 0.6}),  # The time of year.
     (0.055, {  # The same days in other years.

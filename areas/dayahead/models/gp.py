@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from areas.dayahead.days import HOURS, Days
-from areas.dayahead.gp_inputs import GpInputs
-from areas.dayahead.gp_kernel import GpKernel, noise_variance, total
 from areas.dayahead.model import CONTEXT_DAYS, LONGEST_FIT_DAYS, TRAINING_DAYS, ScheduledModel
+from areas.dayahead.models.gp_inputs import GpInputs
+from areas.dayahead.models.gp_kernel import GpKernel, noise_variance, total
 from cases.arrays import Floats, Ints
 
 TUNED_HOURS = (1, 7, 12, 17, 22)
