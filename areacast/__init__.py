@@ -18,6 +18,7 @@ _MODULES = {
     "RunError": "cases.errors",
     "Stopped": "cases.errors",
     "run": "areacast.gridrun.api",
+    "watch": "areacast.watching.api",
     "Forecaster": "areacast.gridrun.live",
     "Forecasts": "areacast.gridrun.live",
     "Predictor": "areas.prediction.experts",

@@ -13,8 +13,19 @@ from areacast.parallel.launcher import current_launch, limit_threads
 from areacast.parallel.timeout import TIMEOUT_VARIABLE, parse_timeout
 from cases.errors import InputError, RunError, Stopped
 
-COMMANDS = ("run", "forecast", "plan", "powerflow", "inspect", "report", "compare", "bench", "doctor")
-PARALLEL_COMMANDS = ("run", "forecast", "powerflow", "doctor")
+COMMANDS = (
+    "run",
+    "watch",
+    "forecast",
+    "plan",
+    "powerflow",
+    "inspect",
+    "report",
+    "compare",
+    "bench",
+    "doctor",
+)
+PARALLEL_COMMANDS = ("run", "watch", "forecast", "powerflow", "doctor")
 # These commands get the option --timeout, with this default. `run` has a setting of that name.
 TIMEOUTS_S = {"forecast": 600, "powerflow": 600, "bench": 600, "doctor": 60}
 

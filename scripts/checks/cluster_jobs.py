@@ -118,7 +118,7 @@ def read_tables(out: Path) -> dict[str, pd.DataFrame]:
     return {name: pd.read_parquet(out / name) for name in names}
 
 
-def largest_difference(out: Path, reference: Path) -> float:
+def largest_difference(out: Path, reference: Path, tolerance: float = TOLERANCE) -> float:
     """Compare all tables and scores. Raise if the rows differ, or if a difference exceeds the tolerance."""
     ours, theirs, largest = read_tables(out), read_tables(reference), 0.0
     if list(ours) != list(theirs) or not summary_of(out)["complete"]:
@@ -127,7 +127,7 @@ def largest_difference(out: Path, reference: Path) -> float:
         tables["scores"] = pd.DataFrame(summary_of(folder)["scores"], dtype=float)
     for name, table in ours.items():
         pd.testing.assert_frame_equal(
-            table, theirs[name], rtol=0, atol=TOLERANCE, check_categorical=False, obj=name
+            table, theirs[name], rtol=0, atol=tolerance, check_categorical=False, obj=name
         )
         numbers = table.select_dtypes("floating")
         gaps = (numbers - theirs[name][numbers.columns]).abs().fillna(0).to_numpy()

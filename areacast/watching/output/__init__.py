@@ -1,0 +1,1 @@
+"""Keeping the result folder, its report and the log up to date."""
