@@ -103,8 +103,10 @@ def _on_given_steps(samples: Samples, sampler: ScanSampler, notes: list[str]) ->
             "are those dates right?"
         )
     table = sampler.take()
-    if table is None or len(table.times) < 2 or np.isnan(table.values).all():
-        raise InputError("the readings of meters span less than two steps, or have no values")
+    if table is None or len(table.times) < 2:
+        raise InputError("the readings of meters span less than two steps")
+    if np.isnan(table.values).all():
+        raise InputError("every reading is empty, of bad quality, or stale by the time of the next scan")
     notes.append(f"{sampler.rule} That leaves {np.isnan(table.values).mean():.1%} of the values empty.")
     return table
 
@@ -130,7 +132,8 @@ def _on_own_steps(
     files = [_split(read_rows(cells, tags, options, notes)) for cells in tables]
     metered = [readings for readings, _ in files if len(readings.keys)]
     if not metered:
-        raise InputError(f"{tables[0].name} has no readings of meters, only statuses, taps or shunts")
+        others = "unmapped tags, " * bool(tags) + "statuses, taps or shunts"
+        raise InputError(f"{tables[0].name} has no readings of meters, only {others}")
     parts = []
     for rows in metered:
         joint_keys = np.array([joint.setdefault(signal, len(joint)) for signal in rows.signals])

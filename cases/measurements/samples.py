@@ -19,6 +19,7 @@ from cases.measurements.tags.units import TagReadings
 from cases.pmu.phasors import PhasorFrame
 from cases.tabular.cells import Cells
 from cases.tabular.clock import to_instants
+from cases.tabular.names import listing
 from cases.tabular.options import ReadingOptions
 from cases.tabular.sources import TableSource, read_cells
 from cases.tabular.zones import is_guessed
@@ -79,7 +80,13 @@ class Samples(NamedTuple):
 
 def read_rows(cells: Cells, tags: TagMap | None, options: ReadingOptions, notes: list[str]) -> SignalRows:
     """Read a tagged export. A table with the columns kind and element is read as it is, tags or not."""
-    if tags is None or {"kind", "element"} <= set(columns_by_role(cells.columns, HEADINGS)):
+    plain_columns = {"kind", "element"} & set(columns_by_role(cells.columns, HEADINGS))
+    if tags is None and not plain_columns:
+        raise InputError(
+            f"{cells.name} lacks the column 'kind', 'element'; it needs time, kind, element and value, or "
+            f"--tags if it is a tagged export, but it has {listing(cells.columns)}"
+        )
+    if tags is None or len(plain_columns) == 2:
         return read_signal_rows(cells, ALL_KINDS, options, notes)
     export = read_export(cells, tags, options, notes)
     check_plausible(export, tags, notes)

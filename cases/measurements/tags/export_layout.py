@@ -9,6 +9,7 @@ from cases.measurements.rows import HEADINGS, columns_by_role
 from cases.measurements.tags.tag_file import TAG_HEADINGS, UNIT_HEADINGS
 from cases.measurements.tags.units import spelled_unit
 from cases.tabular.cells import Cells, sample
+from cases.tabular.dates.spelling import is_date
 from cases.tabular.names import listing
 from cases.tabular.numbers import holds_numbers
 
@@ -69,7 +70,10 @@ def long_layout(cells: Cells, listed: Listed) -> LongLayout | None:
     with_tags = [name for name in candidates if any(map(listed, sample(cells.columns[name])))]
     if with_tags and roles.get("tag") not in with_tags:
         roles["tag"] = with_tags[0]
-    if "tag" not in roles:
+    # A German export may call its column of dates Tag.
+    if "tag" not in roles or (
+        not with_tags and "value" not in roles and any(map(is_date, sample(cells.columns[roles["tag"]])))
+    ):
         return None
     if "value" not in roles:
         numeric = [name for name in free if name not in roles.values() and holds_numbers(cells.columns[name])]

@@ -9,9 +9,10 @@ from cases.arrays import Bools
 from cases.errors import InputError
 from cases.tabular.names import fold, has_words
 
-_GOOD = r"good\w*|g|ok|okay|valid|normal|gut|gultig|bon|valide|bueno"
+_GOOD = r"good\w*|g|ok|okay|valid|normal|gut|gultig|bon|valide|bueno|no error"
 _BAD = (
-    r"bad\w*|b|invalid|not|no|nok|uncertain\w*|u|questionable|suspect|doubtful|stale|old|manual|substitut\w*"
+    r"bad\w*|b|invalid|not|no (?:data|value|good)|nok|uncertain\w*|u|questionable|suspect|doubtful|stale"
+    r"|old|manual|substitut\w*"
     r"|estimated|replaced|blocked|test|fail\w*|error|fault|offline|overflow|timeout|missing|unknown"
     r"|schlecht|ungultig|gestort|ersatzwert"
 )
@@ -45,7 +46,7 @@ def good_codes(codes: Sequence[str], good_quality: Sequence[str], where: Callabl
     for position, (code, number) in enumerate(zip(folded, numbers, strict=True)):
         if number is not None and is_opc:
             good[position] = number in _OPC_GOOD
-        elif number is None and has_words(code, _BAD) and not code.startswith("good"):
+        elif number is None and has_words(code, _BAD) and not code.startswith(("good", "no error")):
             good[position] = False
         elif code and (number is not None or not has_words(code, _GOOD)):
             raise InputError(

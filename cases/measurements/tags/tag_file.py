@@ -32,6 +32,8 @@ _HEADINGS = {
 }
 _NEEDED = ("tag", "kind", "element")
 _NUMBERS = ("scale", "sign", "offset", "std", "base_kv", "stale_minutes")
+# The parser of numbers would read 1% as 1, and a spreadsheet's #REF! as an empty cell.
+_NO_PLAIN_NUMBER = r"(?i)\d\s*(?:%|[a-z]+)$|^[#?]|^[+-]?inf"
 
 
 class TagRow(NamedTuple):
@@ -91,8 +93,7 @@ def read_tag_rows(source: TagSource) -> list[TagRow]:
         table["sign"] = table["sign"].replace({"+": "1", "-": "-1"})
     roles = [role for role in _NUMBERS if role in table]
     for role in roles:
-        # A unit after a number would be dropped, and 1% read as 1.
-        if len(wrong := table[role][table[role].str.contains(r"\d\s*(?:%|[a-zA-Z]+)$")]):
+        if len(wrong := table[role][table[role].str.contains(_NO_PLAIN_NUMBER)]):
             raise InputError(
                 f"{name}, {word} {wrong.index[0]}: the {role} {wrong.iloc[0]!r} must be a plain number"
             )

@@ -149,4 +149,7 @@ def _check_numbers(row: TagRow, kind: str) -> None:
 
 def read_tags(source: TagSource, grid: Grid, good_quality: Sequence[str | int] = ()) -> TagMap:
     """Read a tags file or a DataFrame of tag, kind and element. docs/tags.md explains the other columns."""
-    return TagMap(read_tag_rows(source), grid, good_quality)
+    tags = TagMap(read_tag_rows(source), grid, good_quality)
+    if not tags.tags:
+        raise InputError("the tags file gives no tag both a kind and an element; fill them in")
+    return tags

@@ -83,7 +83,7 @@ def test_phasors_are_from_phase_to_neutral(read_tagged):
         (wide("p [kW],P quality,U (kV),U.Q", "50000,Good,138,OK", "1,Uncertain,138,"), ()),
         (wide("P.Value,P.Quality,U.Value,U.Quality", "50000,192,138,216", "1,0,138,192"), ()),
         (wide("P,Status,U,Status", "50000,0,138,0", "1,64,138,0"), [0]),
-        (long("Tag Name,Value,Quality", "P,50000,valid|U,138,valid", "P,1,not valid|U,138,valid"), ()),
+        (long("Tag Name,Value,Quality", "P,50000,valid|U,138,No error", "P,1,not valid|U,138,valid"), ()),
         (long("Messstelle,Betrag", "P,50000|U,138|other,1 to 2", "u,138"), ()),
         (long("value,point,unit,flag", "50000,P,kW,A|138,U,KV,A", "1,P,kW,X|138,U,kV,a"), ["A"]),
     ],
@@ -124,6 +124,8 @@ def test_parts_add_up_and_plain_files_join_in(read_tagged, step_minutes):
         ("P,load_p,1,kvar\n", "cannot be in 'kvar'"),
         ("P,load_p,1,MW,0\n", "a scale of 0"),
         ("P,load_p,1,MW,1,1%\n", "line 2: the std '1%' must be a plain number"),
+        ("P,load_p,1,MW,#REF!\n", "the scale '#REF!' must be a plain number"),
+        ("P,,\n", "fill them in"),
         ("P,load_p,1\nP,load_q,1\n", "line 3, tag 'P': it is listed twice"),
         ("P,load_p,1\nU,load_p,1\n", "'P' gives load_p of 1 too"),
         ("P,tap,8,position\n", "does not say what the tap positions of 8 mean"),
@@ -137,6 +139,11 @@ def test_parts_add_up_and_plain_files_join_in(read_tagged, step_minutes):
 def test_a_faulty_tags_file_is_refused_by_line_or_tag(read_tagged, tags, words):
     with pytest.raises(areacast.InputError, match=words):
         read_tagged(tags, wide("P,U [kV]", "50,138", "51,138"))
+
+
+def test_an_export_without_its_tags_file_asks_for_it():
+    with pytest.raises(areacast.InputError, match="--tags if it is a tagged export"):
+        read_measurements(pd.DataFrame({"time": ["2021-01-13 00:00"], "P": [50]}))
 
 
 def test_kilovolts_need_a_base_voltage(read_tagged):
