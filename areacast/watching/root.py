@@ -1,5 +1,6 @@
 """What rank 0 does in a watch, from the first check to the stop."""
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -36,6 +37,8 @@ from cases.tabular.regular import describe_step
 POLL_S = 0.05
 # A backlog is worked off in batches of this many blocks, between which new input is taken.
 BATCH_BLOCKS = 8
+# A silence of this many steps is reported.
+SILENT_STEPS = 3
 
 
 class WatchProcess:
@@ -95,7 +98,8 @@ class WatchProcess:
                     f"Nothing is forecast yet: {self.intake.hindrance}. Keep the files in the inbox."
                 )
                 return None
-            if said != (said := self.intake.hindrance):
+            if self.intake.hindrance != said:
+                said = self.intake.hindrance
                 self.log.say(f"Waiting for files in {self.request.inbox}: {said}.")
             time.sleep(POLL_S)
         return self.intake.scans
@@ -151,7 +155,7 @@ class WatchProcess:
             closing(ReportProcess(self.folder.path, settings.figures, self.log.notify))
         )
         last_step = settings.hours * start.setup.clock.steps_per_day // 24 if settings.hours else 2**62
-        finished = False
+        finished, silent_at = False, time.monotonic() + SILENT_STEPS * scans.times.step_s
         while self.intake.take(self._must_stop) and not self._must_stop():
             done = loop.writer.steps
             scans.close(self._wait_s, most=min(BATCH_BLOCKS * loop.part_steps, last_step - done))
@@ -159,10 +163,14 @@ class WatchProcess:
                 loop.dispatcher.feed.schedule = self.plans.schedule
             if (steps := min(scans.closed_steps, last_step)) > done:
                 loop.advance_to(steps)
+                silent_at = time.monotonic() + SILENT_STEPS * scans.times.step_s
                 continue
             if self.request.once or done >= last_step:
                 finished = True
                 break
+            if time.monotonic() > silent_at:
+                silent_at = math.inf
+                self.log.notify(f"No scan has come after that of {scans.times.text(scans.first_open - 1)}.")
             loop.idle()
             if settings.report or settings.figures:
                 report.update(done)

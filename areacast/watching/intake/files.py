@@ -95,7 +95,9 @@ class FileIntake:
             self._refuse(path, version, error, age_s)
             return
         with self._journal.transaction():
-            is_known = self._journal.has_file(path)
+            if is_known := self._journal.has_file(path):
+                # A file that has long been growing would otherwise seem late each time it is read.
+                samples = scans.comparable(samples)
             arrival = scans.add(samples, time.time() if scans.first else _landed_at(path), is_file=True)
             self._journal.add_file(path, version if file.is_whole else PARTLY_TAKEN)
         self.notes = list(dict.fromkeys([*self.notes, *file.parsed.notes]))[:MOST_NOTES]

@@ -25,7 +25,7 @@ class Intake:
 
     Attributes:
         scans: None until the input has shown the times of the scans.
-        hindrance: why the steps have not begun.
+        hindrance: why the steps have not begun, once that is known.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Intake:
         self._make_scans = partial(Scans, journal, locator, settings, tags, notify)
         stored = journal.fact("times")
         self.scans = self._make_scans(ScanTimes(**stored)) if stored else None
-        self.hindrance = "there are no readings yet"
+        self.hindrance = ""
         self._surveyed_at = -math.inf
         self._first_change_at: float | None = None
 
@@ -98,6 +98,8 @@ class Intake:
         except InputError as error:
             self.hindrance = str(error)
             return None
+        if not times:
+            self.hindrance = "there are no readings yet"
         if not times and self._pmus:
             self.hindrance = "PMUs alone do not show the step; add a measurement file, or give --step-minutes"
             return self._reader.pmu_scan_times()

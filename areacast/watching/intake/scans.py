@@ -75,6 +75,11 @@ class Scans:
             self._tags.summed(signals, *np.empty((2, 0, len(signals))))
         return self._locator.known(samples, source)
 
+    def comparable(self, samples: Samples) -> Samples:
+        """Leave out the rows that are too old to be compared with those taken before."""
+        oldest = self.first_open - COMPARED_DAYS * self.times.steps_per_day
+        return samples.keep(self.times.scans_of(samples.seconds) >= oldest)
+
     def add(self, samples: Samples, arrived_at: float, *, is_file: bool) -> Arrival:
         """Take samples that have been `checked`. Call this within a transaction of the journal."""
         readings = samples.keep(~samples.are(HELD_KINDS))

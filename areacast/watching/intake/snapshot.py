@@ -57,6 +57,9 @@ class FileSnapshot(NamedTuple):
             yield
         except InputError as error:
             raise InputError(str(error).replace(str(copy), copy.name)) from None
+        except Exception as error:
+            # The file stays in the inbox, so a failure that ended the watch would end it at every start.
+            raise InputError(f"the reader failed with {type(error).__name__}: {error}") from None
         notes[:] = [note.replace(str(copy), copy.name) for note in notes]
 
     @property

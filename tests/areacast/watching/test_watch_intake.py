@@ -140,6 +140,20 @@ def test_a_file_that_grows_byte_by_byte_gives_no_cut_number(begun, encoding):
     assert begun.said() == ""
 
 
+def test_a_file_that_has_grown_for_long_is_not_late(begun, monkeypatch):
+    for module in ("arrivals", "scans"):
+        monkeypatch.setattr(f"areacast.watching.intake.{module}.COMPARED_DAYS", 1)
+    assert begun.put("history.csv", rows(range(30))) == 30
+    assert begun.put("history.csv", rows(range(31))) == 31
+    assert begun.said() == ""
+
+
+def test_a_file_that_breaks_the_reader_does_not_end_the_watch(begun, monkeypatch):
+    monkeypatch.setattr("areacast.watching.intake.reader.read_cells", lambda *_: 1 / 0)
+    begun.put("4.csv", rows([4]))
+    assert begun.after(3) == 4 and "4.csv cannot be read" in begun.said()
+
+
 def test_a_last_line_without_an_end_is_reported_and_taken_in_the_end(begun):
     assert begun.put("4.csv", rows([4]).to_csv(index=False).rstrip()) == 4
     assert begun.after(3) == 4 and "4.csv may be half written" in begun.said()
