@@ -4,7 +4,8 @@
     python -m scripts.checks.watching delay [--case case118] [--areas 8] [--days 28] [--scans 48]
     python -m scripts.checks.watching memory [--case case118] [--areas 8] [--days 364]
 
-The readings are those of a simulated run in the realistic world. All three read /proc, and so need Linux.
+The readings are those of a simulated run, in the ideal world for `memory` and otherwise in the realistic one.
+All three read /proc, and so need Linux.
 """
 
 import argparse
@@ -51,7 +52,7 @@ class WatchKill(NamedTuple):
 class WatchTrial:
     """A simulated run's readings, and an empty inbox."""
 
-    def __init__(self, folder: Path, case: str, areas: int, days: int) -> None:
+    def __init__(self, folder: Path, case: str, areas: int, days: int, world: str = "realistic") -> None:
         self.folder, self.inbox, self.out = folder, folder / "inbox", folder / "watch"
         self.options = [case, "--areas", str(areas), "--horizons", "1,24"]
         self._settings: dict[str, Any] = {"case": case, "areas": areas, "horizons": [1, 24]}
@@ -59,7 +60,7 @@ class WatchTrial:
         areacast.run(
             out=folder / "simulated",
             hours=24 * days,
-            world="realistic",
+            world=world,
             save_measurements=True,
             **self._settings,
         )
@@ -224,8 +225,9 @@ def main() -> None:
     given = parser.parse_args()
     case, areas = ("case14", 4) if given.what == "kills" else ("case118", 8)
     days = given.days or {"kills": 2 * given.kills + 2, "delay": 28, "memory": 364}[given.what]
+    world = "ideal" if given.what == "memory" else "realistic"
     with tempfile.TemporaryDirectory() as name:
-        trial = WatchTrial(Path(name), given.case or case, given.areas or areas, days)
+        trial = WatchTrial(Path(name), given.case or case, given.areas or areas, days, world)
         if given.what == "kills":
             rows = kills(trial, given.kills, given.most_ranks, given.seed)
             print_table(("Kill", "Ranks", "Moment", "Steps done", "Steps saved"), rows)
