@@ -53,6 +53,7 @@ class Inbox:
         self._latest: dict[str, None] = {}
         self._passed_over: set[str] = set()
         self._folder_times: list[int | None] = []
+        self._had_changed = False
         self._unreadable: set[Path] = set()
         self._sweep_at, self.changed_at = 0.0, time.monotonic()
 
@@ -60,8 +61,11 @@ class Inbox:
         """Bring the list of waiting files up to date. Returns the taken files that have been removed."""
         began, folder_times = time.monotonic(), [_folder_time(place) for place in self._places]
         is_sweep, removed = began >= self._sweep_at, []
-        if is_sweep or folder_times != self._folder_times:
-            self._folder_times, present = folder_times, set(self._list())
+        # A folder's time moves in ticks, so a file that came just after a listing may not have moved it.
+        has_changed, had_changed = folder_times != self._folder_times, self._had_changed
+        self._folder_times, self._had_changed = folder_times, has_changed
+        if is_sweep or has_changed or had_changed:
+            present = set(self._list())
             self._passed_over &= present
             if not self._unreadable:
                 removed = [path for path in self._taken if path not in present]
@@ -110,10 +114,10 @@ class Inbox:
             self._seen[path] = version
             if version != self._taken.get(path):
                 self._waiting[path] = self.changed_at = time.monotonic()
-                self._latest.pop(path, None)
-                self._latest[path] = None
-                if len(self._latest) > WATCHED_FILES:
-                    del self._latest[next(iter(self._latest))]
+            self._latest.pop(path, None)
+            self._latest[path] = None
+            if len(self._latest) > WATCHED_FILES:
+                del self._latest[next(iter(self._latest))]
 
     def _is_wanted(self, path: Path) -> bool:
         if is_table(path) or path in self._places:

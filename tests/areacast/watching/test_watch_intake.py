@@ -55,8 +55,6 @@ class Bench:
         """Returns the number of closed scans afterwards."""
         text = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
         (self.inbox / name).write_bytes(text.encode() if isinstance(text, str) else text)
-        # Two writes may fall in one tick of the file system's clock, and then only a sweep shows the second.
-        self.intake.files.inbox._sweep_at = 0
         return self.after(0)
 
     def after(self, seconds):
