@@ -77,6 +77,12 @@ def _is_plausible(problem: wls.WlsProblem, scan: Scan) -> bool:
 
 
 @kernel
+def _start_from_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
+    for i in range(len(scan.state)):
+        scan.state[i] = pseudo.last_state[i]
+
+
+@kernel
 def fit_without_bad_data(
     problem: wls.WlsProblem,
     pattern: ldl.Pattern,
@@ -91,13 +97,13 @@ def fit_without_bad_data(
     The screen is left with the scores of the branches that might explain the worst readings instead.
     """
     screen.branch_score[:], screen.frame_score[:] = 0.0, 0.0
+    may_start_again = False
     for _ in range(3 + len(scan.w) // 5):
         sum_net_injections(problem, series, scan)
         last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
         if not last_step < 0.1:
             # A wild reading can spoil the start. It shows more clearly in a fit from the last state.
-            for i in range(len(scan.state)):
-                scan.state[i] = pseudo.last_state[i]
+            _start_from_last_state(pseudo, scan)
             last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
         wls.variances(problem, pattern, scan.state_variance, scan.variance)
         largest = normalise_residuals(problem, series, scan)
@@ -111,6 +117,12 @@ def fit_without_bad_data(
             for c in (worst_channel, problem.partner[worst_channel]):
                 if c != NONE and scan.w[c] > 0:
                     scan.w[c], scan.status[c] = 0.0, DROPPED
+        elif last_step < 1e-3 and _is_plausible(problem, scan):
+            return True
+        elif may_start_again:
+            # A voltage that only a dropped reading held is still where that reading put it.
+            _start_from_last_state(pseudo, scan)
         else:
-            return last_step < 1e-3 and _is_plausible(problem, scan)
+            return False
+        may_start_again = is_dropped
     return False

@@ -6,8 +6,8 @@ import numpy as np
 
 from areas.estimation.configured import DROP_COST, ConfiguredModel, TrialFit
 from areas.estimation.identification.supply import SupplyCheck, SupplySigns
-from areas.estimation.scan import Scan
-from cases.arrays import Floats
+from areas.estimation.scan import DROPPED, Scan
+from cases.arrays import Bools, Floats
 from cases.measurements.meters import FLOWS
 from cases.switching.configuration import Configuration
 
@@ -64,13 +64,19 @@ class StatusFinder:
                 if len(hypothesis.branches) == 1:
                     self.evidence[hypothesis.branches] = np.clip(hypothesis.evidence, 0.0, MOST_CARRIED)
             best = max(hypotheses, key=lambda hypothesis: self._merit(hypothesis, unfitted), default=None)
-            if best is None or best.evidence < (
-                CONVINCING if was_suspected[list(best.branches)].all() else OVERWHELMING
-            ):
+            if best is None or not self._convinces(best, was_suspected):
                 break
             present, self.evidence[:] = best.trial, 0.0
             found, cost = present.configuration, present.cost
         return found
+
+    def _convinces(self, hypothesis: _Hypothesis, was_suspected: Bools) -> bool:
+        """One scan is never enough for a switching that the branch's own power meters contradict."""
+        if was_suspected[list(hypothesis.branches)].all():
+            return hypothesis.evidence >= CONVINCING
+        is_own = np.isin(self.model.layout.channels.branch[self.flow_meters], hypothesis.branches)
+        is_contradicted = (hypothesis.trial.scan.status[self.flow_meters[is_own]] == DROPPED).any()
+        return hypothesis.evidence >= OVERWHELMING and not is_contradicted
 
     def _candidates(self, unfitted: Scan, present: TrialFit, signs: SupplySigns) -> list[tuple[int, ...]]:
         def highest(scores: Floats, most: int) -> list[tuple[int, ...]]:
@@ -108,10 +114,20 @@ class StatusFinder:
         cost: float,
     ) -> _Hypothesis:
         configuration = self.supply.with_dead_nodes(present.switched(branches), signs)
+        self._start_far_ends(present, branches)
         trial = self._with_supply_cost(self.model.trial(unfitted, step, configuration), signs)
         excess = max(trial.cost - trial.redundancy - TOLERATED_EXCESS, 0.0)
         gain = cost - trial.cost - UNEXPLAINED_SHARE * excess - DROP_COST * (len(branches) - 1)
         return _Hypothesis(branches, trial, self.evidence[list(branches)].min() + gain - ALLOWANCE)
+
+    def _start_far_ends(self, present: Configuration, branches: tuple[int, ...]) -> None:
+        """Nothing may have held the far end of an open tie line, so its fit starts from the own end."""
+        layout, ends = self.model.layout, self.model.network.all_closed.ends
+        last_state = self.model.task.pseudo.last_state.reshape(-1, layout.components)
+        for branch in branches:
+            own_end, far_end = sorted(ends[branch])
+            if far_end >= layout.own_nodes and not present.closed[(ends == far_end).any(axis=1)].any():
+                last_state[far_end] = last_state[own_end]
 
     def _merit(self, hypothesis: _Hypothesis, unfitted: Scan) -> float:
         layout = self.model.layout
