@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from areas.estimation.configured import ConfiguredModel, TrialFit
-from areas.estimation.identification.inference import Evidence, posterior
+from areas.estimation.identification.inference import Evidence, Posterior, posterior
 from areas.estimation.scan import DROPPED, Scan
 from areas.estimation.screening import TAP_ALARM, ratio_effects
 from cases.arrays import Bools, Floats, Ints
@@ -24,12 +24,16 @@ FOLLOWED_DAYS = 7  # The ratios are followed for this long after the last move.
 
 
 class _Update(NamedTuple):
-    """A `Posterior`, and the scan's own evidence behind it."""
+    """What one scan shows of the ratios.
 
-    change: Floats
-    covariance: Floats
-    jumped: Bools
+    Attributes:
+        evidence: the scan's own, without what was known before.
+        is_contradicted: (transformers,) where a reading of the transformer's own meters has been dropped.
+    """
+
+    found: Posterior
     evidence: Evidence
+    is_contradicted: Bools
 
 
 class TapTracker:
@@ -37,7 +41,8 @@ class TapTracker:
 
     A ratio is the configuration's `tap_ratio` times one plus its correction. Once the correction is certain
     and as large as a tap step, it passes into `tap_ratio`, which lists it as an event. Wrong readings can
-    mimic a move in one scan, so a later scan must confirm it first.
+    mimic a move in one scan, so a later scan must confirm it first, with no reading of that transformer
+    dropped.
     """
 
     remembers: ClassVar = {"covariance": "covariance", "follow_until": "follow_until"}
@@ -73,14 +78,18 @@ class TapTracker:
             # The readings that show a move most clearly may be the very ones that were dropped.
             trusting = self.model.trial(unfitted, step, present.configuration, trust_all=True)
             guess = self._update(trusting, present, least) if trusting.solved else None
-            if guess and guess.jumped.any():
-                moved = self.model.trial(unfitted, step, self._corrected(present.configuration, guess.change))
-                if moved.cost + 2 * least * guess.jumped.sum() < present.cost:
+            if guess and guess.found.jumped.any():
+                moved = self.model.trial(
+                    unfitted, step, self._corrected(present.configuration, guess.found.change)
+                )
+                if moved.cost + 2 * least * guess.found.jumped.sum() < present.cost:
                     best, update = moved, self._update(moved, present, least)
-        if update is None or not (is_following or update.jumped.any()):
+        if update is None or not (is_following or update.found.jumped.any()):
             return present
-        self.covariance = update.covariance
-        configuration = self._with_moves_listed(self._corrected(present.configuration, update.change), update)
+        self.covariance = update.found.covariance
+        configuration = self._with_moves_listed(
+            self._corrected(present.configuration, update.found.change), update
+        )
         if configuration.differs_from(present.configuration):
             self.follow_until = step + self.followed_steps
         elif not is_following:
@@ -95,7 +104,8 @@ class TapTracker:
         evidence = Evidence.of_fit(layout, fit.scan, effects).before_change(made)
         prior = self.covariance + np.diag(DRIFT_STD**2 * (self.covariance.diagonal() < MOVE_STD**2))
         found = posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
-        return _Update(found.change, found.covariance, found.jumped, evidence)
+        is_contradicted = np.isin(self.transformers, layout.channels.branch[fit.scan.status == DROPPED])
+        return _Update(found, evidence, is_contradicted)
 
     def _corrected(self, configuration: Configuration, change: Floats) -> Configuration:
         correction = configuration.correction.copy()
@@ -105,12 +115,10 @@ class TapTracker:
     def _with_moves_listed(self, configuration: Configuration, update: _Update) -> Configuration:
         correction = configuration.correction[self.transformers, RATIO]
         is_certain = correction**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
-        is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE) & ~update.jumped
-        undone = update.change - correction * is_moved
-        if (
-            update.evidence.log_likelihood(update.change)
-            < update.evidence.log_likelihood(undone) + CONFIRMING_FACTOR
-        ):
+        is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE)
+        is_moved &= ~update.found.jumped & ~update.is_contradicted
+        change, log_likelihood = update.found.change, update.evidence.log_likelihood
+        if log_likelihood(change) < log_likelihood(change - correction * is_moved) + CONFIRMING_FACTOR:
             return configuration
         moved = self.transformers[is_moved]
         listed = configuration.copy()
