@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from areas.aggregation.shared_states import SharedStateWeights, collect_predictions
+from areas.ahead import KnownAhead
 from areas.estimation.estimate import Estimate
 from areas.estimation.estimator import Estimator
 from areas.estimation.layout import BorrowedEstimate
@@ -83,7 +84,7 @@ class Area:
         quality = self._judge(given.readings, estimate)
         # Step 3: learn, and predict the states and injections.
         neighbour_loads = yield self._send_total_load(estimate)
-        forecast = self._predict(estimate, quality, neighbour_loads, conditions)
+        forecast = self._predict(estimate, quality, neighbour_loads, conditions, given.ahead)
         # Step 4: swap predictions of shared states.
         predictions = yield self._send_predictions(estimate, quality, forecast)
         shared = collect_predictions(
@@ -171,12 +172,13 @@ class Area:
         quality: FitQuality,
         neighbour_loads: Mapping[int, Floats],
         conditions: Conditions,
+        ahead: KnownAhead,
     ) -> LocalForecast:
         load_around = np.zeros(len(quality.residual))
         if self.options.use_neighbours:
             load_around = sum((neighbour_loads[neighbour] for neighbour in self.neighbours), load_around)
         return self.predictors.advance(
-            estimate.power.mean, estimate.state.mean, load_around, quality.gated, conditions
+            estimate.power.mean, estimate.state.mean, load_around, quality.gated, conditions, ahead
         )
 
     def _send_predictions(self, estimate: Estimate, quality: FitQuality, forecast: LocalForecast) -> Exchange:
@@ -209,6 +211,8 @@ class Area:
             topology=AreaTopology(estimate.configurations, estimate.tie_flow, estimate.misfit),
             state_forecast=state_forecast,
             power_forecast=forecast.power,
+            load_spread=forecast.load_spread,
+            is_scheduled=forecast.is_scheduled,
             shared=shared,
             weights=combined.weights if self.options.owners_hold_weights else None,
         )

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from areas.ahead import KnownAhead
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats, Ints
 from cases.measurements.meters import Readings
@@ -10,10 +11,11 @@ from cases.switching.configuration import ConfigurationHistory
 
 
 class AreaInput(NamedTuple):
-    """The readings of an area's own meters, and the changes that are reported in its subnetwork."""
+    """The readings of an area's own meters, the changes reported in its subnetwork, and what is ahead."""
 
     readings: Readings
     reported: Changes
+    ahead: KnownAhead
 
 
 class Exchange(NamedTuple):
@@ -112,6 +114,8 @@ class AreaReport(NamedTuple):
         total_load_variance: (steps,) of the estimate of the area's total active load.
         filled: (steps, injections, components) where a pseudo-measurement replaced the reading.
         state_forecast, power_forecast: (horizons, steps, elements, components), by the step of issue.
+        load_spread: (horizons, steps, loads) as in `LoadForecast`.
+        is_scheduled: (horizons, steps, generators) where a schedule has gone into the forecast.
         weights: in the shape of `shared.state`, if the area holds the weights of its shared states. In that
             case `state_forecast` has the combined predictions of those states already.
     """
@@ -125,5 +129,7 @@ class AreaReport(NamedTuple):
     topology: AreaTopology
     state_forecast: Gaussian
     power_forecast: Gaussian
+    load_spread: Floats
+    is_scheduled: Bools
     shared: SharedPredictions
     weights: Floats | None

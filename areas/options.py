@@ -21,6 +21,8 @@ class AreaOptions:
         infers_changes: whether the area looks for unreported changes, wrong parameters and faulty meters.
         owners_hold_weights: the owner of a shared state holds its weights, in place of the coordinator.
         use_estimator, use_neighbours: false leaves that part of the method out, for studies.
+        has_temperature: whether the scans come with a temperature.
+        weather_quantities: how many of `WeatherQuantity` the weather forecasts have; 0 without any.
     """
 
     components: int
@@ -41,3 +43,5 @@ class AreaOptions:
     use_estimator: bool
     use_neighbours: bool
     has_temperature: bool
+    weather_quantities: int = 0
+    has_generation_schedule: bool = False

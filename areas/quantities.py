@@ -30,6 +30,10 @@ class Gaussian(NamedTuple):
         """Index both arrays, as in `state.at(np.s_[:, nodes])`."""
         return self.map(lambda array: array[index])  # type: ignore[index]
 
+    def put(self, index: tuple[object, ...], other: "Gaussian") -> None:
+        """Write into both arrays."""
+        self.mean[index], self.variance[index] = other  # type: ignore[index]
+
 
 def as_state(voltage: Complexes, components: int) -> Floats:
     """From phasors (..., nodes) to a state (..., nodes, components)."""

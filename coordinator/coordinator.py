@@ -18,6 +18,7 @@ from coordinator.decomposition import AreaIndexMap
 from coordinator.forecast import AreaForecasts, NetworkForecast, NetworkForecaster
 from coordinator.intervals import GridIntervals
 from coordinator.results import CoordinatorOutput, GridForecast, OperatingPoint
+from coordinator.scheduled_balance import allowing_for_imbalance
 from coordinator.state_trust import StateTrust
 from coordinator.topology import TopologyJoiner
 from coordinator.weights import CombinedStates, GridWeights
@@ -46,13 +47,14 @@ class Coordinator:
         literal: bool,
     ) -> None:
         self.network, self.injections, self.options = network, injections, options
-        self.assembler = ReportAssembler(index_maps)
+        self.assembler = ReportAssembler(index_maps, injections.load_count)
         self.joiner = TopologyJoiner(network, index_maps)
         self.weights = GridWeights(index_maps, options)
         self.forecaster = NetworkForecaster(network, injections, options.components, literal)
         self.trust = StateTrust(network, self.forecaster.reconciler.is_regulated, options.steps_per_day)
         self.intervals = [
-            GridIntervals(network.all_closed, injections, horizon) for horizon in options.horizons
+            GridIntervals(network.all_closed, injections, horizon, may_spread=options.weather_quantities > 0)
+            for horizon in options.horizons
         ]
 
     def advance(
@@ -101,9 +103,13 @@ class Coordinator:
     ) -> AreaForecasts:
         checked_from = UNCHECKED_DAYS * self.options.steps_per_day + 2 * self.options.horizons[horizon_index]
         steps = first_step + np.arange(len(grid.filled))
+        is_scheduled = grid.is_scheduled[horizon_index]
+        # The states' forecasts know of no schedule.
+        distrust = np.where(is_scheduled.any(axis=1)[:, None, None], self.trust.factor, distrust)
+        power = Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index))
         return AreaForecasts(
             state=Gaussian(combined.state[horizon_index], distrust * _state_variance(grid, horizon_index)),
-            power=Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index)),
+            power=allowing_for_imbalance(power, grid.power.mean, is_scheduled, self.injections),
             planned=planned,
             is_checked=(steps >= checked_from) & self.options.infers_changes,
         )
@@ -125,7 +131,9 @@ class Coordinator:
         combined: CombinedStates,
         is_corrected: Bools,
     ) -> GridForecast:
-        margins = self.intervals[horizon_index].advance(forecast, estimate, grid, is_corrected)
+        margins = self.intervals[horizon_index].advance(
+            forecast, estimate, grid, is_corrected, grid.load_spread[horizon_index]
+        )
         return GridForecast(
             state=forecast.point.state,
             load=forecast.point.load,

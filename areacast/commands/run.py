@@ -37,7 +37,8 @@ def _choice(*words: str) -> click.Choice[str]:
 @click.option(
     "--stale-minutes", type=float, metavar="N", help="How long those hold. [default: 60, or 3 steps]"
 )
-@click.option("--schedule", metavar="FILE", help="Planned statuses, taps and shunts.")
+@click.option("--schedule", metavar="FILE", help="Planned statuses, taps, shunts and generation.")
+@click.option("--weather-file", metavar="FILE", help="Weather forecasts, by place and time of issue.")
 @click.option("--world", type=_choice("ideal", "realistic"), help="What is simulated. [default: ideal]")
 @click.option(
     "--hours", type=int, metavar="N", help="How many hours, from the start of the data. [default: all]"

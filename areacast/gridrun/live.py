@@ -20,8 +20,8 @@ from areacast.gridrun.execution.run_state import RunState
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup import resuming
+from areacast.gridrun.setup.ahead import read_ahead
 from areacast.gridrun.setup.clock import RunClock
-from areacast.gridrun.setup.inputs import schedule_of
 from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import unsavable_predictors
@@ -241,6 +241,7 @@ class Forecaster:
 
     def _begin(self, clock: RunClock, has_temperature: bool) -> None:
         self._clock, self._copies = clock, self._copy_inputs()
+        ahead = read_ahead(self._settings, self._grid, clock)
         setup = RunSetup.of(
             self._settings,
             self._run_grid,
@@ -248,10 +249,9 @@ class Forecaster:
             self._clock,
             self._meters,
             has_temperature,
+            ahead.inputs,
         )
-        self._dispatcher = BlockDispatcher(
-            Transport(), setup, schedule_of(self._settings, self._grid, self._clock).schedule
-        )
+        self._dispatcher = BlockDispatcher(Transport(), setup, ahead.schedule)
         self._writer = ResultWriter(setup)
         self._state = RunState(self._dispatcher, self._writer, source=None)
         self._recent = RecentScans(self._meters.identity, clock.steps_per_day)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from areacast.gridrun.setup.inputs import schedule_of
+from areacast.gridrun.setup.ahead import schedule_of
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.watching.intake.files import SETTLING_S
 from areacast.watching.intake.inbox import FileVersion
@@ -79,7 +79,7 @@ class LiveSchedule:
     def _read(self, step: int) -> tuple[Schedule, list[str]]:
         setup = self._setup
         try:
-            schedule, notes = schedule_of(setup.settings, setup.grid, setup.clock)
+            schedule, _, notes = schedule_of(setup.settings, setup.grid, setup.clock)
         except EmptyTableError:
             schedule, notes = Schedule.none(), []
         before = self._journal.fact("schedule") or {}

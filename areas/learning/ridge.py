@@ -30,12 +30,23 @@ class Ridge:
 
         Targets that all models share may be (samples, outputs).
         """
-        kept = 0.5 ** (x.shape[1] / self.half_life)
-        transposed = x.transpose(0, 2, 1)
+        self.forget(x.shape[1])
+        self.add(x, y)
+        self.refit()
+
+    def forget(self, samples: int) -> None:
+        """Let the samples so far age by this many."""
+        kept = 0.5 ** (samples / self.half_life)
         self.gram *= kept
-        self.gram += transposed @ x
         self.moment *= kept
+
+    def add(self, x: Floats, y: Floats) -> None:
+        """Take in samples as `learn` does, but keep the coefficients until `refit`."""
+        transposed = x.transpose(0, 2, 1)
+        self.gram += transposed @ x
         self.moment += transposed @ y
+
+    def refit(self) -> None:
         self.coefficients = np.linalg.solve(self.gram + self.penalty, self.moment)
 
     def predict(self, x: Floats) -> Floats:

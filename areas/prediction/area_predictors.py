@@ -1,118 +1,55 @@
 """Step 3: an area's predictors learn, then predict its injections and its states.
 
-Active loads are predicted first. Each sees its own past, that of its peers, and the total loads of the area
-and of its neighbours. The other series depend on them: each sees its own past and a load forecast, which for
-a reactive load is that of its bus and otherwise that of the area.
+The loads are predicted first. Generation and states depend on them: each sees its own past, and the past and
+the forecast of the area's total load. A generator with a schedule then takes that into account.
 """
 
 from collections import Counter
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from areas.ahead import KnownAhead, ScheduledPower
 from areas.options import AreaOptions
 from areas.prediction import calendar
 from areas.prediction.calendar import Conditions
-from areas.prediction.ensemble import ExpertEnsemble, spans
-from areas.prediction.experts import PredictionTask
-from areas.prediction.history import (
-    CLIP,
-    FEATURES,
-    INTERACTIONS,
-    LAGS,
-    MAIN_FEATURES,
-    SeriesHistory,
-    interactions,
-)
-from areas.prediction.peers import peer_weights
-from areas.quantities import AC, Gaussian, P, Q
+from areas.prediction.ensemble import EnsembleInputs
+from areas.prediction.generation import ScheduleFollower
+from areas.prediction.history import LAGS, MAIN_FEATURES, SeriesHistory
+from areas.prediction.loads import LoadGroup
+from areas.prediction.residual.inputs import STATE_COUNTS, of_states
+from areas.prediction.samples import side_by_side, spans
+from areas.prediction.series_group import SeriesGroup
+from areas.quantities import AC, ANGLE, MAGNITUDE, Gaussian, P
 from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
 
 # Peers are sought within a group of at most this many loads, which keeps the cost linear in an area's size.
 LARGEST_LOAD_GROUP = 64
-REACTIVE_EXPERTS = ("ridge",)
 AREA_LOAD = 0  # The area's total load is the first of the area-wide signals.
 
 
 class LocalForecast(NamedTuple):
-    """Each array is (horizons, steps, elements, components), by the step of issue."""
+    """Each array is (horizons, steps, elements, components), by the step of issue.
+
+    Attributes:
+        load_spread: as in `LoadForecast`, without components.
+        is_scheduled: (horizons, steps, generators).
+    """
 
     power: Gaussian
     state: Gaussian
+    load_spread: Floats
+    is_scheduled: Bools
 
 
-class SeriesGroup:
-    """Some series that share their experts: their history, and an ensemble for each horizon."""
+class ExpertLosses(NamedTuple):
+    """The `Aggregator.losses` of each kind of series, at one horizon. The DC model has no magnitudes."""
 
-    remembers: ClassVar = {"history": "history", "groups": "ensembles"}
-
-    def __init__(
-        self, count: int, features: int, experts: tuple[Any, ...], options: AreaOptions, compare: bool = False
-    ) -> None:
-        self.history = SeriesHistory(count, options.horizons, options.steps_per_day)
-        tasks = [
-            PredictionTask(count, features, horizon, options.steps_per_day, options.seed)
-            for horizon in options.horizons
-        ]
-        self.ensembles = [ExpertEnsemble(task, experts, options, compare) for task in tasks]
-
-    def predict(
-        self, horizon_index: int, inputs: list[Floats], frozen: Bools, conditions: Conditions
-    ) -> Gaussian:
-        """The forecasts (steps, series) of the last steps. Each input is (steps, series or 1, features)."""
-        values = self.history.recent(len(frozen))
-        x = np.empty((*values.shape, sum(block.shape[2] for block in inputs)))
-        column = 0
-        for block in inputs:
-            x[..., column : column + block.shape[2]] = block
-            column += block.shape[2]
-        scale = self.history.scale[horizon_index]
-        return self.ensembles[horizon_index].advance(x, values, scale, frozen, conditions)
-
-
-class LoadGroup:
-    """Some of an area's loads: their P, and in the AC model their Q."""
-
-    remembers: ClassVar = {"peers": "peers", "series.0": "active", "series.1": "reactive"}
-
-    def __init__(self, loads: slice, context_features: int, options: AreaOptions) -> None:
-        self.loads, self.steps_per_day = loads, options.steps_per_day
-        count = loads.stop - loads.start
-        self.peers = np.eye(count)
-        features = MAIN_FEATURES + FEATURES + INTERACTIONS + context_features
-        self.active = SeriesGroup(count, features, options.load_experts, options, compare=True)
-        self.reactive = None
-        if options.components == AC:
-            self.reactive = SeriesGroup(count, 2 * MAIN_FEATURES + 1, REACTIVE_EXPERTS, options)
-
-    def extend(self, power: Floats) -> None:
-        """Add estimates (steps, loads of the group, components). The peers are chosen anew each day."""
-        history = self.active.history
-        if history.steps and history.steps % self.steps_per_day == 0:
-            self.peers = peer_weights(history.recent(min(history.steps, 7 * self.steps_per_day)))
-        history.extend(power[..., P])
-        if self.reactive:
-            self.reactive.history.extend(power[..., Q])
-
-    def predict(
-        self, horizon_index: int, context: list[Floats], frozen: Bools, conditions: Conditions
-    ) -> list[Gaussian]:
-        """The forecasts (steps, loads) of each component."""
-        steps = len(frozen)
-        own = self.active.history.features(steps, horizon_index)
-        pooled = self.peers @ own
-        products = interactions(pooled, conditions.calendar[:, horizon_index, calendar.WAVES])
-        inputs = [own[..., :MAIN_FEATURES], pooled, products, *context]
-        active = self.active.predict(horizon_index, inputs, frozen, conditions)
-        if not self.reactive:
-            return [active]
-        inputs = [
-            self.reactive.history.features(steps, horizon_index, MAIN_FEATURES),
-            own[..., :MAIN_FEATURES],
-            _as_input(active.mean, self.active.history, horizon_index),
-        ]
-        return [active, self.reactive.predict(horizon_index, inputs, frozen, conditions)]
+    loads: dict[str, float]
+    generation: dict[str, float]
+    angles: dict[str, float]
+    magnitudes: dict[str, float]
 
 
 class AreaPredictors:
@@ -123,25 +60,45 @@ class AreaPredictors:
         dependent_series: the components of each generator's power, and then those of each node's state.
     """
 
-    remembers: ClassVar = {"signals": "signals", "loads": "load_groups", "followers": "dependent_series"}
+    remembers: ClassVar = {
+        "signals": "signals",
+        "loads": "load_groups",
+        "followers": "dependent_series",
+        "schedule": "schedule_followers",
+    }
 
     def __init__(self, injections: Injections, nodes: int, options: AreaOptions) -> None:
-        self.options, self.load_count = options, injections.load_count
+        self.options, self.injections = options, injections
         self.signal_count = 3 if options.has_temperature else 2
         self.signals = SeriesHistory(self.signal_count, options.horizons, options.steps_per_day)
         context_features = self.signal_count * MAIN_FEATURES + calendar.FEATURES
-        loads, groups = self.load_count, -(-self.load_count // LARGEST_LOAD_GROUP)
+        loads, generators = injections.load_count, len(injections) - injections.load_count
+        groups = -(-loads // LARGEST_LOAD_GROUP)
         self.load_groups = [
             LoadGroup(slice(loads * k // groups, loads * (k + 1) // groups), context_features, options)
             for k in range(groups)
         ]
-        dependent_count = (len(injections) - loads + nodes) * options.components
         self.dependent_series = SeriesGroup(
-            dependent_count, MAIN_FEATURES + LAGS + 2, options.state_experts, options
+            (generators + nodes) * options.components,
+            MAIN_FEATURES + LAGS + 2,
+            options.state_experts,
+            options,
+            STATE_COUNTS,
         )
+        self.schedule_followers = [
+            ScheduleFollower(generators, horizon, options.steps_per_day)
+            for horizon in options.horizons
+            if options.has_generation_schedule and generators
+        ]
 
     def advance(
-        self, power: Floats, state: Floats, neighbours_load: Floats, frozen: Bools, conditions: Conditions
+        self,
+        power: Floats,
+        state: Floats,
+        neighbours_load: Floats,
+        frozen: Bools,
+        conditions: Conditions,
+        ahead: KnownAhead,
     ) -> LocalForecast:
         """Learn from a block of estimates, and forecast from each of its steps.
 
@@ -150,59 +107,78 @@ class AreaPredictors:
             neighbours_load: (steps,) the neighbours' total active load.
             frozen: (steps,) where the estimates are too doubtful for the weights to learn from.
         """
-        known = np.concatenate([power, state], axis=1)
-        shape = (len(self.options.horizons), *known.shape)
-        forecast = Gaussian(np.empty(shape), np.empty(shape))
+        known, loads = np.concatenate([power, state], axis=1), self.injections.loads
+        forecast = Gaussian(*np.empty((2, len(self.options.horizons), *known.shape)))
+        spread = np.ones(forecast.mean[:, :, loads, P].shape)
         for day in spans(self.signals.steps, len(known), self.options.steps_per_day):
-            self._extend(known[day], neighbours_load[day], conditions.temperature[day])
-            for horizon_index in range(len(self.options.horizons)):
-                self._predict(
-                    horizon_index, frozen[day], conditions.during(day), forecast.at((horizon_index, day))
-                )
-        injections = power.shape[1]
+            today, issued = conditions.during(day), forecast.at(np.s_[:, day])
+            signals = self._signal_features(power[day], neighbours_load[day], today)
+            context = [
+                side_by_side(each.reshape(len(each), 1, -1), today.calendar[:, None, index])
+                for index, each in enumerate(signals)
+            ]
+            for group in self.load_groups:
+                weather = ahead.weather and ahead.weather.at(day, group.loads)
+                of_loads = group.advance(power[day, group.loads], context, frozen[day], today, weather)
+                issued.put(np.s_[:, :, group.loads], of_loads.power)
+                spread[:, day, group.loads] = of_loads.spread
+            self._predict_dependent_series(known[day, loads.stop :], signals, frozen[day], today, issued)
+            if ahead.generation:
+                self._follow_schedule(power[day], ahead.generation.during(day), issued)
+        is_scheduled = np.zeros(forecast.mean[:, :, self.injections.generators, P].shape, bool)
         return LocalForecast(
-            power=forecast.at(np.s_[:, :, :injections]), state=forecast.at(np.s_[:, :, injections:])
+            power=forecast.at(np.s_[:, :, : power.shape[1]]),
+            state=forecast.at(np.s_[:, :, power.shape[1] :]),
+            load_spread=spread,
+            is_scheduled=~np.isnan(ahead.generation.target) if ahead.generation else is_scheduled,
         )
 
-    def load_losses(self, horizon_index: int) -> Counter[str]:
-        """The `Aggregator.losses` of the active loads' experts and rules."""
-        losses: Counter[str] = Counter()
+    def losses(self, horizon_index: int) -> ExpertLosses:
+        loads: Counter[str] = Counter()
         for group in self.load_groups:
-            ensemble = group.active.ensembles[horizon_index]
-            losses.update(ensemble.aggregator.losses(ensemble.names))
-        return losses
+            loads.update(group.leading_ensembles[horizon_index].losses())
+        dependent, components = self.dependent_series.ensembles[horizon_index], self.options.components
+        first_state = (len(self.injections) - self.injections.load_count) * components
+        return ExpertLosses(
+            loads=dict(loads),
+            generation=dependent.losses(slice(P, first_state, components)),
+            angles=dependent.losses(slice(first_state + ANGLE, None, components)),
+            magnitudes=dependent.losses(slice(first_state + MAGNITUDE, None, AC)) if components == AC else {},
+        )
 
-    def _extend(self, known: Floats, neighbours_load: Floats, temperature: Floats) -> None:
-        signals = [known[:, : self.load_count, P].sum(axis=1), neighbours_load, temperature]
+    def _signal_features(
+        self, power: Floats, neighbours_load: Floats, conditions: Conditions
+    ) -> list[Floats]:
+        """Extend the signals, and return for each horizon (steps, signals, features)."""
+        signals = [power[:, self.injections.loads, P].sum(axis=1), neighbours_load, conditions.temperature]
         self.signals.extend(np.column_stack(signals[: self.signal_count]))
-        for group in self.load_groups:
-            group.extend(known[:, group.loads])
-        self.dependent_series.history.extend(known[:, self.load_count :].reshape(len(known), -1))
+        horizons = range(len(self.options.horizons))
+        return [self.signals.features(len(power), index, MAIN_FEATURES) for index in horizons]
 
-    def _predict(self, horizon_index: int, frozen: Bools, conditions: Conditions, out: Gaussian) -> None:
-        """Fill in `out`, which is (steps, injections and nodes, components)."""
-        steps = len(frozen)
-        signals = self.signals.features(steps, horizon_index, MAIN_FEATURES)
-        context = [signals.reshape(steps, 1, -1), conditions.calendar[:, None, horizon_index]]
-        for group in self.load_groups:
-            for component, forecast in enumerate(group.predict(horizon_index, context, frozen, conditions)):
-                out.mean[:, group.loads, component] = forecast.mean
-                out.variance[:, group.loads, component] = forecast.variance
-        total_load = out.mean[:, : self.load_count, P].sum(axis=1, keepdims=True)
-        inputs = [
-            self.dependent_series.history.features(steps, horizon_index, MAIN_FEATURES),
-            signals[:, [AREA_LOAD], :LAGS],
-            _as_input(total_load, self.signals, horizon_index)[:, [AREA_LOAD]],
-            np.ones((steps, 1, 1)),
-        ]
-        forecast = self.dependent_series.predict(horizon_index, inputs, frozen, conditions)
-        shape = (steps, -1, self.options.components)
-        out.mean[:, self.load_count :] = forecast.mean.reshape(shape)
-        out.variance[:, self.load_count :] = forecast.variance.reshape(shape)
+    def _predict_dependent_series(
+        self, known: Floats, signals: list[Floats], frozen: Bools, conditions: Conditions, issued: Gaussian
+    ) -> None:
+        """Fill in `issued`, which is (horizons, steps, injections and nodes, components), after its loads."""
+        series, steps, loads = self.dependent_series, len(known), self.injections.loads
+        series.history.extend(known.reshape(steps, -1))
+        for index, signal_features in enumerate(signals):
+            own = series.history.features(steps, index, MAIN_FEATURES)
+            total_load = issued.mean[index, :, loads, P].sum(axis=1, keepdims=True)
+            x = side_by_side(
+                own,
+                signal_features[:, [AREA_LOAD], :LAGS],
+                self.signals.as_input(total_load, index)[:, [AREA_LOAD]],
+                np.ones((steps, 1, 1)),
+            )
+            inputs = EnsembleInputs(x, of_states(own, conditions.calendar[:, index]))
+            forecast = series.predict(index, inputs, frozen, conditions)
+            issued.put(np.s_[index, :, loads.stop :], forecast.map(lambda each: each.reshape(known.shape)))
 
-
-def _as_input(forecast: Floats, history: SeriesHistory, horizon_index: int) -> Floats:
-    """(steps, series, 1) the forecast move, in the units of the other inputs."""
-    move = (forecast - history.recent(len(forecast))) / history.scale[horizon_index]
-    clipped: Floats = np.clip(move, -CLIP, CLIP)
-    return clipped[..., None]
+    def _follow_schedule(self, power: Floats, scheduled: ScheduledPower, issued: Gaussian) -> None:
+        generators = self.injections.generators
+        for index, follower in enumerate(self.schedule_followers):
+            where = np.s_[index, :, generators, P]
+            followed = follower.advance(
+                power[:, generators, P], scheduled.now, scheduled.target[index], issued.at(where)
+            )
+            issued.put(where, followed)

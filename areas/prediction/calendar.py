@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 FEATURES = 16
 WAVES = slice(1, 9)  # These features are the first four harmonics of the day.
+SLOW_WAVES = slice(1, 5)
+DAY_SINE, DAY_COSINE, DAY_TYPE_CHANGE, DAY_OFF = 1, 2, 11, 14
 
 
 class _LocalTimes(NamedTuple):
@@ -59,6 +61,28 @@ class Conditions(NamedTuple):
         now, *others = map(_LocalTimes, *(column.reshape(-1, len(times)) for column in columns))
         calendar = list(map(_describe, others[: len(horizons)], others[len(horizons) :]))
         return cls(now.seconds, now.holiday, temperature, np.stack(calendar, axis=1))
+
+    @property
+    def is_day_off(self) -> Bools:
+        """(steps,). The first of January 1970 was a Thursday."""
+        is_off: Bools = (self.holiday != 0) | ((self.clock // 86400 + 3) % 7 >= 5)
+        return is_off
+
+    @property
+    def target_is_day_off(self) -> Bools:
+        """(steps, horizons)."""
+        return self.calendar[..., DAY_OFF] > 0
+
+    @property
+    def daily_waves(self) -> Floats:
+        """(steps, 4) the sines and cosines of the day's first two harmonics."""
+        angle = 2 * np.pi * (self.clock % 86400) / 86400
+        return np.column_stack([wave(harmonic * angle) for harmonic in (1, 2) for wave in (np.sin, np.cos)])
+
+    @property
+    def target_daily_waves(self) -> Floats:
+        """(horizons, steps, 4)."""
+        return self.calendar[..., SLOW_WAVES].swapaxes(0, 1) / 2
 
     def during(self, span: slice) -> "Conditions":
         return Conditions(*(column[span] for column in self))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from areas.prediction.experts import PooledElm, PooledRidge, PredictionTask, Predictor, SeriesRidge
+from areas.prediction.residual.learners import LEARNERS
 from areas.prediction.svr_expert import SvrChoice, SvrExpert
 from cases.arrays import Floats
 
@@ -17,6 +18,7 @@ BUILT_IN: dict[str, Callable[[PredictionTask, SvrChoice], Predictor]] = {
     "svr": lambda task, choice: SvrExpert(task, choice, pooled=False),
     "pooled-svr": lambda task, choice: SvrExpert(task, choice, pooled=True),
 }
+BUILT_IN_NAMES = (*BUILT_IN, *LEARNERS)
 DAY_AHEAD = "day-ahead:"  # This prefix marks a model of `areacast forecast`.
 REGRESSOR_DAYS = 28
 
@@ -53,6 +55,11 @@ def is_predictor(thing: object) -> bool:
 
 def is_day_ahead(expert: object) -> bool:
     return isinstance(expert, str) and expert.startswith(DAY_AHEAD)
+
+
+def is_residual(expert: object) -> bool:
+    """Whether it corrects the forecast of the other experts, in place of making its own."""
+    return isinstance(expert, str) and expert in LEARNERS
 
 
 def is_resumable(expert: object) -> bool:

@@ -1,7 +1,6 @@
 """The experts of one group of series at one horizon: they learn, predict and are combined."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,48 +11,77 @@ from areas.prediction import catalogue
 from areas.prediction.calendar import Conditions
 from areas.prediction.experts import PredictionTask
 from areas.prediction.history import CLIP
+from areas.prediction.residual.inputs import InputCounts, ResidualInputs
+from areas.prediction.residual.stage import LEARN_EVERY_DAYS, ResidualStage
+from areas.prediction.samples import Outcomes, spans
 from areas.prediction.svr_expert import SvrChoice
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats
 from cases.errors import RunError
 
 
-def spans(first: int, count: int, every: int) -> Iterator[slice]:
-    """Cut `count` steps, from step `first`, at the multiples of `every`. The slices count from 0."""
-    begin = 0
-    while begin < count:
-        end = min(begin + every - (first + begin) % every, count)
-        yield slice(begin, end)
-        begin = end
+class SeriesSpan(NamedTuple):
+    """At most a day of a group's series.
+
+    Attributes:
+        values: (steps, series).
+        scale: (series,) the typical move over the horizon.
+        frozen: (steps,) where the values are too doubtful for the weights to learn from.
+    """
+
+    values: Floats
+    scale: Floats
+    frozen: Bools
+    conditions: Conditions
+
+
+class EnsembleInputs(NamedTuple):
+    """Attributes:
+    x: (steps, series, features) for the experts that predict a move themselves.
+    residual: for those that correct the others, if there are any.
+    is_complete: (steps, series) if some inputs may be unknown. Nothing is forecast or learnt without them.
+    """
+
+    x: Floats
+    residual: ResidualInputs | None = None
+    is_complete: Bools | None = None
 
 
 class ExpertEnsemble:
     """Experts learn at fixed steps, counted from the start of the run, so blocks never change a result.
 
     Attributes:
-        x, y: ring buffers of the samples, by their step of issue. y is the move over the horizon.
-        origin, scale: the same for the value from which each move starts, and the unit in which it is given.
+        x: a ring buffer of the inputs, in the rows of `outcomes`.
         learnt_until: for each expert, the step of the first sample that it has not yet learnt.
     """
 
     remembers: ClassVar = {
         "step": "step",
         "x": "x",
-        "y": "y",
-        "origin": "origin",
-        "scale": "scale",
+        "y": "outcomes.move",
+        "origin": "outcomes.origin",
+        "scale": "outcomes.scale",
         "taught": "learnt_until",
         "experts": "experts",
         "day_ahead": "day_ahead_experts",
         "panel": "aggregator",
+        "residual": "residual_stage",
         "errors": "errors",
     }
 
     def __init__(
-        self, task: PredictionTask, experts: tuple[Any, ...], options: AreaOptions, compare: bool
+        self,
+        task: PredictionTask,
+        experts: tuple[Any, ...],
+        options: AreaOptions,
+        residual_counts: InputCounts | None = None,
+        compare: bool = False,
     ) -> None:
         self.horizon, self.steps_per_day = task.horizon, task.steps_per_day
-        stepwise = [expert for expert in experts if not catalogue.is_day_ahead(expert)]
+        residual = list(filter(catalogue.is_residual, experts))
+        stepwise = [
+            each for each in experts if not (catalogue.is_day_ahead(each) or catalogue.is_residual(each))
+        ]
         daily = list(filter(catalogue.is_day_ahead, experts)) if self.horizon >= self.steps_per_day else []
         self.names = tuple(map(catalogue.name_of, stepwise + daily))
         self.experts = [catalogue.build(expert, task, SvrChoice(**options.svr)) for expert in stepwise]
@@ -61,48 +89,55 @@ class ExpertEnsemble:
         self.learn_every = [int(getattr(expert, "every", self.steps_per_day)) for expert in self.experts]
         # The first day has no past to take inputs from, so it gives no samples.
         self.learnt_until = [self.steps_per_day] * len(stepwise)
-        size = self.horizon + self.steps_per_day + max(self.learn_every, default=0)
+        longest_wait = max([*self.learn_every, LEARN_EVERY_DAYS * self.steps_per_day * bool(residual)])
+        self.outcomes = Outcomes(self.horizon + self.steps_per_day + longest_wait, task.series, self.horizon)
         # These inputs are the bulk of an area's memory, so they are kept in single precision.
-        self.x = np.zeros((size, task.series, task.features), np.float32)
-        self.y, self.origin, self.scale = (np.ones((size, task.series)) for _ in range(3))
-        self.aggregator = Aggregator(
+        self.x = np.zeros((len(self.outcomes), task.series, task.features), np.float32)
+        self.aggregator = self._aggregator(task, max(len(self.names), 1), options, compare and not residual)
+        self.residual_stage = None
+        if residual and residual_counts:
+            final = self._aggregator(task, 1 + len(residual), options, compare)
+            self.residual_stage = ResidualStage(task, residual, residual_counts, self.outcomes, final)
+        self.errors = Conformal(task.series, delay=self.horizon)
+        self.step = 0
+
+    def advance(self, span: SeriesSpan, inputs: EnsembleInputs) -> Gaussian:
+        """The forecasts (steps, series) issued in the span. They are NaN where an input is unknown."""
+        values, first = span.values, self.step
+        origin = values if inputs.is_complete is None else np.where(inputs.is_complete, values, np.nan)
+        self.outcomes.record(first, values, origin, span.scale)
+        self.x[self.outcomes.rows(first, first + len(values))] = inputs.x
+        predictions = np.full((*values.shape, max(len(self.names), 1)), np.nan)
+        for k in range(len(self.experts)):
+            predictions[..., k] = origin + span.scale * self._learn_and_predict(k, inputs.x)
+        for k, expert in enumerate(self.day_ahead_experts, len(self.experts)):
+            predictions[..., k] = expert.advance(values, *span.conditions.for_day_ahead()) + 0 * origin
+        self.step += len(values)
+        frozen = np.repeat(span.frozen[:, None], values.shape[1], axis=1)
+        forecast = self.aggregator.advance(predictions, values, frozen).forecast
+        forecast = np.where(np.isnan(forecast), origin, forecast)
+        if self.residual_stage and inputs.residual:
+            forecast = self.residual_stage.advance(
+                first, forecast, values, span.scale, frozen, inputs.residual
+            )
+        return Gaussian(forecast, self.errors.advance(forecast, values).variance)
+
+    def losses(self, series: slice = slice(None)) -> dict[str, float]:
+        """As `Aggregator.losses`. The rules are those of the last mix."""
+        losses = self.aggregator.losses(self.names, series)
+        return self.residual_stage.losses(losses, series) if self.residual_stage else losses
+
+    def _aggregator(
+        self, task: PredictionTask, experts: int, options: AreaOptions, compare: bool
+    ) -> Aggregator:
+        return Aggregator(
             task.series,
-            max(len(self.names), 1),
+            experts,
             rule=options.expert_rule,
             horizon=self.horizon,
             steps_per_day=self.steps_per_day,
             compare=compare,
         )
-        self.errors = Conformal(task.series, delay=self.horizon)
-        self.step = 0
-
-    def advance(
-        self, x: Floats, values: Floats, scale: Floats, frozen: Bools, conditions: Conditions
-    ) -> Gaussian:
-        """Take in at most a day of steps, and return the forecasts (steps, series) issued in them.
-
-        Args:
-            x: (steps, series, features).
-            values: (steps, series).
-            scale: (series,) the typical move over the horizon.
-            frozen: (steps,) where the values are too doubtful for the weights to learn from.
-        """
-        self._record_samples(x, values, scale)
-        predictions = np.full((*values.shape, max(len(self.names), 1)), np.nan)
-        for k in range(len(self.experts)):
-            predictions[..., k] = values + scale * self._learn_and_predict(k, x)
-        for k, expert in enumerate(self.day_ahead_experts, len(self.experts)):
-            predictions[..., k] = expert.advance(values, *conditions.for_day_ahead())
-        self.step += len(values)
-        mixed = self.aggregator.advance(predictions, values, np.broadcast_to(frozen[:, None], values.shape))
-        forecast = np.where(np.isnan(mixed.forecast), values, mixed.forecast)
-        return Gaussian(forecast, self.errors.advance(forecast, values).variance)
-
-    def _record_samples(self, x: Floats, values: Floats, scale: Floats) -> None:
-        steps = self.step + np.arange(len(values))
-        now, issued = steps % len(self.x), (steps - self.horizon) % len(self.x)
-        self.x[now], self.origin[now], self.scale[now] = x, values, scale
-        self.y[issued] = np.clip((values - self.origin[issued]) / self.scale[issued], -CLIP, CLIP)
 
     def _learn_and_predict(self, k: int, x: Floats) -> Floats:
         """The moves (steps, series) that expert `k` predicts. They are NaN until it has learnt something."""
@@ -111,8 +146,7 @@ class ExpertEnsemble:
             step = self.step + span.start
             known_until = step - self.horizon + 1
             if step % self.learn_every[k] == 0 and known_until > self.learnt_until[k]:
-                samples = np.arange(self.learnt_until[k], known_until) % len(self.x)
-                expert.learn(self.x[samples].astype(float), self.y[samples])
+                expert.learn(*self._samples(self.learnt_until[k], known_until))
                 self.learnt_until[k] = known_until
             if self.learnt_until[k] > self.steps_per_day:
                 predicted = np.asarray(expert.predict(x[span]), float)
@@ -123,6 +157,14 @@ class ExpertEnsemble:
                     )
                 moves[span] = np.clip(predicted, -CLIP, CLIP)
         return moves
+
+    def _samples(self, first: int, end: int) -> tuple[Floats, Floats]:
+        """The inputs and moves. Both are zero in an incomplete sample, so that it teaches nothing."""
+        rows = self.outcomes.rows(first, end)
+        x, y = self.x[rows].astype(float), self.outcomes.move[rows]
+        if (is_incomplete := np.isnan(y)).any():
+            x[is_incomplete], y[is_incomplete] = 0.0, 0.0
+        return x, y
 
 
 def _day_ahead_expert(name: str, task: PredictionTask) -> Any:

@@ -149,6 +149,12 @@ class SeriesHistory:
         _gather(self.rings, self.start, self.steps - steps, terms, self.scale[horizon_index], features)
         return features
 
+    def as_input(self, forecast: Floats, horizon_index: int) -> Floats:
+        """From the last steps' forecasts (steps, series) to their moves (steps, series, 1), as features."""
+        move = (forecast - self.recent(len(forecast))) / self.scale[horizon_index]
+        clipped: Floats = np.clip(move, -CLIP, CLIP)
+        return clipped[..., None]
+
     def _rescale(self) -> None:
         today, gain = self.recent(self.steps_per_day), 1 / min(self.steps // self.steps_per_day, SCALE_DAYS)
         for change, horizon in zip(self.mean_move, self.horizons, strict=True):

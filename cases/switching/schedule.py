@@ -2,11 +2,30 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from cases.arrays import Floats, Ints
 from cases.switching.changes import Changes
+
+
+class PlannedValues(NamedTuple):
+    """One element's rows, in the order of their steps. `issued` is the first step at which each is known."""
+
+    step: Ints
+    value: Floats
+    issued: Ints
+
+    def latest(self, known_at: Ints, target: Ints) -> Floats:
+        """The value at each target, as it is planned at `known_at`, or NaN. Both are ascending."""
+        due_first, due_last = np.searchsorted(self.step, target[[0, -1]], side="right")
+        settled = np.flatnonzero(self.issued[:due_first] <= known_at[0])
+        rows = slice(settled[-1] if len(settled) else 0, due_last)
+        applies = (self.step[rows] <= target[:, None]) & (self.issued[rows] <= known_at[:, None])
+        latest = (applies * np.arange(1, applies.shape[1] + 1)).max(axis=1, initial=0)
+        values: Floats = np.concatenate([[np.nan], self.value[rows]])[latest]
+        return values
 
 
 class Schedule:
@@ -54,24 +73,19 @@ class Schedule:
 
     @cached_property
     def _rows_of_elements(self) -> list[Ints]:
-        return list(_groups(self.rows.identity))
+        return list(groups(self.rows.identity))
 
     def _planned(self, rows: Ints, known_at: Ints, target: Ints) -> Floats:
-        """One element's value at each target, as it is planned at `known_at`, or NaN without a plan."""
-        rows = rows[self.rows.step[rows] <= target[-1]]
-        settled = np.flatnonzero((self.rows.step[rows] <= target[0]) & (self.issued[rows] <= known_at[0]))
-        rows = rows[settled[-1] if len(settled) else 0 :]
-        applies = (self.rows.step[rows] <= target[:, None]) & (self.issued[rows] <= known_at[:, None])
-        latest = (applies * np.arange(1, len(rows) + 1)).max(axis=1, initial=0)
-        values: Floats = np.concatenate([[np.nan], self.rows.value[rows]])[latest]
-        return values
+        values = PlannedValues(self.rows.step[rows], self.rows.value[rows], self.issued[rows])
+        return values.latest(known_at, target)
 
     def _differences(self, row: int, before: Floats, after: Floats) -> Changes:
         step = np.flatnonzero((before != after) & ~np.isnan(after))
         return self.rows.where(np.full(len(step), row))._replace(step=step, value=after[step])
 
 
-def _groups(identity: Ints) -> Iterator[Ints]:
+def groups(identity: Ints) -> Iterator[Ints]:
+    """The rows of each identity, in their order."""
     order = np.argsort(identity, kind="stable")
     if len(order):
         yield from np.split(order, np.flatnonzero(np.diff(identity[order])) + 1)

@@ -67,6 +67,7 @@ def test_the_forecasts_come_from_the_checkpoint_and_not_from_the_data(out):
 
 def test_a_stored_run_is_learnt_again_when_the_predictors_have_changed(original, out, capsys, monkeypatch):
     monkeypatch.setattr("areas.prediction.svr_expert.POOLED_WINDOW", 100)
+    monkeypatch.setattr("areas.prediction.residual.learners.ResidualElm.HIDDEN_NODES", 5)
     run = areacast.run(out=out, resume=True, hours=STORED_HOURS + 24)
     assert "learnt again" in capsys.readouterr().err
     assert_continued(run, original)

@@ -13,12 +13,12 @@ HOURS, EVENT = 264, 192
 
 
 @cache
-def truth_of(*outages, **departures):
-    return simulate("case14", HOURS, Departures(outages, **departures))
+def truth_of(*outages, case="case14", **departures):
+    return simulate(case, HOURS, Departures(outages, **departures))
 
 
-def readings(truth, **metering):
-    return measure(truth, pmu_buses("case14", 4), Metering(**metering))
+def readings(truth, case="case14", **metering):
+    return measure(truth, pmu_buses(case, 4), Metering(**metering))
 
 
 def is_meter(measurements, kind, element):

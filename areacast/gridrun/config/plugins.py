@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from areas.prediction.catalogue import BUILT_IN, DAY_AHEAD, is_day_ahead, is_predictor
+from areas.prediction.catalogue import BUILT_IN_NAMES, DAY_AHEAD, is_day_ahead, is_predictor
 from cases.errors import InputError
 from cases.tabular.names import resolve
 
@@ -38,7 +38,7 @@ def loaded(expert: Any) -> Any:
 
 def _built_in(name: str) -> str:
     if not is_day_ahead(name):
-        return resolve(name, list(BUILT_IN), "predictor")
+        return resolve(name, list(BUILT_IN_NAMES), "predictor")
     from areas.dayahead.catalogue import NAMES
 
     return resolve(name, [DAY_AHEAD + model for model in NAMES], "predictor")

@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -25,6 +25,9 @@ from cases.grid import Grid
 from cases.measurements.noise import Accuracy
 
 LONGEST_HORIZON = 168
+LOAD_EXPERTS = ("ridge", "pooled-ridge", "residual-elm", "residual-svr")
+STATE_EXPERTS = ("ridge", "residual-svr")
+PAPER_EXPERTS = ("svr",)
 
 
 def _listed(value: Any) -> Any:
@@ -71,6 +74,7 @@ class Settings(SettingsSection):
     step_minutes: Count | None = None
     stale_minutes: NonNegative | None = None
     schedule: Any = None
+    weather_file: Any = None
     series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     temperature: str | None = None
     timezone: str | None = None
@@ -126,6 +130,19 @@ class Settings(SettingsSection):
             raise ValueError(f"each horizon must be from 1 to {LONGEST_HORIZON} steps")
         return tuple(sorted(set(horizons)))
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_experts(cls, given: dict[str, Any], validate: Callable[[dict[str, Any]], Self]) -> Self:
+        """The defaults are spelt out, so that a stored run keeps its experts when the defaults change."""
+        settings = validate(given)
+        state_experts: tuple[str, ...] = STATE_EXPERTS
+        if settings.method == "literal":
+            state_experts = PAPER_EXPERTS
+        elif any(svr != SvrSection() for svr in (settings.svr, *(own.svr for own in settings.area.values()))):
+            state_experts += ("pooled-svr",)  # Otherwise no expert would take those settings.
+        defaults = {"experts": LOAD_EXPERTS, "state_experts": state_experts}
+        return validate(given | {key: value for key, value in defaults.items() if given.get(key) is None})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.good_quality and self.tags is None:
@@ -166,7 +183,7 @@ class Settings(SettingsSection):
         return plain
 
 
-PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "tags", "schedule")
+PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "tags", "schedule", "weather_file")
 
 
 def anchored(value: Any, folder: Path, key: str) -> Any:

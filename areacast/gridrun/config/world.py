@@ -19,6 +19,8 @@ REALISTIC = {
     "dispatch": "merit-order",
     "wind": 0.15,
     "reactive_deviation": 0.05,
+    "weather_sensitivity": 0.012,
+    "schedule_error": 0.02,
 }
 
 PerYear = Annotated[float, Field(ge=0, le=365)]
@@ -49,6 +51,8 @@ class World(SettingsSection):
     reactive_deviation: NonNegative = 0.0
     dispatch: Literal["proportional", "merit-order"] = "proportional"
     wind: Share = 0.0
+    weather_sensitivity: Annotated[float, Field(ge=0, le=0.05)] = 0.0
+    schedule_error: Small | None = None
 
     forced_outages: PerYear = 0.0
     planned_outages: PerYear = 0.0

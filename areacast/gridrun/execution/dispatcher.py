@@ -10,6 +10,7 @@ from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.setup.run_setup import RunSetup
+from areacast.gridrun.sources.ahead_feed import AheadFeed
 from areacast.gridrun.sources.changes_feed import ChangeFeed, KnownChanges
 from areacast.gridrun.sources.source import ScanBlock
 from areacast.parallel.remote import RemoteWorkers
@@ -52,6 +53,13 @@ class BlockDispatcher:
             setup.network, setup.injections, setup.index_maps, setup.options, literal
         )
         self.feed = ChangeFeed(setup.network, schedule, setup.settings.horizons)
+        self.ahead = AheadFeed(
+            setup.ahead,
+            setup.index_maps,
+            setup.injections.load_count,
+            setup.settings.horizons,
+            setup.clock.steps_per_day,
+        )
         self.under_way: deque[tuple[ScanBlock, KnownChanges]] = deque()
         self.compute_s = 0.0
 
@@ -61,17 +69,19 @@ class BlockDispatcher:
         return self.gather()
 
     def scatter(self, scans: ScanBlock) -> None:
-        """Send each area the readings of its own meters, and the changes that are reported in it."""
+        """Send each area the readings of its own meters, the changes reported in it, and what is ahead."""
         began, clock = time.thread_time(), self.setup.clock
         horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
         conditions = Conditions.at(scans.times, horizons, clock.timezone, clock.holidays, scans.temperature)
         changes = self.feed.advance(scans.first, len(scans.times), scans.reports)
+        known_ahead = self.ahead.of_areas(scans.first, len(scans.times))
         inputs = [
             AreaInput(
                 scans.readings.of_meters(area.meters),
                 changes.reported.of_part(area.subnetwork.branches, area.subnetwork.shunts),
+                ahead,
             )
-            for area in self.setup.index_maps
+            for area, ahead in zip(self.setup.index_maps, known_ahead, strict=True)
         ]
         self.compute_s += time.thread_time() - began
         for rank, areas in self.areas_of_rank.items():

@@ -17,7 +17,8 @@ from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import RunStart
-from areacast.gridrun.sources.simulation.simulator import Scenario, Simulator
+from areacast.gridrun.sources.simulation.scenario import Scenario
+from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.storage.finished_repeats import FinishedRepeats, RepeatResult
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
 from areacast.parallel.transport import Transport
@@ -35,10 +36,12 @@ class Repeater:
 
     def run(self, repeat: int, must_stop: Callable[[], bool]) -> RepeatResult | None:
         """Make one repeat. `must_stop` is called before each block, and None is returned once it holds."""
-        setup = self.setup.with_seed(self.setup.settings.seed + repeat)
+        setup = self.setup
+        settings = setup.settings.model_copy(update={"seed": setup.settings.seed + repeat})
         simulator = Simulator(
-            setup.grid, setup.network, setup.injections, setup.plan, self.scenario, setup.settings
+            setup.grid, setup.network, setup.injections, setup.plan, self.scenario, settings
         )
+        setup = setup.with_settings(settings, simulator.ahead)
         dispatcher, writer, totals = (
             BlockDispatcher(Transport(), setup, simulator.schedule),
             ResultWriter(setup),

@@ -92,7 +92,7 @@ class AreaWorker:
                 unobservable_nodes=area.estimator.unobservable_nodes(exists[index]),
                 has_angle_reference=area.estimator.layout.has_angle_reference(exists[index]),
                 calibration=area.estimator.calibration(),
-                load_losses=[area.predictors.load_losses(k) for k in range(len(area.options.horizons))],
+                expert_losses=[area.predictors.losses(k) for k in range(len(area.options.horizons))],
                 angle_losses=area.shared_weights.angle_losses(),
             )
             for index, area in self.areas.items()

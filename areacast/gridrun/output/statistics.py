@@ -1,11 +1,11 @@
 """What the areas and the ranks say about themselves at the end of a run."""
 
 import sys
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from areacast.parallel.transport import Transport
 from areas.estimation.calibration.calibrator import Calibration
+from areas.prediction.area_predictors import ExpertLosses
 from cases.arrays import Ints
 
 MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
@@ -14,15 +14,15 @@ MAXRSS_PER_MB = 2**20 if sys.platform == "darwin" else 2**10
 class AreaStatistics(NamedTuple):
     """Attributes:
     unobservable_nodes: positions among the area's own nodes.
-    load_losses, angle_losses: for each horizon, the `Aggregator.losses` of the active loads and of the
-        shared angles.
+    expert_losses, angle_losses: for each horizon, those of the area's own experts, and the
+        `Aggregator.losses` of the shared angles.
     """
 
     compute_s: float
     unobservable_nodes: Ints
     has_angle_reference: bool
     calibration: Calibration
-    load_losses: list[Mapping[str, float]]
+    expert_losses: list[ExpertLosses]
     angle_losses: list[dict[str, float]]
 
 

@@ -14,6 +14,7 @@ from areacast.gridrun.output.tables.forecasts import DEGREES
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import FORMAT
+from areas.prediction.area_predictors import ExpertLosses
 from cases.tabular.names import counted, listing
 
 MOST_NAMED = 5
@@ -63,8 +64,8 @@ def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]
     rules = {
         str(horizon): {
             "shared_angles_rmse_deg": _rmse((area.angle_losses[index] for area in areas), DEGREES),
-            "loads_rmse_mw": _rmse((area.load_losses[index] for area in areas), grid.base_mva),
         }
+        | _expert_scores([area.expert_losses[index] for area in areas], grid.base_mva)
         for index, horizon in enumerate(setup.settings.horizons)
     }
     unobservable = {
@@ -160,6 +161,15 @@ def _about_input(notices: Sequence[Mapping[str, str]]) -> Iterator[str]:
 
 def _minute(time: str) -> str:
     return time[:16].replace("T", " ") + (" UTC" if time.endswith("+00:00") else "")
+
+
+def _expert_scores(losses: Sequence[ExpertLosses], base_mva: float) -> dict[str, dict[str, float]]:
+    return {
+        "loads_rmse_mw": _rmse((each.loads for each in losses), base_mva),
+        "generation_rmse_mw": _rmse((each.generation for each in losses), base_mva),
+        "angles_rmse_deg": _rmse((each.angles for each in losses), DEGREES),
+        "voltages_rmse_pu": _rmse((each.magnitudes for each in losses), 1.0),
+    }
 
 
 def _rmse(losses: Iterable[Mapping[str, float]], unit: float) -> dict[str, float]:

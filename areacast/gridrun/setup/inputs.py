@@ -1,4 +1,4 @@
-"""Reading a run's input: the loads or the measurements, and the schedule."""
+"""Reading a run's input: the loads or the measurements, and what is known ahead."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from areacast.gridrun.config.settings import Settings
+from areacast.gridrun.setup.ahead import read_ahead
 from areacast.gridrun.setup.clock import HOUR, RunClock
 from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
 from areacast.gridrun.sources.recorded import RecordedMeasurements
-from areacast.gridrun.sources.simulation.simulator import Scenario, Simulator
+from areacast.gridrun.sources.simulation.scenario import Scenario
+from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.sources.source import Source, digest, without_gaps
 from areacast.gridrun.storage.checkpoint import Checkpoint
 from cases.arrays import Floats
@@ -22,12 +24,9 @@ from cases.grid import Grid
 from cases.loads.holidays import choose_calendar
 from cases.loads.mapping import Profiles, bus_profiles
 from cases.loads.reader import pick, read_loads
+from cases.loads.series import local_clock
 from cases.measurements.reader import MeasurementTable, read_measurements
 from cases.network import PQ
-from cases.switching.names import ChangeNames
-from cases.switching.schedule import Schedule
-from cases.switching.schedule_files import ScheduleFile, read_schedule
-from cases.tabular.options import ReadingOptions
 from cases.tabular.zones import find_zone, is_guessed
 from cases.weather.headings import temperature_columns
 from coordinator.planning.plan import Plan
@@ -70,6 +69,10 @@ class _LoadInput(NamedTuple):
     def times(self) -> pd.DatetimeIndex:
         return self.profiles.times
 
+    @property
+    def load_series(self) -> list[str]:
+        return [self.profiles.names[series] for series in self.profiles.p_series]
+
 
 def read_inputs(
     settings: Settings,
@@ -102,9 +105,9 @@ def read_inputs(
     steps = _count_steps(settings, data.times)
     calendar = choose_calendar(settings.holidays, data.timezone, timezone_is_guessed=data.timezone_is_guessed)
     clock = RunClock(data.times[0], data.times[1] - data.times[0], data.timezone, calendar.code)
-    schedule, schedule_notes = schedule_of(settings, grid, clock)
+    ahead = read_ahead(settings, grid, clock, data.load_series if isinstance(data, _LoadInput) else None)
     notes, kept = (
-        [*grid.notes, *data.notes, calendar.note, *schedule_notes],
+        [*grid.notes, *data.notes, calendar.note, *ahead.notes],
         dict[str, Any](open_branches=with_open_branches),
     )
     if checkpoint:
@@ -113,33 +116,18 @@ def read_inputs(
         plan = run_grid.plan(settings, areas)
     source: Simulator | RecordedMeasurements
     if isinstance(data, _LoadInput):
-        source = Simulator(
-            grid,
-            run_grid.network,
-            injections,
-            plan,
-            Scenario(data.profiles, data.temperature, schedule),
-            settings,
-        )
+        local = local_clock(data.times, clock.timezone)
+        scenario = Scenario(data.profiles, local, data.temperature, ahead.schedule, ahead.inputs)
+        source = Simulator(grid, run_grid.network, injections, plan, scenario, settings)
         kept["scales"] = data.profiles.scales
     else:
         source = RecordedMeasurements(
-            grid, injections, data, schedule, settings.accuracy(grid), settings.components
+            grid, injections, data, ahead.schedule, ahead.inputs, settings.accuracy(grid), settings.components
         )
         notes += source.notes
     has_temperature = not np.isnan(source.temperature).all()
-    setup = RunSetup.of(settings, run_grid, plan, clock, source.meters, has_temperature)
+    setup = RunSetup.of(settings, run_grid, plan, clock, source.meters, has_temperature, source.ahead)
     return RunInputs(setup, source, steps, notes, kept)
-
-
-def schedule_of(settings: Settings, grid: Grid, clock: RunClock) -> ScheduleFile:
-    """It is read with the run's zone, encoding and ways of writing dates and numbers."""
-    if settings.schedule is None:
-        return ScheduleFile(Schedule.none(), [])
-    options = ReadingOptions(
-        clock.timezone, date_order=settings.date_order, decimal=settings.decimal, encoding=settings.encoding
-    )
-    return read_schedule(settings.schedule, ChangeNames(grid), clock.start, clock.step, options)
 
 
 def grid_fingerprint(grid: Grid) -> str:

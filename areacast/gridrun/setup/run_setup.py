@@ -8,6 +8,7 @@ from areacast.gridrun.config.plugins import loaded
 from areacast.gridrun.config.settings import AreaSection, Settings
 from areacast.gridrun.setup.clock import RunClock
 from areacast.gridrun.setup.run_grid import RunGrid
+from areacast.gridrun.sources.ahead_feed import AheadInputs
 from areas.model import AreaModel
 from areas.options import AreaOptions
 from areas.prediction.catalogue import is_day_ahead
@@ -19,10 +20,8 @@ from cases.switching.network import SwitchableNetwork
 from coordinator.decomposition import AreaIndexMap, decompose
 from coordinator.planning.plan import Plan
 
-LOAD_EXPERTS = ("ridge", "pooled-ridge", "elm")
-STATE_EXPERTS = ("ridge", "pooled-svr")
-PAPER_EXPERTS = ("svr",)
 WARM_UP_DAYS = 2
+NOTHING_AHEAD = AheadInputs()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +33,7 @@ class RunSetup:
     meters: Meters
     area_models: list[AreaModel]
     index_maps: list[AreaIndexMap]
+    ahead: AheadInputs
 
     @classmethod
     def of(
@@ -44,19 +44,19 @@ class RunSetup:
         clock: RunClock,
         meters: Meters,
         has_temperature: bool,
+        ahead: AheadInputs = NOTHING_AHEAD,
     ) -> "RunSetup":
         named = {*settings.area, *(silence.area for silence in settings.world.silent_areas)}
         if max(named, default=0) > plan.areas:
             raise InputError(f"the settings name area {max(named)}, but the areas are 1 to {plan.areas}")
         options = [
-            _area_options(settings, area + 1, run_grid.grid, clock, has_temperature)
+            _area_options(settings, area + 1, run_grid.grid, clock, has_temperature, ahead)
             for area in range(plan.areas)
         ]
         areas = decompose(run_grid.network, plan, run_grid.injections, meters, options)
-        return cls(settings, run_grid, plan, clock, meters, areas.models, areas.index_maps)
+        return cls(settings, run_grid, plan, clock, meters, areas.models, areas.index_maps, ahead)
 
-    def with_seed(self, seed: int) -> "RunSetup":
-        settings = self.settings.model_copy(update={"seed": seed})
+    def with_settings(self, settings: Settings, ahead: AheadInputs) -> "RunSetup":
         return self.of(
             settings,
             self.run_grid,
@@ -64,6 +64,7 @@ class RunSetup:
             self.clock,
             self.meters,
             self.options.has_temperature,
+            ahead,
         )
 
     @property
@@ -85,14 +86,13 @@ class RunSetup:
 
 
 def _area_options(
-    settings: Settings, number: int, grid: Grid, clock: RunClock, has_temperature: bool
+    settings: Settings, number: int, grid: Grid, clock: RunClock, has_temperature: bool, ahead: AheadInputs
 ) -> AreaOptions:
     own = settings.area.get(number, AreaSection())
-    default = PAPER_EXPERTS if settings.method == "literal" else STATE_EXPERTS
-    state_experts = tuple(map(loaded, own.state_experts or settings.state_experts or default))
+    state_experts = tuple(map(loaded, own.state_experts or settings.state_experts or ()))
     if any(map(is_day_ahead, state_experts)):
         raise InputError("day-ahead models forecast loads: name them in experts, not in state_experts")
-    load_experts = tuple(map(loaded, own.experts or settings.experts or LOAD_EXPERTS))
+    load_experts = tuple(map(loaded, own.experts or settings.experts or ()))
     if all(map(is_day_ahead, load_experts)) and settings.horizons[0] < clock.steps_per_day:
         raise InputError(
             "day-ahead models serve horizons of a day and more; add another expert for shorter ones"
@@ -119,4 +119,6 @@ def _area_options(
         use_estimator=settings.estimator,
         use_neighbours=settings.neighbours,
         has_temperature=has_temperature,
+        weather_quantities=ahead.weather.quantities if ahead.weather else 0,
+        has_generation_schedule=ahead.generation is not None,
     )

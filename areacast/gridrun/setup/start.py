@@ -117,9 +117,9 @@ def _check_continues(
         raise InputError(f"cannot resume: the run has done {done:,} steps, more than the {steps:,} asked for")
     if before["data"] != source.fingerprint(before["steps"]):
         loads = "loads" if "scales" in before else "loads (or their peaks, which scale them)"
-        data = (loads if settings.measurements is None else "measurements") + " or the schedule" * (
-            settings.schedule is not None
-        )
+        data = loads if settings.measurements is None else "measurements"
+        data += " or the schedule" * (settings.schedule is not None)
+        data += " or the weather" * (settings.weather_file is not None)
         raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
     check_same_areas(settings, setup.run_grid, setup.plan)
 

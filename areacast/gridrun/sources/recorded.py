@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from areacast.gridrun.sources.ahead_feed import AheadInputs
 from areacast.gridrun.sources.source import ScanBlock, digest, without_gaps
 from areas.quantities import DC
 from cases.grid import Grid
@@ -37,10 +38,11 @@ class RecordedMeasurements:
         injections: Injections,
         table: MeasurementTable,
         schedule: Schedule,
+        ahead: AheadInputs,
         accuracy: Accuracy,
         components: int,
     ) -> None:
-        self.table, self.schedule = table, schedule
+        self.table, self.schedule, self.ahead = table, schedule, ahead
         self.meters, self.columns, meter_notes = MeterNames(grid, injections).locate(
             table.signals, table.values, components == DC
         )
@@ -77,4 +79,5 @@ class RecordedMeasurements:
             self.meters.element,
             *scans.reports,
             *self.schedule.known_in(steps),
+            *self.ahead.known_in(steps),
         )

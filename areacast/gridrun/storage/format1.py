@@ -1,5 +1,8 @@
 """Bringing a checkpoint of format 1 up to date. That format knew only a grid that never changes."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from areas.checkpointing import LAYOUT_KEY, Checkpointer, StateDict, layout_digest
@@ -20,6 +23,16 @@ ADDED_KEYS = (
     ".source.true_grid.switching.",
 )
 FLAG_COUNTS, FLAGS_OF_FORMAT_1 = ".recorder.logbook.counts", 9
+
+
+def with_experts(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings. Format 1 has null for its default experts, and such a run carries on with them."""
+    is_literal = settings.get("method") == "literal"
+    defaults = {
+        "experts": ["ridge", "pooled-ridge", "elm"],
+        "state_experts": ["svr"] if is_literal else ["ridge", "pooled-svr"],
+    }
+    return {**settings} | {key: experts for key, experts in defaults.items() if settings.get(key) is None}
 
 
 def upgraded(stored: StateDict, checkpointer: Checkpointer) -> StateDict:

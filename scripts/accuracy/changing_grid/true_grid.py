@@ -45,6 +45,7 @@ class Departures:
     parameter_error: float = 0.0
     stepping_taps: bool = False
     wind: bool = False
+    merit_order: bool = False
     seed: int = 0
 
 
@@ -96,7 +97,9 @@ def simulate(case: str | dict[str, Any], hours: int, departures: Departures) -> 
     output = np.bincount(at, gen[:, PG], len(bus))
     dispatch = level[:, None] * output
     if departures.wind:
-        dispatch = _with_wind(dispatch, output * (bus[:, BUS_TYPE] == PV), departures.seed)
+        dispatch = _with_wind(
+            dispatch, output * (bus[:, BUS_TYPE] == PV), departures.seed, departures.merit_order
+        )
 
     closed, tap = np.tile(branch[:, BR_STATUS] > 0, (hours, 1)), np.tile(branch[:, TAP], (hours, 1))
     for outage in departures.outages:
@@ -175,7 +178,7 @@ def _load_factors(buses: int, hours: int, seed: int) -> tuple[pd.DatetimeIndex, 
     return zones.index[:hours], profile * (1 + 0.02 * deviation)
 
 
-def _with_wind(dispatch: Floats, movable: Floats, seed: int) -> Floats:
+def _with_wind(dispatch: Floats, movable: Floats, seed: int, in_merit_order: bool) -> Floats:
     """Every fourth unit is a wind farm. The others make up the rest, and the smaller ones move the most."""
     units = np.flatnonzero(movable > 0)
     farms, others = units[1::4], np.delete(units, np.s_[1::4])
@@ -184,4 +187,17 @@ def _with_wind(dispatch: Floats, movable: Floats, seed: int) -> Floats:
     changed[:, farms] = movable[farms] / (1 + np.exp(-weather[:, :1] - weather[:, 1:]))
     share = np.sqrt(movable[others]) / max(np.sqrt(movable[others]).sum(), 1e-9)
     changed[:, others] += (dispatch - changed).sum(axis=1, keepdims=True) * share
+    if in_merit_order:
+        changed[:, others] = _by_merit(changed[:, others].sum(axis=1, keepdims=True), movable[others])
     return changed
+
+
+def _by_merit(total: Floats, capacity: Floats) -> Floats:
+    """Each unit gives half its share of the total, and the largest ones fill up first with the rest."""
+    output = total / 2 * capacity / capacity.sum()
+    rest = total[:, 0] / 2
+    for unit in np.argsort(-capacity):
+        added = np.clip(capacity[unit] - output[:, unit], 0, rest)
+        output[:, unit], rest = output[:, unit] + added, rest - added
+    filled: Floats = output + rest[:, None] * capacity / capacity.sum()
+    return filled

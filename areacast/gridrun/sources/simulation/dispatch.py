@@ -18,15 +18,17 @@ MUST_RUN = 0.5  # In merit order, a unit gives at least this share of what it wo
 
 
 class Dispatch(NamedTuple):
-    """Both arrays are (steps, generators), as factors on the case's output.
+    """Each array is (steps, generators). The first two are factors on the case's output.
 
     Attributes:
         proportional: all units follow the load alike. The operator falls back on it when the grid cannot
             carry the other.
+        fixed: the P of the units that keep to a schedule, and NaN for the others.
     """
 
     wanted: Floats
     proportional: Floats
+    fixed: Floats
 
 
 class Dispatcher:
@@ -45,7 +47,8 @@ class Dispatcher:
             world.dispatch == "merit-order",
             injections.power[injections.generators, P],
         )
-        self.is_movable = (self.output > 0) & (network.kind[injections.node[injections.generators]] != SLACK)
+        self.is_slack = network.kind[injections.node[injections.generators]] == SLACK
+        self.is_movable, self.step_hours = (self.output > 0) & ~self.is_slack, step_hours
         self.is_wind = self._wind_farms(
             RandomStreams(seed, Purpose.WIND_FARM, buses).uniform(0, 1)[0], world.wind
         )
@@ -53,23 +56,37 @@ class Dispatcher:
         streams = RandomStreams(seed, Purpose.WIND, np.append(buses[self.is_wind] + 1, 0))
         self.weather = Autoregression(streams, 1.0, WIND_CORRELATION**step_hours)
 
-    def advance(self, first: int, level: Floats, is_out: Bools) -> Dispatch:
-        """`level` is (steps,) the load over the case's, and `is_out` is (steps, generators)."""
+    def wind(self, first: int, count: int) -> Floats:
+        """(steps, wind farms) the wind at each, of unit variance. Blocks must be taken in order."""
+        if not self.is_wind.any():
+            return np.empty((count, 0))
+        weather = self.weather.advance(first, count)
+        wind: Floats = (
+            np.sqrt(SHARED_WEATHER) * weather[:, -1:] + np.sqrt(1 - SHARED_WEATHER) * weather[:, :-1]
+        )
+        return wind
+
+    def dispatch(self, level: Floats, wind: Floats, is_out: Bools, scheduled: Floats | None) -> Dispatch:
+        """`level` is (steps,) the load over the case's.
+
+        `is_out` and `scheduled` are (steps, generators). A unit with a scheduled P keeps to it, unless it is
+        the slack.
+        """
         proportional = np.repeat(level[:, None], len(self.output), axis=1)
-        if not (self.in_merit_order or self.is_wind.any() or is_out.any()):
-            return Dispatch(proportional, proportional)
+        fixed = np.where(is_out | self.is_slack, np.nan, np.nan if scheduled is None else scheduled)
+        is_fixed = ~np.isnan(fixed)
+        if not (self.in_merit_order or self.is_wind.any() or is_out.any() or is_fixed.any()):
+            return Dispatch(proportional, proportional, fixed)
         wanted = proportional.copy()
-        if self.is_wind.any():
-            weather = self.weather.advance(first, len(level))
-            wind = np.sqrt(SHARED_WEATHER) * weather[:, -1:] + np.sqrt(1 - SHARED_WEATHER) * weather[:, :-1]
-            wanted[:, self.is_wind] = WIND_CAPACITY / (1 + np.exp(0.6 - 1.5 * wind))
+        wanted[:, self.is_wind] = WIND_CAPACITY / (1 + np.exp(0.6 - 1.5 * wind))
         wanted[is_out] = 0.0
-        is_dispatched = self.is_movable & ~self.is_wind & ~is_out
-        needed = np.sum((proportional - wanted * ~is_dispatched) * self.output, axis=1, keepdims=True)
+        is_dispatched = self.is_movable & ~self.is_wind & ~is_out & ~is_fixed
+        given = np.where(is_fixed, fixed, wanted * self.output) * ~is_dispatched
+        needed = np.sum(proportional * self.output - given, axis=1, keepdims=True)
         capacity = is_dispatched * self.output
         share = np.maximum(needed, 0.0) / np.maximum(capacity.sum(axis=1, keepdims=True), 1e-12)
         loading = self._by_merit(share, capacity) if self.in_merit_order else share
-        return Dispatch(np.where(is_dispatched, loading, wanted), proportional)
+        return Dispatch(np.where(is_dispatched, loading, wanted), proportional, fixed)
 
     def _by_merit(self, share: Floats, capacity: Floats) -> Floats:
         """The loading of each unit, when `share` of the whole capacity is needed."""

@@ -8,6 +8,7 @@ import pandas as pd
 from areacast.gridrun.config.settings import Settings
 from areacast.gridrun.config.world import Period
 from areacast.gridrun.sources.simulation.random_streams import Purpose, RandomStreams
+from areacast.gridrun.sources.simulation.scenario import Scenario
 from areacast.gridrun.sources.simulation.true_grid import TrueBlock, TrueGrid
 from areacast.gridrun.sources.source import ScanBlock, digest
 from areas.estimation import channels
@@ -17,7 +18,6 @@ from areas.quantities import AC, P, Q
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import InputError
 from cases.grid import Grid
-from cases.loads.mapping import Profiles
 from cases.measurements.injections import Injections
 from cases.measurements.meters import (
     ANGLES,
@@ -31,20 +31,11 @@ from cases.measurements.meters import (
 )
 from cases.measurements.noise import MeterNoise
 from cases.switching.network import SwitchableNetwork
-from cases.switching.schedule import Schedule
 from cases.tabular.names import listing
 from coordinator.planning.plan import Plan
 from coordinator.results import OperatingPoint
 
 GROSS_DEVIATIONS = (10.0, 100.0)  # A gross error is between these numbers of standard deviations.
-
-
-class Scenario(NamedTuple):
-    """What the user gives the simulator: load profiles, (steps,) temperatures, and a schedule."""
-
-    profiles: Profiles
-    temperature: Floats
-    schedule: Schedule
 
 
 class MeterOutage(NamedTuple):
@@ -89,10 +80,8 @@ class Simulator:
         self.scenario, self.world, self.loads = scenario, world, injections.loads
         self.profiles, self.temperature = scenario.profiles, scenario.temperature
         self.step_hours = (self.profiles.times[1] - self.profiles.times[0]) / pd.Timedelta(hours=1)
-        self.true_grid = TrueGrid(
-            switchable, injections, components, self.profiles, scenario.schedule, world, settings.seed
-        )
-        self.schedule = self.true_grid.schedule
+        self.true_grid = TrueGrid(switchable, injections, components, scenario, world, settings.seed)
+        self.schedule, self.ahead = self.true_grid.schedule, self.true_grid.ahead
 
         self.meters = meters = installed_meters(grid, injections, plan.pmu_nodes, components, world.currents)
         self.at_injection = meters.are(*AT_INJECTION)
@@ -157,7 +146,13 @@ class Simulator:
     def fingerprint(self, steps: int) -> str:
         profiles = self.profiles
         used = (profiles.times[:steps].as_unit("s").asi8, profiles.values[:steps], self.temperature[:steps])
-        return digest(*used, profiles.p_series, profiles.q_series, *self.scenario.schedule.known_in(steps))
+        return digest(
+            *used,
+            profiles.p_series,
+            profiles.q_series,
+            *self.scenario.schedule.known_in(steps),
+            *self.scenario.ahead.known_in(steps),
+        )
 
     def _metered_in_network(self, true: TrueBlock) -> Floats:
         """(steps, channels) the true values of the meters that are not on loads and generators."""

@@ -6,22 +6,24 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from areacast.gridrun.config.world import World
+from areacast.gridrun.sources.ahead_feed import AheadInputs
+from areacast.gridrun.sources.simulation.day_ahead_dispatch import DayAheadDispatch
 from areacast.gridrun.sources.simulation.dispatch import Dispatch, Dispatcher
 from areacast.gridrun.sources.simulation.outages import OutageDraws
 from areacast.gridrun.sources.simulation.power_flow import GridPowerFlow, SolvedSteps
 from areacast.gridrun.sources.simulation.random_streams import Autoregression, Purpose, RandomStreams
+from areacast.gridrun.sources.simulation.scenario import Scenario
 from areacast.gridrun.sources.simulation.switching import Switching, switching_levels
+from areacast.gridrun.sources.simulation.weather import simulate_weather
 from areas.estimation.channels import reference_state
 from areas.numerics.angles import nearest_turn
 from areas.quantities import AC, ANGLE, MAGNITUDE, P, Q
 from cases.arrays import Bools, Floats, Ints
-from cases.loads.mapping import Profiles
 from cases.measurements.injections import Injections
 from cases.network import PQ, Network
 from cases.switching.changes import Changes
 from cases.switching.configuration import Configuration
 from cases.switching.network import SwitchableNetwork
-from cases.switching.schedule import Schedule
 
 # If the power flow fails, the dispatch is moved this far towards the proportional one, step by step.
 REDISPATCH = (0.0, 0.5, 1.0)
@@ -55,6 +57,7 @@ class TrueGrid:
 
     Attributes:
         schedule: the user's, and the planned outages that are drawn.
+        ahead: the user's weather and scheduled generation, or else the simulated ones.
     """
 
     remembers: ClassVar = {
@@ -69,11 +72,11 @@ class TrueGrid:
         network: SwitchableNetwork,
         injections: Injections,
         components: int,
-        profiles: Profiles,
-        schedule: Schedule,
+        scenario: Scenario,
         world: World,
         seed: int,
     ) -> None:
+        profiles, self.scheduled = scenario.profiles, scenario.ahead.generation
         self.network, self.injections, self.profiles, self.world = network, injections, profiles, world
         self.power_flow = GridPowerFlow(network.all_closed, injections, components)
         self.case_state = reference_state(network, components)
@@ -96,8 +99,15 @@ class TrueGrid:
         forced, planned = draws.of_branches(
             world, np.flatnonzero(network.closed_in_case), self._is_solvable_without
         )
-        self.schedule = planned.as_schedule(draws.steps_per_day).joined(schedule)
+        self.schedule = planned.as_schedule(draws.steps_per_day).joined(scenario.schedule)
         self.switching = Switching(network, self.schedule, forced, world, seed)
+        self.weather = None
+        if world.weather_sensitivity and not scenario.ahead.weather:
+            self.weather = simulate_weather(profiles, scenario.local_clock, world.weather_sensitivity, seed)
+        self.ahead = AheadInputs(
+            self.weather.forecast if self.weather else scenario.ahead.weather,
+            self.scheduled if world.schedule_error is None else self._published(world.schedule_error, seed),
+        )
 
     def advance(self, first: int, count: int) -> TrueBlock:
         injections, profiles = self.injections, self.profiles
@@ -109,6 +119,8 @@ class TrueGrid:
             * factor
             * (1 + self.deviation.advance(first, count)[..., None])
         )
+        if self.weather:
+            load *= self.weather.factor_of_loads(slice(first, first + count))[..., None]
         if self.world.reactive_deviation:
             load[..., Q] *= 1 + self.reactive_deviation.advance(first, count)
         level = self._level(load)
@@ -116,8 +128,12 @@ class TrueGrid:
         dead = history.configurations.dead[history.index_at(np.arange(count))]
         load[dead[:, injections.node[injections.loads]]] = 0.0
         is_tripped = self.trips.during(first, count, len(self.generator_nodes))
-        dispatch = self.dispatcher.advance(
-            first, self._level(load), is_tripped | dead[:, self.generator_nodes]
+        now = np.arange(first, first + count)
+        dispatch = self.dispatcher.dispatch(
+            self._level(load),
+            self.dispatcher.wind(first, count),
+            is_out=is_tripped | dead[:, self.generator_nodes],
+            scheduled=self.scheduled.planned(now, now) if self.scheduled else None,
         )
         operation, spans = _Operation(load, level, dispatch, is_tripped), []
         for steps, configuration in history.spans(count):
@@ -126,6 +142,18 @@ class TrueGrid:
                 TrueSpan(steps, self.power_flow.network, self._solve(operation, np.arange(count)[steps]))
             )
         return TrueBlock(spans, reports)
+
+    def _published(self, error: float, seed: int) -> DayAheadDispatch:
+        """The operator does not foresee the loads' own deviations."""
+        case_load, profiles = self.injections.power[self.injections.loads, P], self.profiles
+        of_series = np.bincount(profiles.p_series, case_load, profiles.values.shape[1])
+        used = np.unique(profiles.p_series)
+        factor = profiles.values[:, used] * (self.weather.load_factor if self.weather else 1.0)
+        level = factor @ of_series[used] / case_load.sum() if case_load.sum() else np.ones(len(factor))
+        new = Dispatcher(
+            self.network.all_closed, self.injections, self.world, seed, self.dispatcher.step_hours
+        )
+        return DayAheadDispatch(new, level, error, seed, self.scheduled)
 
     def _level(self, load: Floats) -> Floats:
         """(steps,) the total load over the case's."""
@@ -156,7 +184,7 @@ class TrueGrid:
     def _attempts(self, operation: _Operation, rows: Ints) -> Iterator[SolvedSteps]:
         """A tripped unit no longer holds its voltage, unless the last attempt needs it."""
         network, generators = self.network.all_closed, self.injections.power[self.injections.generators]
-        wanted, proportional = (factors[rows] for factors in operation.dispatch)
+        wanted, proportional, fixed = (each[rows] for each in operation.dispatch)
         voltage = None
         if self.world.set_point_step:
             is_lowered = (network.kind != PQ) & (operation.level[rows, None] < self.set_point_level)
@@ -168,7 +196,9 @@ class TrueGrid:
                 step, unit = np.nonzero(is_tripped)
                 kind = np.tile(network.kind, (len(rows), 1))
                 kind[step, self.generator_nodes[unit]] = PQ
-            power = np.concatenate([operation.load[rows], factor[..., None] * generators], axis=1)
+            generation = factor[..., None] * generators
+            np.copyto(generation[..., P], fixed, where=~np.isnan(fixed))
+            power = np.concatenate([operation.load[rows], generation], axis=1)
             yield self.power_flow.solve(
                 power[..., : self.power_flow.components], voltage, kind, from_solution=True
             )

@@ -57,7 +57,8 @@ def test_resuming_changes_nothing(run, busy, assert_same, capsys):
 
 
 def test_saved_measurements_replay_to_the_same_forecasts(run):
-    simulated = run(hours=100, world=BUSY | {"planned_outages": 0}, save_measurements=True)
+    nothing_ahead = {"planned_outages": 0, "weather_sensitivity": 0, "schedule_error": None}
+    simulated = run(hours=100, world=BUSY | nothing_ahead, save_measurements=True)
     replayed = run(hours=None, measurements=simulated.path / "measurements")
     assert replayed.loads.p_mw[: len(simulated.loads)].to_numpy() == pytest.approx(
         simulated.loads.p_mw, abs=1e-4

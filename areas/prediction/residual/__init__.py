@@ -1,0 +1,1 @@
+"""The ELM and SVR that learn what the other experts miss."""

@@ -1,0 +1,1 @@
+"""What the load predictors make of a weather forecast."""
