@@ -39,6 +39,18 @@ def _choice(*words: str) -> click.Choice[str]:
 )
 @click.option("--schedule", metavar="FILE", help="Planned statuses, taps, shunts and generation.")
 @click.option("--weather-file", metavar="FILE", help="Weather forecasts, by place and time of issue.")
+@click.option(
+    "--contingencies",
+    metavar="all|FILE",
+    help="Forecast overloads after the outage of each branch, or after those in a file: branch, name.",
+)
+@click.option("--ratings", metavar="FILE", help="Ratings in place of the case's: branch, rating_mva.")
+@click.option(
+    "--study-ratings",
+    type=float,
+    metavar="FACTOR",
+    help="For studies only: rate each branch that has no rating at this many times its flow in the case.",
+)
 @click.option("--world", type=_choice("ideal", "realistic"), help="What is simulated. [default: ideal]")
 @click.option(
     "--hours", type=int, metavar="N", help="How many hours, from the start of the data. [default: all]"

@@ -31,6 +31,7 @@ from areacast.gridrun.storage.input_copies import InputCopies
 from areacast.gridrun.storage.recent_scans import RecentScans
 from areacast.gridrun.storage.saved_forecaster import SavedForecaster
 from areacast.parallel.transport import Transport
+from areas.powerflow.outages.limits import no_ratings_note
 from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grids.catalogue import load_case
@@ -60,7 +61,10 @@ COPIED_KEYS = tuple(key for key in PATH_KEYS if key not in (*RUN_ONLY, "case", "
 
 @dataclass(frozen=True)
 class Forecasts:
-    """The tables of a run, for what one scan led to. `flags` and `events` are about the scan itself."""
+    """The tables of a run, for what one scan led to. `flags` and `events` are about the scan itself.
+
+    The last three are empty without the setting `contingencies`.
+    """
 
     loads: pd.DataFrame
     states: pd.DataFrame
@@ -70,6 +74,9 @@ class Forecasts:
     warnings: pd.DataFrame
     flags: pd.DataFrame
     events: pd.DataFrame = field(default_factory=pd.DataFrame)
+    security: pd.DataFrame = field(default_factory=pd.DataFrame)
+    voltage_security: pd.DataFrame = field(default_factory=pd.DataFrame)
+    security_flags: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 class Forecaster:
@@ -101,7 +108,9 @@ class Forecaster:
         if key := self._settings.simulation_key():
             raise InputError(f"{key} is for simulated runs; a Forecaster takes its data from `step`")
         self._case = load_case(self._settings.case)
-        self._run_grid = RunGrid.of(self._case, self._settings.components)
+        self._run_grid = RunGrid.as_set(self._case, self._settings)
+        if (security := self._run_grid.security) and np.isnan(security.rating_mva).all():
+            warnings.warn(no_ratings_note(self._case.name), stacklevel=3)
         self._grid = self._run_grid.grid
         tags, good_quality = self._settings.tags, self._settings.good_quality
         self._tags = None if tags is None else read_tags(tags, self._grid, good_quality)
@@ -149,6 +158,8 @@ class Forecaster:
         tables = writer.forecast_tables.of(writer.pending.just_issued(result))
         tables["flags"] = writer.flags.of(result)
         tables["events"] = pa.concat_tables([*events, writer.events.of(result)])
+        if writer.security:
+            tables |= writer.security.tables.of(result.security)
         return Forecasts(**{name: _as_stored(table) for name, table in tables.items()})
 
     def save(self, path: FilePath) -> None:

@@ -51,7 +51,9 @@ def open_watch(request: WatchRequest, folder: ResultFolder, ranks: int) -> Opene
     grid = load_case(settings.case)
     if stored and stored["inputs"]["grid"] != grid_fingerprint(grid):
         raise InputError(f"cannot carry on: the case {grid.name} is not the grid that the watch began with")
-    run_grid = RunGrid.of(grid, settings.components)
+    run_grid = RunGrid.as_set(grid, settings)
+    if stored:
+        run_grid.check_same_limits(settings, stored["inputs"])
     tags = None if settings.tags is None else read_tags(settings.tags, run_grid.grid, settings.good_quality)
     if [PmuAddress.parse(address) for address in request.pmus] and not tags:
         raise InputError("--pmu needs --tags, to say what each phasor measures")

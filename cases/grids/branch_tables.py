@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from cases.errors import InputError
 from cases.grid import Grid
@@ -14,11 +14,17 @@ from cases.tabular.names import fold, has_words, listing, tidy, words
 if TYPE_CHECKING:
     import pandas as pd
 
+BranchTableSource: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+
 _BRANCH_HEADING = r"(?:branch(?:es)?|lines?|elements?)(?: (?:ids?|no|nr|numbers?))?"
 _HEADING_WORDS = r"column|branch(?:es)?|outages?|contingenc\w+|names?|rat(?:e|ings?)|limits?|mva|n 1"
 _FORMAT_NOTE = re.compile(r"Text separated by .*|Excel workbook, sheet [^;]*")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,'’\s]\d{3})+")
 _NUMBER = re.compile(r"\+?\d+(?:[.,]\d*)?(?:e\+?\d\d?)?")
+
+
+def source_name(source: BranchTableSource) -> str:
+    return str(source) if isinstance(source, str | PathLike) else "the table"
 
 
 def _key(name: object) -> str:
@@ -94,11 +100,20 @@ def headed(columns: Iterable[str], pattern: str) -> list[str]:
     return [name for name in columns if re.fullmatch(pattern, " ".join(words(name)))]
 
 
-def read_branch_table(path: str | PathLike[str], names: BranchNames) -> tuple["pd.DataFrame", str | None]:
+def _as_read(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Return a DataFrame in the form that `read_table` gives. A named index counts as a column."""
+    frame = frame.reset_index(drop=frame.index.name is None).rename(columns=str)
+    table = frame.astype(object).where(frame.notna(), "").map(lambda cell: str(cell).strip())
+    table.attrs = {"source": "the table", "separator": ",", "notes": ()}
+    return table
+
+
+def read_branch_table(source: BranchTableSource, names: BranchNames) -> tuple["pd.DataFrame", str | None]:
     """Read a table as `read_table` does, and return it with the column that is headed as branches, if any."""
     from cases.tabular.table import read_table
 
-    table = read_table(path, names)
+    table = read_table(source, names) if isinstance(source, str | PathLike) else _as_read(source)
+    path = source_name(source)
     table.attrs["notes"] = [
         f"{path}: {note}" for note in table.attrs["notes"] if not _FORMAT_NOTE.fullmatch(note)
     ]

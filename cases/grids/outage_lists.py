@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.assembly import listing
-from cases.grids.branch_tables import BranchNames, headed, read_branch_table
+from cases.grids.branch_tables import BranchNames, BranchTableSource, headed, read_branch_table, source_name
 from cases.tabular.names import counted, series_key, tidy
 
 OutageSource: TypeAlias = str | int | os.PathLike[str] | Iterable[Any] | Mapping[str, Any] | None
@@ -45,12 +45,10 @@ def read_outages(grid: Grid, source: OutageSource) -> OutageList:
     notes: list[str] = []
     if isinstance(source, str | int) and source in names and not os.path.isfile(str(source)):  # noqa: PTH113
         outages = [_group(names, source)]
-    elif isinstance(source, str | os.PathLike):
+    elif isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         outages = _from_file(names, source, notes)
     elif isinstance(source, Mapping):
         outages = [_group(names, group)._replace(name=str(name)) for name, group in source.items()]
-    elif hasattr(source, "columns"):
-        raise InputError("outages takes a file, a list or a mapping; of a table, give the column of branches")
     else:
         outages = [_group(names, group) for group in (source if isinstance(source, Iterable) else [source])]
     already_open = [name for outage in outages for name in outage.branch_ids if name not in names.position]
@@ -91,9 +89,10 @@ def _columns(columns: list[str], branch: str | None, source: str) -> tuple[str, 
     return branch, named[0] if named else None
 
 
-def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str]) -> list[_NamedOutage]:
-    table, branch_column = read_branch_table(path, names)
-    branch_column, name_column = _columns(list(table.columns), branch_column, str(path))
+def _from_file(names: BranchNames, source: BranchTableSource, notes: list[str]) -> list[_NamedOutage]:
+    table, branch_column = read_branch_table(source, names)
+    path = source_name(source)
+    branch_column, name_column = _columns(list(table.columns), branch_column, path)
     notes += table.attrs["notes"]
     if name_column is None and len(unused := table.columns.drop(branch_column)):
         notes.append(

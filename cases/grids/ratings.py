@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.assembly import listing
-from cases.grids.branch_tables import BranchNames, headed, read_branch_table
+from cases.grids.branch_tables import BranchNames, BranchTableSource, headed, read_branch_table, source_name
 from cases.tabular.names import counted, has_words
 
 RatingSource: TypeAlias = str | os.PathLike[str] | Mapping[Any, float] | ArrayLike
@@ -38,7 +38,7 @@ def with_ratings(grid: Grid, source: RatingSource) -> Grid:
     As in MATPOWER, a rating of 0 means no limit. An empty cell or NaN leaves the case's rating as it is.
     """
     names, notes = BranchNames(grid), list(grid.notes)
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         ratings = _from_file(names, source, notes)
     else:
         ratings = _from_memory(names, source)
@@ -93,11 +93,12 @@ def _columns(columns: list[str], branch: str | None, source: str) -> tuple[str, 
     return branch, rated[0]
 
 
-def _from_file(names: BranchNames, path: str | os.PathLike[str], notes: list[str]) -> Iterator[_Rating]:
+def _from_file(names: BranchNames, source: BranchTableSource, notes: list[str]) -> Iterator[_Rating]:
     from cases.tabular.table import number_column
 
-    table, branch_column = read_branch_table(path, names)
-    branch_column, rating_column = _columns(list(table.columns), branch_column, str(path))
+    table, branch_column = read_branch_table(source, names)
+    path = source_name(source)
+    branch_column, rating_column = _columns(list(table.columns), branch_column, path)
     notes += table.attrs["notes"]
     if "mva" not in rating_column.lower():
         notes.append(f"{path}: the ratings in {rating_column!r} are taken to be in MVA.")

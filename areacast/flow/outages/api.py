@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from areacast.flow.batch import checked_powers
 from areacast.flow.outages.losses import GridOutages, analyse_outages
 from areacast.flow.outages.memory import result_budget_bytes
-from areacast.flow.outages.result import Contingencies, no_ratings_note
+from areacast.flow.outages.result import Contingencies
 from areacast.flow.outages.sweep import OutageSweep, SolvedCase, solved_case
 from areacast.flow.outages.violations import ViolationLog
-from areas.powerflow.outages.study_ratings import derive_ratings
+from areas.powerflow.outages.limits import limit_notes, with_study_ratings
 from areas.powerflow.outages.topology import outage_topology
 from areas.powerflow.solver import TOLERANCE
-from cases.arrays import Bools, Floats
+from cases.arrays import Floats
 from cases.errors import InputError
 from cases.grid import Grid
 from cases.grids.assembly import listing
@@ -53,7 +53,7 @@ def _check_memory(grid: Grid, flows: int, numbers_per_flow: int) -> None:
         )
 
 
-def _with_study_ratings(case: SolvedCase, rating_mva: Floats, margin: float | None, q_limits: bool) -> Floats:
+def _ratings_to_check(case: SolvedCase, rating_mva: Floats, margin: float | None, q_limits: bool) -> Floats:
     grid = case.grid
     if margin is None or not np.isnan(rating_mva).any():
         return rating_mva.copy()
@@ -62,24 +62,7 @@ def _with_study_ratings(case: SolvedCase, rating_mva: Floats, margin: float | No
     intact = sweep.keep_all(1, powers, angles=False).intact
     if not intact.converged.all():
         raise InputError(f"study ratings come from the case's flows, but {grid.name} does not converge")
-    s_mva = intact.s_mva[0, 0]
-    return np.where(np.isnan(rating_mva), derive_ratings(s_mva, margin), rating_mva)
-
-
-def _limit_notes(grid: Grid, rating_mva: Floats, is_derived: Bools, margin: float | None) -> Iterator[str]:
-    unrated, branches = np.count_nonzero(np.isnan(rating_mva)), len(rating_mva)
-    if is_derived.any():
-        yield (
-            f"Study ratings were derived for {is_derived.sum():,} of {branches:,} branches. They describe "
-            f"no real equipment: each is {margin:g} times the branch's flow in the case, or times the median "
-            "flow if that is more."
-        )
-    if unrated == branches:
-        yield no_ratings_note(grid)
-    elif unrated:
-        yield f"Overloads were not checked on {unrated:,} of {branches:,} branches, which have no rating."
-    if np.isnan(np.fmax(grid.vm_min_pu, grid.vm_max_pu)).all():
-        yield f"{grid.name} has no voltage limits, so voltages were not checked."
+    return with_study_ratings(rating_mva, intact.s_mva[0, 0], margin)
 
 
 def _slack_notes(grid: Grid, outages: OutageList, losses: GridOutages) -> Iterator[str]:
@@ -144,7 +127,7 @@ def contingencies(
     kept = 0 if violations_only else len(grid.node) * (2 if angles else 1) + grid.network.branches
     _check_memory(grid, snapshots * len(listed.names), kept)
     case, losses = solved_case(grid), analyse_outages(grid, listed.branches)
-    rating_mva = _with_study_ratings(case, rated.rating_mva, study_ratings, q_limits)
+    rating_mva = _ratings_to_check(case, rated.rating_mva, study_ratings, q_limits)
     is_derived = np.isnan(rated.rating_mva) & ~np.isnan(rating_mva)
     log = ViolationLog(grid, rating_mva, is_derived, worse_by)
     sweep = OutageSweep(case, losses.topology, q_limits, tolerance)
@@ -164,7 +147,7 @@ def contingencies(
         rating_mva=rating_mva,
         is_study_rating=is_derived,
         notes=(
-            *_limit_notes(grid, rating_mva, is_derived, study_ratings),
+            *limit_notes(grid, rating_mva, is_derived, study_ratings),
             *_slack_notes(grid, listed, losses),
             *listed.notes,
             *rated.notes[len(grid.notes) :],

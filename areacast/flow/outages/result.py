@@ -10,15 +10,9 @@ import pandas as pd
 from areacast.flow.outages.losses import GridOutages
 from areacast.flow.outages.sweep import SweepResult, pieces
 from areacast.flow.outages.violations import INTACT, ViolationKind, ViolationLog
+from areas.powerflow.outages.limits import no_ratings_note
 from cases.arrays import Bools, Floats, Ints
 from cases.grid import Grid
-
-
-def no_ratings_note(grid: Grid) -> str:
-    return (
-        f"{grid.name} has no branch ratings, so overloads were not checked. Give ratings with --ratings FILE "
-        "(ratings= in Python), or derive some for a study with --study-ratings 1.5 (study_ratings=1.5)."
-    )
 
 
 @dataclass(eq=False)
@@ -96,7 +90,7 @@ class Contingencies:
         ratings, because the table then holds no overloads.
         """
         if np.isnan(self.rating_mva).all():
-            warnings.warn(no_ratings_note(self._grid), stacklevel=2)
+            warnings.warn(no_ratings_note(self._grid.name), stacklevel=2)
         return self._table
 
     @cached_property

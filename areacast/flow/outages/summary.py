@@ -8,7 +8,7 @@ import pandas as pd
 
 from areacast.flow.outages.api import contingencies
 from areacast.flow.outages.result import Contingencies
-from areacast.flow.outages.violations import INTACT_NAME
+from areas.powerflow.outages.topology import INTACT_NAME
 from cases.grid import Grid
 from cases.grids.assembly import listing
 from cases.grids.outage_lists import OutageSource

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from areacast.flow.outages.memory import result_budget_bytes
+from areas.powerflow.outages.topology import INTACT_NAME
 from cases.arrays import Bools, Floats, Ints
 from cases.errors import RunError
 from cases.grid import Grid
 
-# A row about the grid without any outage has this index as its outage, and the table shows this name.
-INTACT, INTACT_NAME = -1, "(none)"
+# A row about the grid without any outage has this index as its outage.
+INTACT = -1
 NO_ELEMENT = -1
 # A value within this share of its limit is not beyond it. A set point often equals a voltage limit.
 LIMIT_ROUNDING = 1e-7

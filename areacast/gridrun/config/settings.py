@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -74,6 +75,9 @@ class Settings(SettingsSection):
     step_minutes: Count | None = None
     stale_minutes: NonNegative | None = None
     schedule: Any = None
+    contingencies: Any = None
+    ratings: Any = None
+    study_ratings: Annotated[float, Field(ge=1, lt=100)] | None = None
     weather_file: Any = None
     series: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     temperature: str | None = None
@@ -145,6 +149,10 @@ class Settings(SettingsSection):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.contingencies is None and self.study_ratings:
+            raise ValueError("study_ratings needs contingencies, as in --contingencies all")
+        if self.contingencies is not None and self.model == "dc":
+            raise ValueError("contingencies are solved in AC, and cannot go with --model dc")
         if self.good_quality and self.tags is None:
             raise ValueError("good_quality is for tagged exports, and needs tags")
         if self.measurements is not None:
@@ -183,16 +191,30 @@ class Settings(SettingsSection):
         return plain
 
 
-PATH_KEYS = ("case", "bus_areas", "loads", "mapping", "measurements", "tags", "schedule", "weather_file")
+PATH_KEYS = (
+    "case",
+    "bus_areas",
+    "loads",
+    "mapping",
+    "measurements",
+    "tags",
+    "schedule",
+    "contingencies",
+    "ratings",
+    "weather_file",
+)
 
 
 def anchored(value: Any, folder: Path, key: str) -> Any:
     """The value of a path setting, with file names in that folder made absolute. A case may be a name."""
+    if key == "contingencies" and isinstance(value, list | tuple):
+        return value  # These are branches.
     if isinstance(value, list | tuple):
         return [anchored(item, folder, key) for item in value]
     if isinstance(value, str) and value and not value.startswith("<"):
         path = folder / os.path.expanduser(value)  # noqa: PTH111, as Path raises on "~name"
-        if key != "case" or path.suffix or os.path.isfile(path):  # noqa: PTH113, as Path raises on long names
+        is_path = key not in ("case", "contingencies")
+        if is_path or path.suffix or os.path.isfile(path):  # noqa: PTH113, as Path raises on long names
             return str(path.resolve())
     return value
 
@@ -206,8 +228,12 @@ def _plain(value: Any) -> Any:
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, float) and not np.isfinite(value):
+        return f"<{value}>"  # JSON has no such numbers.
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, np.generic):
+        return _plain(value.item())
     if hasattr(value, "get_params") and not isinstance(value, type):
         return f"<{value!r}>"
     return f"<{value.__name__ if isinstance(value, type) else type(value).__name__}>"

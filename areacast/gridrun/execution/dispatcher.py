@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from areacast.gridrun.execution.security_pool import SecurityPool
 from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
 from areacast.gridrun.output.block_result import BlockResult
@@ -60,6 +61,8 @@ class BlockDispatcher:
             setup.settings.horizons,
             setup.clock.steps_per_day,
         )
+        security = setup.run_grid.security
+        self.security = SecurityPool(transport, setup, security.model) if security else None
         self.under_way: deque[tuple[ScanBlock, KnownChanges]] = deque()
         self.compute_s = 0.0
 
@@ -99,8 +102,9 @@ class BlockDispatcher:
         began = time.thread_time()
         scans, changes = self.under_way.popleft()
         output = self.coordinator.advance(scans.first, reports, changes.planned)
+        findings = self.security.assess(scans.first, output, reports) if self.security else ()
         self.compute_s += time.thread_time() - began
-        return BlockResult(scans, changes.reported, reports, output)
+        return BlockResult(scans, changes.reported, reports, output, findings)
 
     def area_states(self) -> Iterator[StateDict]:
         """What each area has learnt, fetched one at a time to spare memory. No block may be under way."""

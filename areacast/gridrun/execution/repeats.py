@@ -5,6 +5,7 @@ it has finished. A stop drops those that are under way, and a resumed job makes 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,9 @@ class Repeater:
     """It holds all that a rank needs to make any repeat on its own."""
 
     def __init__(self, setup: RunSetup, scenario: Scenario, steps: int) -> None:
-        self.setup, self.scenario, self.steps = setup, scenario, steps
+        # The later repeats keep only their scores and totals, so they try no outages.
+        self.setup = replace(setup, run_grid=replace(setup.run_grid, security=None))
+        self.scenario, self.steps = scenario, steps
 
     def run(self, repeat: int, must_stop: Callable[[], bool]) -> RepeatResult | None:
         """Make one repeat. `must_stop` is called before each block, and None is returned once it holds."""

@@ -22,6 +22,7 @@ class RunState:
                 "recorder": writer,
                 "source": source,
                 "feed": dispatcher.feed,
+                "security": dispatcher.security,
             }
         )
 

@@ -14,6 +14,7 @@ from areas.messages import AreaInput, AreaReport, Exchange
 from areas.model import AreaModel
 from areas.prediction.calendar import Conditions
 from cases.arrays import Bools
+from coordinator.security.model import SecurityFindings, SecurityModel, SecurityTask
 
 
 class AreaAssignment(NamedTuple):
@@ -51,6 +52,7 @@ class AreaWorker:
         self.areas = {model.index: Area(model) for model in models}
         self.checkpointers = {index: Checkpointer(area) for index, area in self.areas.items()}
         self.compute_s = dict.fromkeys(self.areas, 0.0)
+        self.security_s = 0.0
         self._staged_states: dict[int, StateDict] = {}
         self._local_messages: dict[str, Any] = {}
 
@@ -69,6 +71,19 @@ class AreaWorker:
                 else:
                     reports[index] = outcome
         return WorkerReport(reports, self.signals.take())
+
+    def assess_security(
+        self, tasks: Sequence[SecurityTask], model: SecurityModel | None
+    ) -> list[SecurityFindings]:
+        """Do this rank's share of the outages. The model comes with the first call only."""
+        from coordinator.security.assessor import SecurityAssessor
+
+        began = time.thread_time()
+        if model:
+            self._assessor = SecurityAssessor(model)
+        findings = [self._assessor.assess(task, self.transport.progress) for task in tasks]
+        self.security_s += time.thread_time() - began
+        return findings
 
     def state_dict(self, area: int) -> StateDict:
         return self.checkpointers[area].state_dict()
@@ -98,7 +113,8 @@ class AreaWorker:
             for index, area in self.areas.items()
         }
         return WorkerStatistics(
-            areas, rank_statistics(self.transport, list(areas), sum(self.compute_s.values()))
+            areas,
+            rank_statistics(self.transport, list(areas), sum(self.compute_s.values()) + self.security_s),
         )
 
     def _continue(self, index: int, steps: AreaSteps, received: Any) -> Exchange | AreaReport:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+from areacast.gridrun.output.security.sentences import security_sentences
 from areacast.gridrun.output.statistics import AreaStatistics
 from areacast.gridrun.output.suspects import suspects
 from areacast.gridrun.output.tables.events import SOURCES
@@ -55,7 +56,7 @@ def progress(writer: ResultWriter) -> dict[str, Any]:
         "flags": dict(zip(FLAGS, writer.flags.counts.tolist(), strict=True)),
         "events": dict(zip(SOURCES, writer.events.counts.tolist(), strict=True)),
         "misfits": writer.misfits.listed(steps),
-    }
+    } | ({"security": writer.security.summary(steps)} if writer.security else {})
 
 
 def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]:
@@ -89,6 +90,7 @@ def cautions(summary: Mapping[str, Any], *, counts_flags: bool = True) -> list[s
         *_about_failed_steps(summary),
         *_about_misfits(summary.get("misfits", [])),
         *_about_suspects(summary.get("suspects", [])),
+        *security_sentences(summary),
         *_about_input(summary.get("watch", {}).get("notices", [])),
     ]
     if buses := summary.get("unobservable_buses"):

@@ -9,6 +9,7 @@ from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.misfits import MisfitLog
 from areacast.gridrun.output.pending import PendingForecasts
 from areacast.gridrun.output.scores import Scores
+from areacast.gridrun.output.security.log import SecurityLog
 from areacast.gridrun.output.tables.events import EventTable
 from areacast.gridrun.output.tables.flags import FlagTable
 from areacast.gridrun.output.tables.forecasts import ForecastTables
@@ -33,6 +34,7 @@ class ResultWriter:
         "logbook": "flags",
         "events": "events",
         "misfits": "misfits",
+        "security": "security",
     }
 
     def __init__(self, setup: RunSetup) -> None:
@@ -44,6 +46,7 @@ class ResultWriter:
         self.flags = FlagTable(setup)
         self.events = EventTable(setup)
         self.misfits = MisfitLog(setup)
+        self.security = SecurityLog(setup, setup.run_grid.security) if setup.run_grid.security else None
         self.steps = self.flushed = 0
         self._rows: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
@@ -63,6 +66,8 @@ class ResultWriter:
         )
         if self.setup.settings.save_measurements:
             tables["measurements"] = self.measurement_tables.measurements(result.scans)
+        if self.security:
+            tables |= self.security.advance(result)
         for name, table in tables.items():
             self._rows[name].append(table)
         self.steps += len(result.scans.times)
@@ -74,10 +79,7 @@ class ResultWriter:
 
     def create_tables(self, folder: ResultFolder) -> None:
         """Write the tables of the network, and the columns of the others."""
-        tables = {
-            name: table.slice(0, 0)
-            for name, table in self.forecast_tables.of(self.pending.waiting(0)).items()
-        }
+        tables = {name: table.slice(0, 0) for name, table in self.beyond_data().items()}
         tables |= {
             "flags": self.flags.empty(),
             "events": self.events.empty(),
@@ -94,4 +96,5 @@ class ResultWriter:
 
     def beyond_data(self) -> dict[str, pa.Table]:
         """The rows of the forecasts past the last scan."""
-        return self.forecast_tables.of(self.pending.waiting(self.steps))
+        tables = self.forecast_tables.of(self.pending.waiting(self.steps))
+        return tables | self.security.waiting() if self.security else tables

@@ -87,7 +87,7 @@ def read_inputs(
     """
     # Format 1 did not model what is open in the case, and its arrays have no room for that.
     with_open_branches = not before or bool(before.get("open_branches"))
-    run_grid = RunGrid.of(grid, settings.components, with_open_branches=with_open_branches)
+    run_grid = RunGrid.as_set(grid, settings, with_open_branches=with_open_branches)
     grid, injections, reading = (
         run_grid.grid,
         run_grid.injections,

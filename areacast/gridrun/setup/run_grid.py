@@ -1,16 +1,21 @@
 """The grid of a run: solved at the case's own loads, able to switch, and split into areas."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from areacast.gridrun.config.settings import Settings
+from areacast.gridrun.setup.security import SecuritySetup
 from areacast.gridrun.sources.simulation.power_flow import solved_case
+from areacast.gridrun.sources.source import digest
 from areas.powerflow.dispatch import redispatched, slack_notes, why_unsolvable
 from areas.quantities import P
 from cases.arrays import Ints
 from cases.errors import InputError
 from cases.grid import Grid
+from cases.grids.ratings import with_ratings
 from cases.measurements.injections import Injections
 from cases.switching.closable import switchable
 from cases.switching.network import SwitchableNetwork
@@ -24,6 +29,7 @@ class RunGrid:
     Attributes:
         as_read: the grid without its open branches, on which the areas are planned.
         grid, network, case_nodes, case_branches: as in `SwitchableGrid`.
+        security: the outages that are tried on each forecast, if there are any.
     """
 
     as_read: Grid
@@ -32,6 +38,7 @@ class RunGrid:
     injections: Injections
     case_nodes: Ints
     case_branches: int
+    security: SecuritySetup | None = None
 
     @classmethod
     def of(cls, grid: Grid, components: int, *, with_open_branches: bool = True) -> "RunGrid":
@@ -41,6 +48,27 @@ class RunGrid:
         return cls(
             as_read, closable.grid, closable.network, injections, closable.case_nodes, closable.case_branches
         )
+
+    @classmethod
+    def as_set(cls, grid: Grid, settings: Settings, *, with_open_branches: bool = True) -> "RunGrid":
+        """The grid with the ratings and the outages that the settings give."""
+        rated = grid if settings.ratings is None else with_ratings(grid, settings.ratings)
+        run_grid = cls.of(rated, settings.components, with_open_branches=with_open_branches)
+        if settings.contingencies is None:
+            return run_grid
+        security = SecuritySetup.of(settings, run_grid.grid, run_grid.network)
+        noted = replace(run_grid.grid, notes=(*run_grid.grid.notes, *security.notes))
+        return replace(run_grid, grid=noted, security=security)
+
+    def limits_record(self, settings: Settings) -> dict[str, str]:
+        """A digest of what `as_set` has added, for `Checkpoint.inputs`."""
+        if self.security:
+            return {"limits": self.security.fingerprint()}
+        return {} if settings.ratings is None else {"limits": digest(self.grid.rating_mva)}
+
+    def check_same_limits(self, settings: Settings, stored_inputs: Mapping[str, Any]) -> None:
+        if stored_inputs.get("limits") != self.limits_record(settings).get("limits"):
+            raise InputError("the contingencies or the limits are not those that this folder began with")
 
     def plan(self, settings: Settings, areas: int | None) -> Plan:
         """`areas` is the number to use if the settings leave it open."""

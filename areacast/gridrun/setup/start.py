@@ -56,6 +56,7 @@ class RunStart:
             "steps": steps,
             "grid": self.grid_fingerprint,
             "data": self.source.fingerprint(steps),
+            **self.setup.run_grid.limits_record(self.setup.settings),
         } | self.kept
 
 
@@ -121,6 +122,7 @@ def _check_continues(
         data += " or the schedule" * (settings.schedule is not None)
         data += " or the weather" * (settings.weather_file is not None)
         raise InputError(f"cannot resume: the {data} differ from those of the steps already run")
+    setup.run_grid.check_same_limits(settings, before)
     check_same_areas(settings, setup.run_grid, setup.plan)
 
 

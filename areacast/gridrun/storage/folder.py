@@ -36,6 +36,7 @@ TABLES = (
         "meters",
         "measurements",
     ),
+    *("security", "voltage_security", "security_flags"),
     *("buses", "branches", "repeats", "curves"),
 )
 LOCK_PATIENCE_S = 5.0  # The ranks of a killed job may take this long to end.

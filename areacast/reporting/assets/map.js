@@ -88,7 +88,7 @@ class MapView {
   }
 
   drawCaption(layer) {
-    const labels = [null, ...this.horizonLayers.map(({ label }) => label)];
+    const labels = this.map.layers.length ? [null, ...this.horizonLayers.map(({ label }) => label)] : [];
     const show = (label) => () => Object.assign(this, { layer: label }).draw();
     this.layers.replaceChildren(
       ...switchButtons(

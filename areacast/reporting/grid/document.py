@@ -19,6 +19,7 @@ from areacast.reporting.grid.events.section import events_sections
 from areacast.reporting.grid.flags import flags_section, read_flags
 from areacast.reporting.grid.limits import limits_section
 from areacast.reporting.grid.map import grid_map
+from areacast.reporting.grid.outages.section import outage_sections
 from areacast.reporting.grid.places import Places
 from areacast.reporting.grid.shared import shared_section
 from areacast.reporting.grid.supply import Supply
@@ -78,6 +79,7 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
         with_time_marks(shared_section(folder, buses, experts, detail.timeline, featured, supply), marks),
         with_time_marks(flags_section(flags, timeline), marks),
         with_time_marks(limits_section(folder, places, branches, timeline), marks),
+        *(with_time_marks(each, marks) for each in outage_sections(folder, grid, places, timeline)),
         *([timing_section(summary["timings"])] if "timings" in summary else []),
         settings,
     ]

@@ -33,9 +33,10 @@ def parts(table: Path) -> list[Path]:
     return sorted(table.glob("part-*.parquet"))
 
 
-def read_part(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
+def read_part(part: Path, columns: Sequence[str] | None = None, coded: Sequence[str] = ()) -> pa.Table:
+    """The text columns that are `coded` come as dictionaries, which is quicker for a long table."""
     try:
-        with pq.ParquetFile(part, memory_map=True) as file:
+        with pq.ParquetFile(part, memory_map=True, read_dictionary=coded) as file:
             return file.read(columns, use_threads=False, use_pandas_metadata=False)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {part}: {error}") from None

@@ -11,6 +11,9 @@ from areas.numerics.kernel import kernel
 from cases.arrays import Bools, Ints
 from cases.network import SLACK, Network
 
+# In place of an outage's name, this marks a row about the grid without any outage.
+INTACT_NAME = "(none)"
+
 
 class OutageTopology(NamedTuple):
     """Two lists, in which each `*_start` array (outages + 1,) gives the range that belongs to one outage.

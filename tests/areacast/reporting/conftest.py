@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from changed_grid import change_grid
+from changed_grid import MARKUP, change_grid
 
 import areacast
 from cases.bundled import texas_loads
@@ -35,6 +35,11 @@ class Folders:
     def recorded(self, out):
         self["faults"]
         self.run(out, measurements=self.root / "readings.parquet", hours=100, horizons=[1, 6])
+
+    def outages(self, out):
+        """Its outages overload branches, lower voltages and cut a bus off."""
+        outages = {name: name for name in ("1", "3", "10", "13", "14")} | {MARKUP: ["17", "20"]}
+        self.run(out, hours=110, horizons=[1, 6], contingencies=outages, study_ratings=1.0)
 
     def changed(self, out):
         change_grid(shutil.copytree(self["faults"], out, ignore=shutil.ignore_patterns("report.html")))

@@ -14,7 +14,7 @@ import areacast
 from scripts.checks.browser import chromium
 
 KINDS = [
-    *("faults", "changed", "format1", "recorded", "dc", "repeats", "stopped", "empty"),
+    *("faults", "changed", "format1", "recorded", "dc", "repeats", "stopped", "empty", "outages"),
     *("forecast", "backtest", "bench"),
 ]
 # This lists the words of the page's tables that are drawn on more than one line.

@@ -1,0 +1,1 @@
+"""Holding, counting and scoring the forecasts after outages, and putting them into words."""
