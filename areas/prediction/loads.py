@@ -120,7 +120,7 @@ class LoadGroup:
         active = [self.active.ensembles[index].advance(spans[index], inputs[index]) for index in horizons]
         spread = np.ones((len(context), *power.shape[:2]))
         if self.with_weather and weather:
-            better = self.with_weather.advance(spans, inputs, usual, weather, conditions)
+            better = self.with_weather.advance(spans, inputs, usual, weather, self.peers)
             for index in horizons:
                 active[index], spread[index] = _preferring(better[index], active[index])
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from areas.ahead import LoadWeather
 from areas.options import AreaOptions
-from areas.prediction.calendar import Conditions
 from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble, SeriesSpan
 from areas.prediction.experts import PredictionTask
 from areas.prediction.history import CLIP
@@ -26,7 +25,8 @@ RESPONSE_GAIN = 3.0  # The response is the best input that there is, so its coef
 
 
 class WeatherForecaster:
-    """The experts are the same as without the weather. They are given more inputs, after their usual ones.
+    """The experts are the same as without the weather. They are given more inputs, after their usual ones:
+    heating and cooling degrees, and if the ELM is among them, the load that it puts down to the weather.
 
     Attributes:
         steps_known: (horizons, loads) in how many steps the weather has been known.
@@ -43,10 +43,11 @@ class WeatherForecaster:
         loads, terms = tasks[0].series, linear_terms(np.zeros(options.weather_quantities)).size
         self.tracker = WeatherTracker(loads, terms, options)
         self.response = WeatherResponse(loads, options) if ELM in options.load_experts else None
-        counts = LOAD_COUNTS._replace(weather=VIEWS if self.response else 0)
+        counts = LOAD_COUNTS._replace(weather=2 * VIEWS if self.response else 0)
+        added = VIEWS * terms + counts.weather // 2
         self.ensembles = [
             ExpertEnsemble(
-                replace(task, features=task.features + VIEWS * terms),
+                replace(task, features=task.features + added),
                 options.load_experts,
                 options,
                 counts,
@@ -63,21 +64,21 @@ class WeatherForecaster:
         inputs: list[EnsembleInputs],
         usual: UsualValues | None,
         weather: LoadWeather,
-        conditions: Conditions,
+        peers: Floats,
     ) -> list[Gaussian]:
         """For each horizon, from the inputs without the weather to (steps, loads). NaN is no forecast."""
+        conditions = spans[0].conditions
         changes = self.tracker.advance(linear_terms(weather.now), linear_terms(weather.target), conditions)
         caused = None
         if self.response and usual:
             caused = self.response.advance(spans[0].values, usual, weather, conditions)
         is_known, forecasts = weather.is_known, []
         for index, (ensemble, span, given) in enumerate(zip(self.ensembles, spans, inputs, strict=True)):
-            residual = given.residual
+            x, residual = np.concatenate([given.x, _linear_inputs(changes, index)], axis=2), given.residual
             if residual and caused is not None:
-                residual = residual._replace(
-                    weather=RESPONSE_GAIN * in_moves(caused[index], span.scale[:, None])
-                )
-            x = np.concatenate([given.x, _linear_inputs(changes, index)], axis=2)
+                response = in_moves(caused[index], span.scale[:, None])
+                x = np.concatenate([x, RESPONSE_GAIN * response], axis=2)
+                residual = residual._replace(weather=RESPONSE_GAIN * np.dstack([response, peers @ response]))
             steps = ensemble.step + 1 + np.arange(len(x))[:, None]
             forecast = ensemble.advance(span, EnsembleInputs(x, residual, is_known[index]))
             steps_known = self.steps_known[index] + is_known[index].cumsum(axis=0)
