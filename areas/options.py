@@ -21,6 +21,8 @@ class AreaOptions:
         infers_changes: whether the area looks for unreported changes, wrong parameters and faulty meters.
         owners_hold_weights: the owner of a shared state holds its weights, in place of the coordinator.
         use_estimator, use_neighbours: false leaves that part of the method out, for studies.
+        state_variance_factor, generation_variance_factor: by which reconciling raises the variances of those
+            forecasts. Their errors follow from the loads' errors, which would otherwise count many times.
         has_temperature: whether the scans come with a temperature.
         weather_quantities: how many of `WeatherQuantity` the weather forecasts have; 0 without any.
     """
@@ -45,3 +47,5 @@ class AreaOptions:
     has_temperature: bool
     weather_quantities: int = 0
     has_generation_schedule: bool = False
+    state_variance_factor: float = 1.0
+    generation_variance_factor: float = 1.0

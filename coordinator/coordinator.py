@@ -16,9 +16,9 @@ from cases.switching.network import SwitchableNetwork
 from coordinator.assembly import GridReport, ReportAssembler
 from coordinator.decomposition import AreaIndexMap
 from coordinator.forecast import AreaForecasts, NetworkForecast, NetworkForecaster
+from coordinator.generation_trust import with_generation_weighed
 from coordinator.intervals import GridIntervals
 from coordinator.results import CoordinatorOutput, GridForecast, OperatingPoint
-from coordinator.scheduled_balance import allowing_for_imbalance
 from coordinator.state_trust import StateTrust
 from coordinator.topology import TopologyJoiner
 from coordinator.weights import CombinedStates, GridWeights
@@ -52,6 +52,9 @@ class Coordinator:
         self.weights = GridWeights(index_maps, options)
         self.forecaster = NetworkForecaster(network, injections, options.components, literal)
         self.trust = StateTrust(network, self.forecaster.reconciler.is_regulated, options.steps_per_day)
+        self.state_factor = np.where(
+            self.forecaster.reconciler.is_regulated, 1.0, options.state_variance_factor
+        )
         self.intervals = [
             GridIntervals(network.all_closed, injections, horizon, may_spread=options.weather_quantities > 0)
             for horizon in options.horizons
@@ -107,9 +110,13 @@ class Coordinator:
         # The states' forecasts know of no schedule.
         distrust = np.where(is_scheduled.any(axis=1)[:, None, None], self.trust.factor, distrust)
         power = Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index))
+        power = with_generation_weighed(
+            power, grid.power.mean, is_scheduled, self.injections, self.options.generation_variance_factor
+        )
+        state_variance = self.state_factor * distrust * _state_variance(grid, horizon_index)
         return AreaForecasts(
-            state=Gaussian(combined.state[horizon_index], distrust * _state_variance(grid, horizon_index)),
-            power=allowing_for_imbalance(power, grid.power.mean, is_scheduled, self.injections),
+            state=Gaussian(combined.state[horizon_index], state_variance),
+            power=power,
             planned=planned,
             is_checked=(steps >= checked_from) & self.options.infers_changes,
         )

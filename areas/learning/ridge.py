@@ -3,8 +3,12 @@
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import lapack
 
 from cases.arrays import Floats
+
+# From this many inputs on, Cholesky's method is twice as fast, even with one call for each model.
+CHOLESKY_FROM = 48
 
 
 class Ridge:
@@ -47,9 +51,19 @@ class Ridge:
         self.moment += transposed @ y
 
     def refit(self) -> None:
-        self.coefficients = np.linalg.solve(self.gram + self.penalty, self.moment)
+        penalised = self.gram + self.penalty
+        if len(self.penalty) < CHOLESKY_FROM:
+            self.coefficients = np.linalg.solve(penalised, self.moment)
+        else:
+            self.coefficients = np.stack(list(map(_solve_by_cholesky, penalised, self.moment)))
 
     def predict(self, x: Floats) -> Floats:
         """Return the predictions (models, samples, outputs) for inputs (models, samples, inputs)."""
         predicted: Floats = x @ self.coefficients
         return predicted
+
+
+def _solve_by_cholesky(matrix: Floats, right_side: Floats) -> Floats:
+    """With a tiny penalty, rounding can leave the matrix indefinite. Elimination then takes over."""
+    _, solution, failure = lapack.dposv(matrix.T, right_side, lower=True)
+    return np.linalg.solve(matrix, right_side) if failure else np.asarray(solution)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from areacast.gridrun.storage.format1 import ADDED_KEYS, FLAG_COUNTS, with_experts
+from areacast.gridrun.storage.format1 import ADDED_KEYS, FLAG_COUNTS, upgraded_settings
 from scripts.fixtures import release_record
 
 RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
@@ -41,7 +41,7 @@ def test_every_setting_still_exists():
 
 @pytest.mark.parametrize("name", RELEASED["checkpoints"])
 def test_checkpoints_keep_the_released_keys_and_shapes(name):
-    _, parts = release_record.stored_run(with_experts(release_record.CHECKPOINTED_RUNS[name]))
+    _, parts = release_record.stored_run(upgraded_settings(release_record.CHECKPOINTED_RUNS[name]))
     for released, now in zip(RELEASED["checkpoints"][name], parts, strict=False):
         # The migration gives the counts room for the flags that came later.
         kept = {key: shape for key, shape in released.items() if key != FLAG_COUNTS}

@@ -108,6 +108,8 @@ class Settings(SettingsSection):
     epsilon: Positive = 6.0
     residual: Literal["weighted", "plain"] = "weighted"
     aggregate: Literal["coordinator", "neighbours"] = "coordinator"
+    state_variance_factor: Positive = 200.0
+    generation_variance_factor: Positive = 16.0
     bad_data: NonNegative = 5.0
     infer: bool = True
     estimator: bool = True

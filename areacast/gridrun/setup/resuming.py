@@ -6,7 +6,7 @@ from typing import Any
 from areacast.gridrun.config.settings import PATH_KEYS, checked
 from areacast.gridrun.config.toml_file import merged
 from areacast.gridrun.setup.inputs import READING_KEYS
-from areacast.gridrun.storage.format1 import with_experts
+from areacast.gridrun.storage.format1 import upgraded_settings
 from cases.errors import InputError
 
 # These leave the results as they are. Files and the way they are read are compared by their content.
@@ -21,7 +21,7 @@ FREE_KEYS = {
 def inherited(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The stored settings apply wherever none is given."""
     given = {key: value for key, value in given.items() if not (value is None and key.endswith("experts"))}
-    settings = merged(with_experts(stored), given)
+    settings = merged(upgraded_settings(stored), given)
     for key, value in _flat(settings).items():
         described = value if isinstance(value, list) else [value]
         if any(isinstance(item, str) and item.startswith("<") for item in described):
@@ -32,7 +32,7 @@ def inherited(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, 
 def check_same(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
     """Both are `Settings.record`s."""
     # A setting that a later release added is not in an older record, and counts as its default.
-    before, after = _flat(merged(checked({"case": ""}).record(), with_experts(stored))), _flat(now)
+    before, after = _flat(merged(checked({"case": ""}).record(), upgraded_settings(stored))), _flat(now)
     changed = [key for key in before | after if key not in FREE_KEYS and before.get(key) != after.get(key)]
     if changed:
         differences = "; ".join(

@@ -113,6 +113,8 @@ def _area_options(
         eta=settings.eta,
         gate=settings.epsilon / grid.base_mva**2 if plain_residual else settings.epsilon,
         plain_residual=plain_residual,
+        state_variance_factor=settings.state_variance_factor,
+        generation_variance_factor=settings.generation_variance_factor,
         bad_data_threshold=settings.bad_data or np.inf,
         infers_changes=settings.infer and settings.bad_data > 0,
         owners_hold_weights=settings.aggregate == "neighbours",

@@ -25,14 +25,16 @@ ADDED_KEYS = (
 FLAG_COUNTS, FLAGS_OF_FORMAT_1 = ".recorder.logbook.counts", 9
 
 
-def with_experts(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The stored settings. Format 1 has null for its default experts, and such a run carries on with them."""
+def upgraded_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A run of format 1 carries on with the defaults of its time, which it stored as null or not at all."""
     is_literal = settings.get("method") == "literal"
     defaults = {
         "experts": ["ridge", "pooled-ridge", "elm"],
         "state_experts": ["svr"] if is_literal else ["ridge", "pooled-svr"],
+        "state_variance_factor": 1.0,
+        "generation_variance_factor": 1.0,
     }
-    return {**settings} | {key: experts for key, experts in defaults.items() if settings.get(key) is None}
+    return {**settings} | {key: value for key, value in defaults.items() if settings.get(key) is None}
 
 
 def upgraded(stored: StateDict, checkpointer: Checkpointer) -> StateDict:
