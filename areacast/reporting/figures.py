@@ -174,7 +174,7 @@ def _map(grid: GridMap, axes: Axes) -> None:
     if len(grid.keys) <= MOST_NAMED_BUSES:
         for (x, y), key in zip(xy, grid.keys, strict=True):
             axes.text(x, y, key, ha="center", va="center", fontsize=0.5 * dot_area**0.5)
-    if 1 < len(grid.colours) <= MOST_NAMED_AREAS:
+    if len(set(grid.colours)) > 1 and len(grid.colours) <= MOST_NAMED_AREAS:
         for area, ((x, y), colour) in enumerate(zip(grid.centres, grid.colours, strict=True), 1):
             backing = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round,pad=0.25", "lw": 1.3}
             axes.text(x, y, f"Area {area}", ha="center", va="center", fontweight="bold", bbox=backing)

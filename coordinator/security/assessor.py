@@ -1,7 +1,6 @@
 """From a task to its findings. They depend on the model and the task alone, so any rank may do this."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from areas.powerflow.lanes import LANES
 from areas.powerflow.outages.factors import TERMS, LinearisedNetwork, OutageFactors, end_flows
 from areas.powerflow.outages.solver import OutageSolver
 from areas.powerflow.outages.topology import OutageTopology, outage_topology
-from areas.powerflow.solver import packed
 from areas.quantities import ANGLE, MAGNITUDE
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.network import Network
@@ -135,18 +133,15 @@ class SecurityAssessor:
 
     def _group(self, statuses: _Statuses, linearised: LinearisedNetwork, outages: range) -> _OutageGroup:
         network, is_intact = statuses.network, np.array(outages) == NO_OUTAGE
-        topology = outage_topology(
-            network, [() if k == NO_OUTAGE else self.model.outages[k] for k in outages]
-        )
-        is_lost = np.repeat(is_intact, np.diff(topology.cut_off_start)) | ~np.isin(
-            topology.cut_off, statuses.cut_off
-        )
+        opened = [() if outage == NO_OUTAGE else self.model.outages[outage] for outage in outages]
+        topology = outage_topology(network, opened)
+        # What is cut off anyway is listed once, for the intact grid.
+        is_lost = ~np.isin(topology.cut_off, statuses.cut_off)
+        is_lost |= np.repeat(is_intact, np.diff(topology.cut_off_start))
         entries = is_lost.astype(float), topology.cut_off.copy(), topology.cut_off_start.copy()
         lost_nodes = sparse.csr_array(entries, shape=(topology.outages, network.nodes))
         cutting = np.flatnonzero(lost_nodes.sum(axis=1))
-        applies = is_intact | [
-            not statuses.is_spare[topology.opened_by(k)].all() for k in range(len(outages))
-        ]
+        applies = is_intact | [not statuses.is_spare[list(branches)].all() for branches in opened]
         factors = linearised.factors(topology)
         factors.is_rough[is_intact] = True
         return _OutageGroup(outages.start, topology, factors, applies, cutting, lost_nodes[cutting])
@@ -154,7 +149,7 @@ class SecurityAssessor:
     def _configure(self, configuration: Configuration) -> None:
         if not configuration.equals(self._configuration):
             self._configuration, network = configuration, self.model.network.configured(configuration)
-            self._solver.set_admittances(replace(network, ends=packed(network.ends, np.int64)))
+            self._solver.set_admittances(network)
             self._matrix = network.bus_matrix()
             self._model_error = MODEL_ERROR * configuration.correction[:, REACTANCE].any()
 

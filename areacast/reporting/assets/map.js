@@ -83,7 +83,8 @@ class MapView {
     this.drawBranches(pen);
     for (const mark of map.marks) if (!this.hiddenMarks.has(mark.label)) this.drawMark(pen, mark);
     this.drawBuses(pen, layer);
-    if (map.colours.length > 1 && map.colours.length <= 40 * this.magnify) this.drawAreaNames(pen);
+    // Where the areas have no colours, their names would only hide the marks.
+    if (new Set(map.colours).size > 1 && map.colours.length <= 40 * this.magnify) this.drawAreaNames(pen);
     this.ring(pen, this.chosen, this.radius + 5.5, 3, CHOSEN);
   }
 
@@ -162,7 +163,7 @@ class MapView {
   drawMark(pen, { shape, colour, rows }) {
     const { map, radius } = this;
     if (shape === "branch")
-      return this.join(pen, rows.map((branch) => map.ends[branch]), colour, Math.min(radius / 2 + 1.5, 4), []);
+      return this.join(pen, rows.map((branch) => map.ends[branch]), colour, Math.min(radius / 2 + 2.5, 4), []);
     const reach = radius + 3;
     pen.beginPath();
     for (const bus of rows) {

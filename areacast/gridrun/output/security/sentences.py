@@ -22,7 +22,9 @@ def security_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
             ("an overload", security["rated_branches"], found["likely_overload_times"]),
             ("a voltage beyond its limit", security["checked_buses"], found["likely_voltage_times"]),
         )
-        if counts := [f"{words} at {times:,}" for words, checked, times in kinds if checked]:
+        if counts := [
+            f"{words} at {f'{times:,}' if times else 'none'}" for words, checked, times in kinds if checked
+        ]:
             yield (
                 f"Of {counted(found['times'], 'target time')} {counted(int(horizon), 'step')} ahead, "
                 f"some outage more likely than not leads to {', and to '.join(counts)}."
