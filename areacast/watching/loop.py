@@ -11,10 +11,12 @@ from areacast.gridrun.execution.loop import RunLoop
 from areacast.gridrun.execution.signals import Request, Signals
 from areacast.gridrun.output.tables.network import network_tables
 from areacast.gridrun.setup.start import RunStart
+from areacast.gridrun.sources.ahead_feed import AheadInputs
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
 from areacast.parallel.transport import Transport
 from areacast.watching.output.log import WatchLog, step_lines
 from areacast.watching.output.open_parts import OpenParts
+from cases.switching.schedule import Schedule
 
 
 class WatchLoop(RunLoop):
@@ -62,6 +64,11 @@ class WatchLoop(RunLoop):
             self._run_until_checkpoint(lambda _: None)
             self._save_if_due()
         self.seconds["loop_s"] += time.perf_counter() - began
+
+    def take_plans(self, schedule: Schedule, inputs: AheadInputs) -> None:
+        """The checkpoint comes first, so that a restart does not learn earlier steps with these plans."""
+        self._checkpoint()
+        self.dispatcher.feed.schedule, self.dispatcher.ahead.inputs = schedule, inputs
 
     def idle(self) -> None:
         """Do what can wait until no scan does."""

@@ -1,4 +1,4 @@
-"""Reading the schedule again when its file changes."""
+"""Reading the schedule and the weather again when their files change."""
 
 import os
 import time
@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from areacast.gridrun.setup.ahead import schedule_of
-from areacast.gridrun.setup.run_setup import RunSetup
+from areacast.gridrun.config.settings import Settings
+from areacast.gridrun.setup.ahead import schedule_of, weather_of
+from areacast.gridrun.setup.clock import RunClock
+from areacast.gridrun.sources.ahead_feed import AheadInputs
 from areacast.watching.intake.files import SETTLING_S
 from areacast.watching.intake.inbox import FileVersion
 from areacast.watching.intake.journal import Journal
 from areacast.watching.intake.snapshot import FileSnapshot
 from cases.errors import EmptyTableError, InputError
+from cases.grid import Grid
 from cases.switching.schedule import Schedule
 from cases.tabular.sources import table_files
 
@@ -51,37 +54,63 @@ class ChangingFiles:
             return {}
 
 
-class LiveSchedule:
-    """A row is known from the step at which the watch first saw it, even if its `issued` is earlier.
+class LivePlans:
+    """A planned switching is known from the step at which the watch first saw it, whatever its `issued`.
 
-    So a row that comes after its time still takes effect, and a restart forecasts as the first run did.
+    So one that comes after its time still takes effect.
+
+    Args:
+        step: the next one to be forecast from.
 
     Attributes:
+        schedule, inputs: as in `AheadFiles`.
         notes: from the first reading.
     """
 
-    def __init__(self, setup: RunSetup, journal: Journal, step: int, notify: Callable[[str], None]) -> None:
-        self._setup, self._journal, self._notify = setup, journal, notify
-        self._files = ChangingFiles(setup.settings.schedule)
-        self.schedule, self.notes = self._read(step)
+    def __init__(
+        self,
+        settings: Settings,
+        grid: Grid,
+        clock: RunClock,
+        journal: Journal,
+        step: int,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._settings, self._grid, self._clock = settings, grid, clock
+        self._journal, self._notify = journal, notify
+        self._schedule_files = ChangingFiles(settings.schedule)
+        self._weather_files = ChangingFiles(settings.weather_file)
+        self.schedule, self.inputs = Schedule.none(), AheadInputs()
+        self.notes = [*self._read_schedule(step), *self._read_weather(step)]
 
     def refresh(self, step: int) -> bool:
-        """Returns whether there is a new `schedule`. `step` is the next one to be forecast from."""
-        if not self._files.have_changed():
-            return False
-        try:
-            self.schedule, _ = self._read(step)
-        except InputError as error:
-            self._notify(f"The schedule cannot be read, so the last one stays in force: {error}.")
-            return False
-        return True
+        """Read the files that have changed. Returns whether there is anything new."""
+        has_news = False
+        for name, files, read in (
+            ("schedule", self._schedule_files, self._read_schedule),
+            ("weather", self._weather_files, self._read_weather),
+        ):
+            try:
+                if files.have_changed():
+                    read(step)
+                    has_news = True
+            except InputError as error:
+                self._notify(f"The {name} cannot be read, so the last one stays in force: {error}.")
+        return has_news
 
-    def _read(self, step: int) -> tuple[Schedule, list[str]]:
-        setup = self._setup
+    def _read_weather(self, _step: int) -> list[str]:
+        weather, notes = weather_of(self._settings, self._grid, self._clock)
+        self.inputs = self.inputs._replace(weather=weather)
+        return notes
+
+    def _read_schedule(self, step: int) -> list[str]:
+        if self._settings.schedule is None:
+            return []
         try:
-            schedule, _, notes = schedule_of(setup.settings, setup.grid, setup.clock)
+            schedule, generation, notes = schedule_of(self._settings, self._grid, self._clock)
         except EmptyTableError:
-            schedule, notes = Schedule.none(), []
+            nothing_planned = self._settings.model_copy(update={"schedule": None})
+            schedule, generation, notes = schedule_of(nothing_planned, self._grid, self._clock)
         before = self._journal.fact("schedule") or {}
         rows = zip(*(column.tolist() for column in (*schedule.rows, schedule.issued)), strict=True)
         names = [" ".join(map(str, row)) for row in rows]
@@ -90,4 +119,6 @@ class LiveSchedule:
             with self._journal.transaction():
                 self._journal.set_fact("schedule", seen_at)
         known_from = np.maximum(schedule.issued, np.array([seen_at[name] for name in names], np.int64))
-        return Schedule(schedule.rows, known_from), notes
+        self.schedule = Schedule(schedule.rows, known_from)
+        self.inputs = self.inputs._replace(generation=generation)
+        return notes

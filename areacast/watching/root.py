@@ -26,7 +26,7 @@ from areacast.watching.loop import WatchLoop
 from areacast.watching.opening import open_watch
 from areacast.watching.output.log import WatchLog
 from areacast.watching.output.report import ReportProcess
-from areacast.watching.plans import LiveSchedule
+from areacast.watching.plans import LivePlans
 from areacast.watching.request import WatchRequest
 from areacast.watching.source import JournalSource
 from cases.errors import InputError
@@ -113,11 +113,17 @@ class WatchProcess:
         clock = RunClock(
             times.time(scans.first), pd.Timedelta(seconds=times.step_s), times.timezone, calendar.code
         )
+        done, run_grid = opened.stored.get("steps_done", 0), opened.run_grid
+        self.plans = LivePlans(settings, run_grid.grid, clock, self.journal, done, self.log.notify)
         setup = RunSetup.of(
-            settings, opened.run_grid, opened.plan, clock, self.locator.meters, scans.has_temperature
+            settings,
+            run_grid,
+            opened.plan,
+            clock,
+            self.locator.meters,
+            scans.has_temperature,
+            self.plans.inputs,
         )
-        done = opened.stored.get("steps_done", 0)
-        self.plans = LiveSchedule(setup, self.journal, done, self.log.notify)
         notes = [
             *setup.grid.notes,
             *(opened.tags.notes if opened.tags else ()),
@@ -160,7 +166,7 @@ class WatchProcess:
             done = loop.writer.steps
             scans.close(self._wait_s, most=min(BATCH_BLOCKS * loop.part_steps, last_step - done))
             if self.plans.refresh(done):
-                loop.dispatcher.feed.schedule = self.plans.schedule
+                loop.take_plans(self.plans.schedule, self.plans.inputs)
             if (steps := min(scans.closed_steps, last_step)) > done:
                 loop.advance_to(steps)
                 silent_at = time.monotonic() + SILENT_STEPS * scans.times.step_s

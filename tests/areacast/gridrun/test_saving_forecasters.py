@@ -39,7 +39,9 @@ def schedule():
 def history(scans, schedule, tmp_path_factory):
     """The file saved while two branches are open, and what the saved forecaster went on to give."""
     path = tmp_path_factory.mktemp("saved") / "forecaster.npz"
-    forecaster = areacast.Forecaster("case14", timezone="UTC", horizons=[1, 3], schedule=schedule)
+    times = truth_of(*OUTAGES).times
+    ahead = {"schedule": schedule, "weather_file": pd.DataFrame({"time": times, "temperature": times.hour})}
+    forecaster = areacast.Forecaster("case14", timezone="UTC", horizons=[1, 3], **ahead)
     for scan in scans[:SAVED_AT]:
         forecaster.step(scan)
     forecaster.save(path)

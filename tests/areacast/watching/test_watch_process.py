@@ -40,22 +40,10 @@ def test_it_follows_files_a_pmu_and_a_schedule_until_it_is_stopped(hours, record
     schedule.write_text("time,kind,element,value\n")
     station = [samples.SampleStation(channels=("V1",))]
     options = ["--inbox", inbox, "--out", out, "--tags", tmp_path / "tags.csv", "--schedule", schedule]
+    options += ["--areas", 1, "--wait", 600]
     with (
         LoopbackPmu({PmuCommand.SEND_CONFIG_2: samples.config_2(station)}) as pmu,
-        Job(
-            [
-                *AREACAST,
-                "watch",
-                "case14",
-                "--areas",
-                "1",
-                "--pmu",
-                pmu.address,
-                "--wait",
-                "600",
-                *map(str, options),
-            ]
-        ) as job,
+        Job([*AREACAST, "watch", "case14", "--pmu", pmu.address, *map(str, options)]) as job,
     ):
 
         def send(hour):
@@ -71,7 +59,7 @@ def test_it_follows_files_a_pmu_and_a_schedule_until_it_is_stopped(hours, record
         send(53)
         wait_until(lambda: "is late with 2 readings" in job.output())
         with schedule.open("a") as file:
-            print(f"{times[55]},shunt,9,0", file=file)
+            print(f"{times[55]},shunt,9,0\n{times[54]},gen_p,2,20\n{times[55]},gen_p,2,60", file=file)
         for hour, scan in zip((54, 55), scans, strict=True):
             scan.to_csv(inbox / f"{hour}.csv", index=False)
             send(hour)

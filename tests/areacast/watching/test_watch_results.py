@@ -34,12 +34,16 @@ def assert_as_one_run(inbox, tmp_path):
     return check
 
 
-def test_files_in_pieces_give_the_tables_of_one_run_in_as_few_parts(once, hours, assert_as_one_run):
+def test_files_in_pieces_give_the_tables_of_one_run_in_as_few_parts(once, hours, assert_as_one_run, tmp_path):
+    times, weather_file = hours(0, 216).time.unique(), tmp_path / "weather.csv"
+    weather = pd.DataFrame(
+        {"time": times + pd.Timedelta(hours=30), "issued": times, "temperature": times.hour}
+    )
     for first, end in ((0, 30), (30, 100), (100, 101), (101, 168), (168, 216)):
-        # The areas are examined after each block, which must not disturb them.
-        watched = once(f"{first}.csv", hours(first, end), block=40, checkpoint_every=0)
+        weather[:end].to_csv(weather_file, index=False)
+        watched = once(f"{first}.csv", hours(first, end), block=40, weather_file=weather_file)
         assert watched.complete and watched.summary["steps_done"] == end
-    run = assert_as_one_run(watched)
+    run = assert_as_one_run(watched, weather_file=weather_file)
     assert run.summary["events"]["inferred"] and run.summary["flags"]["missing"]
     assert len(list((watched.path / "loads").iterdir())) == 3
 
