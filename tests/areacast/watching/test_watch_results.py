@@ -48,6 +48,12 @@ def test_files_in_pieces_give_the_tables_of_one_run_in_as_few_parts(once, hours,
     assert len(list((watched.path / "loads").iterdir())) == 3
 
 
+def test_the_security_tables_are_those_of_one_run(once, hours, assert_as_one_run):
+    settings = {"contingencies": "all", "study_ratings": 1.3, "horizons": [2]}
+    once("a.csv", hours(0, 54), **settings)
+    assert len(assert_as_one_run(once("b.csv", hours(54, 58), horizons=[2]), **settings).security)
+
+
 def test_meters_that_never_report_do_not_count_as_there(once, hours, assert_as_one_run):
     rows = hours(0, 60)
     rows = rows[rows.kind.str.match("load|gen") & ~rows.element.isin(["12", "13"])]
