@@ -18,6 +18,7 @@ from areacast.gridrun.config.toml_file import merged, read_config
 from areacast.gridrun.execution.dispatcher import BlockDispatcher
 from areacast.gridrun.execution.run_state import RunState
 from areacast.gridrun.output.block_result import BlockResult
+from areacast.gridrun.output.tables.columns import as_plain_text
 from areacast.gridrun.output.writer import ResultWriter
 from areacast.gridrun.setup import resuming
 from areacast.gridrun.setup.ahead import read_ahead
@@ -160,7 +161,7 @@ class Forecaster:
         tables["events"] = pa.concat_tables([*events, writer.events.of(result)])
         if writer.security:
             tables |= writer.security.tables.of(result.security)
-        return Forecasts(**{name: _as_stored(table) for name, table in tables.items()})
+        return Forecasts(**{name: as_plain_text(table).to_pandas() for name, table in tables.items()})
 
     def save(self, path: FilePath) -> None:
         """Write one file with all that `load` needs. It replaces an earlier one whole or not at all."""
@@ -294,12 +295,3 @@ class Forecaster:
         return self._dispatcher.process(
             ScanBlock(first, times, self._converter.to_per_unit(readings), temperature, reports, truth=None)
         )
-
-
-def _as_stored(table: pa.Table) -> pd.DataFrame:
-    """Convert text columns to plain text, as a run's tables come back from Parquet."""
-    plain = [
-        column.with_type(pa.string()) if pa.types.is_dictionary(column.type) else column
-        for column in table.schema
-    ]
-    return table.cast(pa.schema(plain)).to_pandas()
