@@ -38,7 +38,9 @@ def _choice(*words: str) -> click.Choice[str]:
     "--stale-minutes", type=float, metavar="N", help="How long those hold. [default: 60, or 3 steps]"
 )
 @click.option("--schedule", metavar="FILE", help="Planned statuses, taps, shunts and generation.")
-@click.option("--weather-file", metavar="FILE", help="Weather forecasts, by place and time of issue.")
+@click.option(
+    "--weather-file", metavar="FILE", multiple=True, help="Weather forecasts, by place and time of issue."
+)
 @click.option(
     "--contingencies",
     metavar="all|FILE",

@@ -5,7 +5,7 @@
 
 The baselines are a ridge model for each bus, refitted daily, and one LightGBM model for all buses, refitted
 every two weeks. A forecast uses its own bus's readings up to the time of issue, the calendar, and
-the weather of its place as it was known then, if the run had a weather file or `--weather-file` names one.
+the weather of its place as it was known then, if the run had weather or `--weather-file` names some.
 `--estimated` repeats the comparison with baselines that are given Areacast's estimated loads as readings.
 
 `--tune` searches their settings on a run instead, and `--tune-early` on its weeks before the scored ones.
@@ -29,11 +29,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import areacast
+from areacast.gridrun.sources.simulation.weather import simulate_weather
 from cases.arrays import Floats
 from cases.bundled import texas_loads
 from cases.grid import Grid
 from cases.loads.holidays import is_holiday
-from cases.loads.mapping import bus_profiles
+from cases.loads.mapping import Profiles, bus_profiles
 from cases.loads.reader import read_loads
 from cases.loads.series import local_clock
 from cases.tabular.options import READING_OPTIONS, ReadingOptions
@@ -83,16 +84,34 @@ CHOICES: dict[str, list[Any]] = {
 }
 
 
+def load_profiles(summary: dict[str, Any], grid: Grid) -> Profiles:
+    settings = summary["settings"]
+    reading = {key: settings[key] for key in (*READING_OPTIONS, "value", "series")}
+    table = read_loads(settings["loads"], **reading) if settings["loads"] else texas_loads()
+    mapping = settings["mapping"] and Path(settings["mapping"])
+    return bus_profiles(grid, table, mapping, scales=summary["inputs"]["scales"])
+
+
+def simulated_weather(summary: dict[str, Any], grid: Grid, meters: pd.DataFrame) -> BusWeather | None:
+    """The forecast of the simulated weather that the run was given, if its world has one."""
+    settings = summary["settings"]
+    if not (sensitivity := settings["world"].get("weather_sensitivity")):
+        return None
+    profiles = load_profiles(summary, grid)
+    clock = local_clock(profiles.times, summary["timezone"])
+    weather, places = simulate_weather(profiles, clock, sensitivity, settings["seed"]).forecast
+    return BusWeather(weather, places[pd.Index(grid.bus_ids[grid.load_buses]).get_indexer(meters.columns)])
+
+
 def bus_weather(
-    path: str | list[str], summary: dict[str, Any], grid: Grid, meters: pd.DataFrame
-) -> BusWeather:
+    path: str | list[str] | None, summary: dict[str, Any], grid: Grid, meters: pd.DataFrame
+) -> BusWeather | None:
     """Read the weather as the run does, and find the place of each metered bus."""
+    if not path:
+        return simulated_weather(summary, grid, meters)
     settings, series = summary["settings"], {}
     if not settings["measurements"]:
-        reading = {key: settings[key] for key in (*READING_OPTIONS, "value", "series")}
-        table = read_loads(settings["loads"], **reading) if settings["loads"] else texas_loads()
-        mapping = settings["mapping"] and Path(settings["mapping"])
-        profiles = bus_profiles(grid, table, mapping, scales=summary["inputs"]["scales"])
+        profiles = load_profiles(summary, grid)
         names = [profiles.names[column] for column in profiles.p_series]
         series = dict(zip(grid.bus_ids[grid.load_buses].tolist(), names, strict=True))
     spelling = {key: settings[key] for key in ("date_order", "decimal", "encoding", "duplicates")}
@@ -130,7 +149,7 @@ class ScoredRun:
             if country not in (None, "none")
             else np.zeros(len(clock)),
             round(pd.Timedelta(days=1) / (meters.index[1] - meters.index[0])),
-            bus_weather(weather_file, summary, grid, self.meters) if weather_file else None,
+            bus_weather(weather_file, summary, grid, self.meters),
         )
         if self.first < 14 * self.readings.day:
             raise SystemExit(f"{folder}: the run is too short to leave the baselines two weeks to learn from")

@@ -202,6 +202,9 @@ def rules_tables(summary: Mapping[str, Any], horizon: int) -> list[ReportTable]:
     found, settings = summary.get("rules", {}).get(str(horizon), {}), summary["settings"]
     subjects = (
         ("loads_rmse_mw", "Combining the experts' load forecasts", "RMSE (MW)", settings["expert_rule"]),
+        ("generation_rmse_mw", "Combining the experts' generation", "RMSE (MW)", settings["expert_rule"]),
+        ("angles_rmse_deg", "Combining the experts' angles", "RMSE (degrees)", settings["expert_rule"]),
+        ("voltages_rmse_pu", "Combining the experts' voltages", "RMSE (pu)", settings["expert_rule"]),
         ("shared_angles_rmse_deg", "Combining the areas' angles", "RMSE (degrees)", settings["rule"]),
     )
     return [
