@@ -23,7 +23,8 @@ SAME_TIME_HALF_LIFE_STEPS, SAME_TIME_SHARE, SAME_TIME_HOURS = 240, 0.4, 2.0
 # However noisy the estimates are, at least this share of an error's variance is put down to the forecast.
 LEAST_FORECAST_SHARE = 0.25
 # The next error may exceed all in the window. So each scenario has a log-normal factor of this spread.
-SPREAD = 0.3
+# It grows with the horizon, since errors that overlap in time make fewer independent scenarios.
+SPREAD, SPREAD_EXPONENT, LARGEST_SPREAD = 0.3, 1 / 6, 0.5
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 TINY = 1e-30
 
@@ -82,7 +83,8 @@ def error_scenarios(task: SecurityTask, rows: Ints, network: Network, cut_off: I
     gain = typical / (weights.equal @ size + TINY)
     standing = _standing_variance(task, rows, past.noise[last].astype(float), np.maximum(variance, noise))
 
-    samples = np.ascontiguousarray(error.T * _spread(past.first_step + np.arange(len(error))), np.float32)
+    widening = _spread(past.first_step + np.arange(len(error)), task.horizon)
+    samples = np.ascontiguousarray(error.T * widening, np.float32)
     trailing = (WINDOW_STEPS - 1) // 2
     largest = gain * maximum_filter1d(np.abs(samples), WINDOW_STEPS, mode="constant", origin=trailing).T[last]
     return [
@@ -125,10 +127,11 @@ def _standing_variance(task: SecurityTask, rows: Ints, noise: Floats, usual: Flo
     return standing
 
 
-def _spread(steps: Ints) -> Floats:
+def _spread(steps: Ints, horizon: int) -> Floats:
     """Return factors with a mean of 1. Multiples of the golden ratio cover the quantiles evenly."""
     from scipy.special import ndtri
 
     normal = ndtri((steps + 1) * GOLDEN_RATIO % 1).clip(-2.5, 2.5)
-    factors: Floats = np.exp(SPREAD * normal - SPREAD**2 / 2)
+    spread = min(SPREAD * horizon**SPREAD_EXPONENT, LARGEST_SPREAD)
+    factors: Floats = np.exp(spread * normal - spread**2 / 2)
     return factors

@@ -126,7 +126,7 @@ def main() -> None:
     )
     parser.add_argument("what", choices=["scores", "cost"])
     parser.add_argument("--world", default="ideal", choices=["ideal", "realistic"])
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--weeks", type=int, default=26, help="for the scores")
     given = parser.parse_args()
     settings = {"case": CASE, "areas": 8, "world": given.world, "seed": given.seed}
