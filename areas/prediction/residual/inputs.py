@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areas.prediction.history import CLIP, Feature
+from areas.prediction.samples import side_by_side
 from areas.prediction.usual_values import Departure
 from cases.arrays import Floats
 
@@ -46,13 +47,10 @@ class ResidualInputs(NamedTuple):
 
     def with_errors(self, errors: Departure, scale: Floats) -> "ResidualInputs":
         """Add the recent errors of the forecast that is to be corrected. Those of the group move together."""
-        now, before, hours_mean = (
-            in_moves(each, scale) for each in (errors.now, errors.before, errors.hours_mean)
-        )
-        common = np.broadcast_to(now.mean(axis=1, keepdims=True), now.shape)
+        now, lasting = in_moves(errors.now, scale), np.stack([errors.before, errors.hours_mean], axis=2)
         return self._replace(
-            latest=np.dstack([self.latest, now, common]),
-            lasting=np.dstack([self.lasting, before, hours_mean]),
+            latest=side_by_side(self.latest, now[..., None], now.mean(axis=1)[:, None, None]),
+            lasting=side_by_side(self.lasting, in_moves(lasting, scale[:, None])),
         )
 
 
@@ -114,6 +112,6 @@ def of_loads(
 
 def in_moves(values: Floats, scale: Floats) -> Floats:
     """The values in units of the typical move. What is unknown is zero."""
-    moves: Floats = np.clip(values / scale, -CLIP, CLIP)
+    moves: Floats = (values / scale).clip(-CLIP, CLIP)
     moves[np.isnan(moves)] = 0.0
     return moves

@@ -10,6 +10,7 @@ from areas.learning.ridge import Ridge
 from areas.prediction import calendar
 from areas.prediction.experts import PredictionTask
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs
+from areas.prediction.samples import side_by_side
 from cases.arrays import Floats
 
 HALF_LIFE_DAYS = 100
@@ -63,10 +64,8 @@ class ResidualElm:
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
         unusual, waves = inputs.unusual(move), inputs.target_time[:, None, None, calendar.SLOW_WAVES] / 2
-        time_and_day = np.broadcast_to(
-            inputs.target_time[:, None, self.TIME_AND_DAY] / 2, (*move.shape, len(self.TIME_AND_DAY))
-        )
-        seen = np.dstack([move, unusual, inputs.weather, time_and_day])
+        time_and_day = inputs.target_time[:, None, self.TIME_AND_DAY] / 2
+        seen = side_by_side(move[..., None], unusual, inputs.weather, time_and_day)
         hidden = np.tanh(seen.reshape(move.size, -1) @ self.weights + self.bias).reshape(*move.shape, -1)
         by_time_of_day = (np.dstack([move, inputs.latest])[..., None] * waves).reshape(*move.shape, -1)
         return np.concatenate([seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day], axis=2)
@@ -102,7 +101,7 @@ class ResidualSvr:
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
         unusual = inputs.unusual(move)
-        return np.dstack([move, unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA)])
+        return side_by_side(move[..., None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA))
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         self.machine.learn(x, error, typical_error)

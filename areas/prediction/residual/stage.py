@@ -50,9 +50,10 @@ class _Correction:
         latest = np.where(is_known, np.abs(error), 0.0).sum(axis=0) / np.where(count, count, np.nan) + 1e-6
         updated = self.typical_error + TYPICAL_ERROR_GAIN * (latest - self.typical_error)
         self.typical_error = np.where(np.isnan(updated), np.fmax(latest, self.typical_error), updated)
+        x, typical = self.x[rows].reshape(error.size, -1), np.tile(self.typical_error, len(rows))
+        known = slice(None) if is_known.all() else is_known.ravel()  # A slice copies nothing.
         if count.any():
-            typical = np.broadcast_to(self.typical_error, error.shape)
-            self.learner.learn(self.x[rows][is_known].astype(float), error[is_known], typical[is_known])
+            self.learner.learn(x[known], error.ravel()[known], typical[known])
 
 
 class ResidualStage:
