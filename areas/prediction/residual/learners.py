@@ -57,7 +57,9 @@ class ResidualElm:
         random = np.random.default_rng(task.seed)
         self.weights = random.uniform(-1, 1, (seen, self.HIDDEN_NODES)) * np.sqrt(3 / seen)
         self.bias = random.uniform(-1, 1, self.HIDDEN_NODES)
-        products = (1 + counts.latest) * (calendar.SLOW_WAVES.stop - calendar.SLOW_WAVES.start)
+        products = (1 + counts.alternatives + counts.latest) * (
+            calendar.SLOW_WAVES.stop - calendar.SLOW_WAVES.start
+        )
         self.width = seen + counts.further + self.HIDDEN_NODES + unusual + products
         penalty = self.PENALTY * min(task.horizon, task.steps_per_day)
         self.output = Ridge(1, self.width, 1, penalty, HALF_LIFE_DAYS * task.steps_per_day * task.series)
@@ -67,7 +69,9 @@ class ResidualElm:
         time_and_day = inputs.target_time[:, None, self.TIME_AND_DAY] / 2
         seen = side_by_side(move[..., None], unusual, inputs.weather, time_and_day)
         hidden = np.tanh(seen.reshape(move.size, -1) @ self.weights + self.bias).reshape(*move.shape, -1)
-        by_time_of_day = (np.dstack([move, inputs.latest])[..., None] * waves).reshape(*move.shape, -1)
+        by_time_of_day = (np.dstack([move, inputs.alternatives, inputs.latest])[..., None] * waves).reshape(
+            *move.shape, -1
+        )
         return np.concatenate([seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day], axis=2)
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
