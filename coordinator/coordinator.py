@@ -26,6 +26,9 @@ from coordinator.weights import CombinedStates, GridWeights
 # Until its first error is known, a forecast is taken to be good to 0.05 pu, 0.05 radians or 5% of its power.
 UNKNOWN_VARIANCE = 0.05**2
 UNCHECKED_DAYS = 2  # For this long, the variances of the forecasts are too uncertain to show a misfit.
+# The states' experts have fewer inputs than the loads', and learn sooner. So the factors on the variances of
+# states and generation reach their full size only after this long.
+LEARNING_DAYS = 14
 
 
 class Coordinator:
@@ -110,10 +113,14 @@ class Coordinator:
         # The states' forecasts know of no schedule.
         distrust = np.where(is_scheduled.any(axis=1)[:, None, None], self.trust.factor, distrust)
         power = Gaussian(grid.power_forecast.mean[horizon_index], _power_variance(grid, horizon_index))
+        maturity = np.minimum(steps / (LEARNING_DAYS * self.options.steps_per_day), 1.0)
+        generation_factor = self.options.generation_variance_factor**maturity
         power = with_generation_weighed(
-            power, grid.power.mean, is_scheduled, self.injections, self.options.generation_variance_factor
+            power, grid.power.mean, is_scheduled, self.injections, generation_factor
         )
-        state_variance = self.state_factor * distrust * _state_variance(grid, horizon_index)
+        state_variance = (
+            self.state_factor ** maturity[:, None, None] * distrust * _state_variance(grid, horizon_index)
+        )
         return AreaForecasts(
             state=Gaussian(combined.state[horizon_index], state_variance),
             power=power,

@@ -10,7 +10,7 @@ TOLERATED_DEVIATIONS = 2.0
 
 
 def with_generation_weighed(
-    forecast: Gaussian, estimate: Floats, is_scheduled: Bools, injections: Injections, factor: float
+    forecast: Gaussian, estimate: Floats, is_scheduled: Bools, injections: Injections, factor: Floats
 ) -> Gaussian:
     """Raise the generators' variances by `factor`, since their forecasts follow from those of the loads.
 
@@ -20,14 +20,17 @@ def with_generation_weighed(
     Args:
         forecast, estimate: (steps, injections, components).
         is_scheduled: (steps, generators).
+        factor: (steps,).
     """
     generators, variance = injections.generators, forecast.variance.copy()
-    variance[:, generators] *= factor
+    variance[:, generators] *= factor[:, None, None]
     if is_scheduled.any():
         output = np.abs(forecast.mean[:, generators, P]) + 1e-12
         share = output * ~is_scheduled / output.sum(axis=1, keepdims=True)
         unscheduled_share = share.sum(axis=1, keepdims=True)
-        own = forecast.variance[:, generators, P] * np.where(is_scheduled, 1.0, factor**unscheduled_share)
+        own = forecast.variance[:, generators, P] * np.where(
+            is_scheduled, 1.0, factor[:, None] ** unscheduled_share
+        )
         # The units without a schedule make up for what the scheduled ones do unexpectedly.
         excess = _squared_imbalance(forecast, estimate, injections) * is_scheduled.any(axis=1)
         variance[:, generators, P] = own + share / (unscheduled_share + 1e-12) * excess[:, None]
