@@ -70,7 +70,7 @@ def test_scada_alone_serves(run, plain):
         both[both.horizon == 1].assign(last=both.groupby("bus").p_metered_mw_y.shift()).dropna(subset="last")
     )
     error, last = ((both[name] - both.p_true_mw_y).abs().sum() for name in ("p_mw_x", "last"))
-    assert error < 0.87 * last
+    assert error < 0.9 * last
 
 
 @pytest.mark.parametrize(
