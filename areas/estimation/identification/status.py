@@ -53,6 +53,9 @@ class StatusFinder:
         `rival` is the best explanation without a switching: the present fit, or one with moved taps.
         """
         found, cost = None, self._with_supply_cost(rival, signs).cost
+        if rival.solved and not rival.branch_score.any():
+            # Moved taps have left nothing that a branch could explain, so the trial fits can be saved.
+            present = present._replace(branch_score=rival.branch_score)
         for _ in range(MOST_AT_ONCE):
             hypotheses = [
                 self._weigh(branches, unfitted, signs, step, present.configuration, cost)

@@ -12,14 +12,18 @@ SAME_SOLUTION_PU = 1e-4
 
 
 def solve_near_start(
-    solver: Newton, injection: Complexes, voltage: Complexes | None = None, kind: Ints | None = None
+    solver: Newton,
+    injection: Complexes,
+    voltage: Complexes | None = None,
+    kind: Ints | None = None,
+    fallback: bool = True,
 ) -> Complexes:
     """Like `Newton.solve`, but it prefers the solution that a gradual change from the start leads to.
 
     The arrays are (steps, nodes), and the voltages are NaN where there is no solution. Far from the start,
     Newton's method may diverge although there is one, or find one at which no grid runs.
     """
-    found = solver.solve(injection, voltage, kind=kind).voltage
+    found = solver.solve(injection, voltage, kind=kind, fallback=fallback).voltage
     start = np.broadcast_to(solver.network.voltage if voltage is None else voltage, found.shape)
     rows = np.flatnonzero(~(np.abs(start) - np.abs(found) < SUSPECT_FALL_PU).all(axis=1))
     reached = start[rows]

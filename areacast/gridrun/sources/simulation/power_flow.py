@@ -57,18 +57,20 @@ class GridPowerFlow:
         kind: Ints | None = None,
         *,
         from_solution: bool = False,
+        fallback: bool = True,
     ) -> SolvedSteps:
         """`power` is (steps, injections, components). The generators of a node share what the solution adds.
 
         `voltage` and `kind` are (steps, nodes), for other set points or regulated nodes than the case's.
         With `from_solution`, the start is an operating point, from which the result is continued if need be.
+        `fallback` is then as for `Newton.solve`.
         """
         power = np.where(self.dead[self.injections.node, None], 0.0, power)
         net = self.injections.net_at_nodes(power, self.network.nodes)
         if isinstance(self.solver, Newton):
             kind = None if kind is None else np.where(self.dead, SLACK, kind)
             if from_solution:
-                phasors = solve_near_start(self.solver, as_complex(net), voltage, kind)
+                phasors = solve_near_start(self.solver, as_complex(net), voltage, kind, fallback)
             else:
                 phasors = self.solver.solve(as_complex(net), voltage, kind=kind).voltage
             state = as_state(phasors, AC)

@@ -1,6 +1,5 @@
 """The simulated grid: from load profiles to the true state."""
 
-from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from cases.switching.configuration import Configuration
 from cases.switching.network import SwitchableNetwork
 
 # If the power flow fails, the dispatch is moved this far towards the proportional one, step by step.
-REDISPATCH = (0.0, 0.5, 1.0)
+REDISPATCH = (0.5, 1.0)
 LOWEST_VOLTAGE_SHARE = 0.8  # No outage is drawn that takes a voltage below this share of the case's.
 
 
@@ -167,13 +166,12 @@ class TrueGrid:
             self.power_flow.set_network(self.network.configured(configuration), configuration.dead)
 
     def _solve(self, operation: _Operation, rows: Ints) -> SolvedSteps:
-        attempts = self._attempts(operation, rows)
-        solved = next(attempts)
-        while solved.diverged.any() and operation.dispatch.wanted is not operation.dispatch.proportional:
-            if (other := next(attempts, None)) is None:
-                break
-            failed = solved.diverged
-            solved.state[failed], solved.power[failed] = other.state[failed], other.power[failed]
+        can_redispatch = operation.dispatch.wanted is not operation.dispatch.proportional
+        solved = self._attempt(operation, rows, 0.0, is_last=not can_redispatch)
+        for share in REDISPATCH if can_redispatch else ():
+            if (failed := solved.diverged).any():
+                other = self._attempt(operation, rows[failed], share, is_last=share == REDISPATCH[-1])
+                solved.state[failed], solved.power[failed] = other
         if self.power_flow.components == AC:
             alive = ~self.power_flow.dead
             solved.state[:, alive, ANGLE] = nearest_turn(
@@ -181,27 +179,28 @@ class TrueGrid:
             )
         return solved
 
-    def _attempts(self, operation: _Operation, rows: Ints) -> Iterator[SolvedSteps]:
-        """A tripped unit no longer holds its voltage, unless the last attempt needs it."""
+    def _attempt(self, operation: _Operation, rows: Ints, share: float, is_last: bool) -> SolvedSteps:
+        """The dispatch is moved by `share` towards the proportional one.
+
+        A tripped unit no longer holds its voltage, unless it has been moved all the way. Only the last
+        attempt falls back on the slow solver that pivots.
+        """
         network, generators = self.network.all_closed, self.injections.power[self.injections.generators]
         wanted, proportional, fixed = (each[rows] for each in operation.dispatch)
         voltage = None
         if self.world.set_point_step:
             is_lowered = (network.kind != PQ) & (operation.level[rows, None] < self.set_point_level)
             voltage = network.voltage * (1 - self.world.set_point_step * is_lowered)
-        for share in REDISPATCH:
-            is_tripped, kind = operation.is_tripped[rows] & (share < 1), None
-            factor = np.where(is_tripped, 0.0, wanted + share * (proportional - wanted))
-            if is_tripped.any():
-                step, unit = np.nonzero(is_tripped)
-                kind = np.tile(network.kind, (len(rows), 1))
-                kind[step, self.generator_nodes[unit]] = PQ
-            generation = factor[..., None] * generators
-            np.copyto(generation[..., P], fixed, where=~np.isnan(fixed))
-            power = np.concatenate([operation.load[rows], generation], axis=1)
-            yield self.power_flow.solve(
-                power[..., : self.power_flow.components], voltage, kind, from_solution=True
-            )
+        is_tripped, kind = operation.is_tripped[rows] & (share < 1), None
+        factor = np.where(is_tripped, 0.0, wanted + share * (proportional - wanted))
+        if is_tripped.any():
+            step, unit = np.nonzero(is_tripped)
+            kind = np.tile(network.kind, (len(rows), 1))
+            kind[step, self.generator_nodes[unit]] = PQ
+        generation = factor[..., None] * generators
+        np.copyto(generation[..., P], fixed, where=~np.isnan(fixed))
+        power = np.concatenate([operation.load[rows], generation], axis=1)[..., : self.power_flow.components]
+        return self.power_flow.solve(power, voltage, kind, from_solution=True, fallback=is_last)
 
     def _is_solvable_without(self, branches: Ints) -> bool:
         configuration = self.network.as_in_case().switched(branches.tolist())
