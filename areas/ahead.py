@@ -8,13 +8,13 @@ import numpy as np
 from cases.arrays import Bools, Floats
 
 
-class WeatherQuantity(IntEnum):
+class LoadWeatherColumn(IntEnum):
     """Buildings are slow to warm and to cool, so the temperature of the last hours and days counts too."""
 
     TEMPERATURE, HOURS_TEMPERATURE, DAYS_TEMPERATURE, IRRADIANCE, HUMIDITY, WIND = range(6)
 
 
-TEMPERATURES = slice(WeatherQuantity.TEMPERATURE, WeatherQuantity.DAYS_TEMPERATURE + 1)
+TEMPERATURES = slice(LoadWeatherColumn.TEMPERATURE, LoadWeatherColumn.DAYS_TEMPERATURE + 1)
 OTHERS = slice(TEMPERATURES.stop, None)
 
 
@@ -23,7 +23,7 @@ class LoadWeather(NamedTuple):
 
     Attributes:
         now: (steps, loads, quantities). The quantities are the temperatures, and if the weather has anything
-            else, all of `WeatherQuantity`.
+            else, all of `LoadWeatherColumn`.
         target: (horizons, steps, loads, quantities).
     """
 
@@ -36,7 +36,7 @@ class LoadWeather(NamedTuple):
     @property
     def is_known(self) -> Bools:
         """(horizons, steps, loads) where the temperature is known both now and for the target time."""
-        temperature = WeatherQuantity.TEMPERATURE
+        temperature = LoadWeatherColumn.TEMPERATURE
         known: Bools = ~np.isnan(self.now[..., temperature] + self.target[..., temperature])
         return known
 

@@ -114,7 +114,7 @@ class AreaReport(NamedTuple):
         total_load_variance: (steps,) of the estimate of the area's total active load.
         filled: (steps, injections, components) where a pseudo-measurement replaced the reading.
         state_forecast, power_forecast: (horizons, steps, elements, components), by the step of issue.
-        load_spread: (horizons, steps, loads) as in `LoadForecast`.
+        load_spread: (horizons, steps, loads) as in `LoadGroupForecast`.
         is_scheduled: (horizons, steps, generators) where a schedule has gone into the forecast.
         weights: in the shape of `shared.state`, if the area holds the weights of its shared states. In that
             case `state_forecast` has the combined predictions of those states already.

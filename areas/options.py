@@ -24,7 +24,7 @@ class AreaOptions:
         state_variance_factor, generation_variance_factor: by which reconciling raises the variances of those
             forecasts. Their errors follow from the loads' errors, which would otherwise count many times.
         has_temperature: whether the scans come with a temperature.
-        weather_quantities: how many of `WeatherQuantity` the weather forecasts have; 0 without any.
+        weather_quantities: how many of `LoadWeatherColumn` the weather forecasts have; 0 without any.
     """
 
     components: int

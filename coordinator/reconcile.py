@@ -8,7 +8,7 @@ from areas.estimation import channels, wls
 from areas.estimation.admittances import ChannelAdmittances
 from areas.numerics import ldl
 from areas.numerics.kernel import kernel
-from areas.quantities import Gaussian, Q
+from areas.quantities import AC, MAGNITUDE, Gaussian, Q
 from cases.arrays import Bools, Floats
 from cases.measurements.injections import Injections
 from cases.network import PQ, SLACK
@@ -17,6 +17,7 @@ from cases.switching.network import SwitchableNetwork
 
 TOLERANCE_PU = 2e-9  # Multiplied by the largest admittances, this is still under 1e-3 MW.
 MOST_ITERATIONS = 30
+LARGEST_VOLTAGE_MOVE_PU = 0.3
 # Every state has a forecast of its own here, so the gain matrix stays well conditioned when zero injections
 # weigh this many times more than they do in an estimate.
 ZERO_INJECTION_FACTOR = 25.0
@@ -117,6 +118,10 @@ class Reconciler:
         least_variance = 1 / (ZERO_INJECTION_FACTOR * self.problem.max_weight)
         w = 1 / np.maximum(np.hstack([state.variance, net_variance]).reshape(steps, -1), least_variance)
         _minimise(self.problem, self.pattern, x.reshape(steps, -1), z, w, failed)
+        if x.shape[-1] == AC:
+            # The equations have other solutions too, with voltages at which no grid runs.
+            is_far = np.abs(x - state.mean)[..., MAGNITUDE] > LARGEST_VOLTAGE_MOVE_PU
+            failed |= (is_far & ~self.dead).any(axis=1)
         x[failed] = state.mean[failed]
         return Reconciled(x, failed)
 

@@ -33,7 +33,7 @@ class LocalForecast(NamedTuple):
     """Each array is (horizons, steps, elements, components), by the step of issue.
 
     Attributes:
-        load_spread: as in `LoadForecast`, without components.
+        load_spread: as in `LoadGroupForecast`, without components.
         is_scheduled: (horizons, steps, generators).
     """
 

@@ -26,7 +26,7 @@ from cases.arrays import Bools, Floats
 REACTIVE_EXPERTS = ("ridge",)
 
 
-class LoadForecast(NamedTuple):
+class LoadGroupForecast(NamedTuple):
     """Attributes:
     power: (horizons, steps, loads, components).
     spread: (horizons, steps, loads) how many times larger the active loads' errors are than usual, for
@@ -101,7 +101,7 @@ class LoadGroup:
         frozen: Bools,
         conditions: Conditions,
         weather: LoadWeather | None,
-    ) -> LoadForecast:
+    ) -> LoadGroupForecast:
         """Take at most a day of estimates, (steps, loads of the group, components).
 
         `context` has for each horizon the inputs that all the area's loads share, (steps, 1, features).
@@ -136,7 +136,7 @@ class LoadGroup:
                 forecast.put(
                     (index, ..., Q), self.reactive.predict(index, EnsembleInputs(x), frozen, conditions)
                 )
-        return LoadForecast(forecast, spread)
+        return LoadGroupForecast(forecast, spread)
 
     def _extend(self, power: Floats) -> None:
         """The peers are chosen anew each day."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.ahead import TEMPERATURES, KnownAhead, LoadWeather, ScheduledPower, WeatherQuantity
+from areas.ahead import TEMPERATURES, KnownAhead, LoadWeather, LoadWeatherColumn, ScheduledPower
 from cases.arrays import Floats, Ints
 from cases.switching.generation import GenerationPlan
 from cases.weather.forecasts import Weather, WeatherVariable
@@ -19,9 +19,9 @@ class _FadingMean(NamedTuple):
 
 # Even the present temperature is a short mean, since a load follows it with some delay.
 _TEMPERATURE_MEANS = {
-    WeatherQuantity.TEMPERATURE: _FadingMean((0, 1, 2), 1.5),
-    WeatherQuantity.HOURS_TEMPERATURE: _FadingMean(range(0, 16, 3), 8.0),
-    WeatherQuantity.DAYS_TEMPERATURE: _FadingMean(range(0, 73, 6), 33.0),
+    LoadWeatherColumn.TEMPERATURE: _FadingMean((0, 1, 2), 1.5),
+    LoadWeatherColumn.HOURS_TEMPERATURE: _FadingMean(range(0, 16, 3), 8.0),
+    LoadWeatherColumn.DAYS_TEMPERATURE: _FadingMean(range(0, 73, 6), 33.0),
 }
 _HOURS_BEFORE = np.unique([hour for mean in _TEMPERATURE_MEANS.values() for hour in mean.hours_before])
 _MEAN_WEIGHTS = np.array(
@@ -40,7 +40,7 @@ class PlacedWeather(NamedTuple):
 
     @property
     def quantities(self) -> int:
-        return len(WeatherQuantity) if len(self.weather.variables) > 1 else TEMPERATURES.stop
+        return len(LoadWeatherColumn) if len(self.weather.variables) > 1 else TEMPERATURES.stop
 
 
 class AheadInputs(NamedTuple):
@@ -92,12 +92,12 @@ class AheadFeed:
 
     def _weather(self, weather: Weather, first: int, count: int) -> Floats:
         """(leads, steps, places, quantities)."""
-        quantities = np.full((len(self.leads), count, len(weather.places), len(WeatherQuantity)), np.nan)
+        quantities = np.full((len(self.leads), count, len(weather.places), len(LoadWeatherColumn)), np.nan)
         for at_lead, offsets in zip(quantities, self.offsets, strict=True):
             known = weather.known(first, count, offsets)
             at_lead[..., TEMPERATURES] = _temperature_means(known[..., WeatherVariable.TEMPERATURE])
             for position, variable in enumerate(weather.variables[1:], 1):
-                at_lead[..., WeatherQuantity[variable.name]] = known[:, 0, :, position]
+                at_lead[..., LoadWeatherColumn[variable.name]] = known[:, 0, :, position]
         return quantities[..., : self.quantities]
 
 

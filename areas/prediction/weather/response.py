@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from areas.ahead import TEMPERATURES, LoadWeather, WeatherQuantity
+from areas.ahead import TEMPERATURES, LoadWeather, LoadWeatherColumn
 from areas.options import AreaOptions
 from areas.prediction.calendar import Conditions
 from areas.prediction.usual_values import UsualValues
@@ -92,7 +92,7 @@ class WeatherResponse:
         if not others.shape[-1]:
             return nodes
         # Sunshine acts by the time of day, humidity in the heat, and wind in the cold.
-        above_mild = weather[..., [WeatherQuantity.TEMPERATURE]] - MILDEST_C
+        above_mild = weather[..., [LoadWeatherColumn.TEMPERATURE]] - MILDEST_C
         heat, cold = (terms.degrees_above(sign * above_mild) / NODE_UNIT_C for sign in (1, -1))
         factors = [1.0, waves[..., None, [0]], waves[..., None, [1]], heat, cold]
         return np.concatenate([nodes, *(others * factor for factor in factors)], axis=-1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from areas.ahead import OTHERS, WeatherQuantity
+from areas.ahead import OTHERS, LoadWeatherColumn
 from cases.arrays import Floats
 
 HEATING_BELOW_C, COOLING_ABOVE_C = 15.0, 18.0
@@ -24,7 +24,7 @@ def others(weather: Floats) -> Floats:
 
 def linear_terms(weather: Floats) -> Floats:
     """From (..., quantities) to what a linear model is given: heating and cooling degrees, and the others."""
-    temperature = weather[..., [WeatherQuantity.TEMPERATURE, WeatherQuantity.HOURS_TEMPERATURE]]
+    temperature = weather[..., [LoadWeatherColumn.TEMPERATURE, LoadWeatherColumn.HOURS_TEMPERATURE]]
     heating, cooling = (
         degrees_above(HEATING_BELOW_C - temperature),
         degrees_above(temperature - COOLING_ABOVE_C),

@@ -6,7 +6,7 @@ import pytest
 from area_options import area_options
 from scipy.signal import lfilter
 
-from areas.ahead import KnownAhead, LoadWeather, WeatherQuantity
+from areas.ahead import KnownAhead, LoadWeather, LoadWeatherColumn
 from areas.prediction.area_predictors import AreaPredictors
 from areas.prediction.calendar import Conditions
 from areas.quantities import DC
@@ -63,10 +63,10 @@ def test_the_elm_learns_where_the_response_to_the_temperature_bends():
 
 @pytest.mark.parametrize(("quantity", "size"), [("IRRADIANCE", 200), ("HUMIDITY", 15), ("WIND", 3)])
 def test_the_rest_of_the_weather_is_used(quantity, size):
-    weather = np.full((STEPS + 24, LOADS, len(WeatherQuantity)), np.nan)
+    weather = np.full((STEPS + 24, LOADS, len(LoadWeatherColumn)), np.nan)
     weather[..., :3] = 20 + slow(4, 0.98)[..., None]
     cause, experts = slow(5, 0.95), (*RIDGE, "residual-elm")
     load = SHAPE + 0.1 * cause + 0.005 * slow(6, 0.9)
     without = error(load, 24, experts, weather)
-    weather[..., WeatherQuantity[quantity]] = size * (3 + cause)
+    weather[..., LoadWeatherColumn[quantity]] = size * (3 + cause)
     assert error(load, 24, experts, weather) < 0.4 * without
