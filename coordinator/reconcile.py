@@ -16,7 +16,8 @@ from cases.switching.configuration import Configuration
 from cases.switching.network import SwitchableNetwork
 
 TOLERANCE_PU = 2e-9  # Multiplied by the largest admittances, this is still under 1e-3 MW.
-MOST_ITERATIONS = 30
+QUICK_ITERATIONS, MOST_ITERATIONS = 15, 100
+LARGE_STEP = 0.02  # This is in radians or per unit.
 LARGEST_VOLTAGE_MOVE_PU = 0.3
 # Every state has a forecast of its own here, so the gain matrix stays well conditioned when zero injections
 # weigh this many times more than they do in an estimate.
@@ -127,25 +128,60 @@ class Reconciler:
 
 
 @kernel
+def _quick_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats) -> bool:
+    """Gauss-Newton that keeps its Jacobian for as long as each step is much smaller than the last.
+
+    Far from the solution an old Jacobian can lead anywhere, so it then gives up and returns False.
+    """
+    derivative, size, needs_factors = problem.derivative.copy(), np.inf, True
+    for _ in range(QUICK_ITERATIONS):
+        wls.linearise(problem, x, z, w)
+        if needs_factors:
+            wls.factorise_gain(problem, pattern, w, wls.DAMPING)
+            for a in range(len(derivative)):
+                derivative[a] = problem.derivative[a]
+        size_before, size = size, wls.improve(problem, pattern, x, w, derivative)
+        if size > LARGE_STEP:
+            return False
+        needs_factors = size > size_before / 4 and not needs_factors
+        # Once the steps shrink steadily, the next one can be foreseen and need not be taken.
+        if (size * size / size_before if size < size_before < 1e-3 else size) < TOLERANCE_PU:
+            return True
+    return False
+
+
+@kernel
+def _careful_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats) -> bool:
+    """Gauss-Newton with a new Jacobian in each step. Returns False if it finds no minimum.
+
+    Where the forecasts contradict each other, full steps swing to and fro, and are then shortened.
+    """
+    share, size, last_step = 1.0, np.inf, np.zeros(len(x))
+    for _ in range(MOST_ITERATIONS):
+        wls.linearise(problem, x, z, w)
+        wls.factorise_gain(problem, pattern, w, wls.DAMPING)
+        step = x.copy()
+        size = wls.improve(problem, pattern, step, w, problem.derivative)
+        reversal, last_length = 0.0, 0.0
+        for i in range(len(x)):
+            step[i] -= x[i]
+            reversal, last_length = reversal - step[i] * last_step[i], last_length + last_step[i] ** 2
+        if reversal > last_length / 2:
+            share /= 2
+        for i in range(len(x)):
+            x[i], last_step[i] = x[i] + share * step[i], step[i]
+        if size < TOLERANCE_PU or size == np.inf:
+            break
+    return size < 1e-5
+
+
+@kernel
 def _minimise(
     problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, failed: Bools
 ) -> None:
-    """Gauss-Newton that keeps its Jacobian and factors for as long as each step is much smaller than the
-    last.
-    """
-    derivative = problem.derivative.copy()
     for t in range(len(x)):
-        size, needs_factors = np.inf, True
-        for _ in range(MOST_ITERATIONS):
-            wls.linearise(problem, x[t], z[t], w[t])
-            if needs_factors:
-                wls.factorise_gain(problem, pattern, w[t], wls.DAMPING)
-                for a in range(len(derivative)):
-                    derivative[a] = problem.derivative[a]
-            size_before, size = size, wls.improve(problem, pattern, x[t], w[t], derivative)
-            needs_factors = size > size_before / 4 and not needs_factors
-            # Once the steps shrink steadily, the next one can be foreseen and need not be taken.
-            next_size = size * size / size_before if size < size_before < 1e-3 else size
-            if next_size < TOLERANCE_PU or size == np.inf:
-                break
-        failed[t] = not size < 1e-3
+        start = x[t].copy()
+        if not _quick_search(problem, pattern, x[t], z[t], w[t]):
+            for i in range(len(start)):
+                x[t, i] = start[i]
+            failed[t] = not _careful_search(problem, pattern, x[t], z[t], w[t])

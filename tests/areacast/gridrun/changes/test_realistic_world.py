@@ -21,7 +21,7 @@ BUSY = {
 }
 SETTINGS = {"world": BUSY, "horizons": [1, 5], "hours": 200, "areas": 4}
 TABLES = ("loads", "states", "flows", "events", "flags")
-TOLERANCE = 1e-3  # The reconciler is only this exact while it hardly weighs the states.
+TOLERANCE = 1e-4
 
 
 @pytest.fixture(scope="module")
@@ -86,3 +86,10 @@ def test_the_true_state_after_switching_is_pypowers(run):
     true = result.states[-14:][["vm_true_pu", "va_true_deg"]].to_numpy()
     assert true == pytest.approx(solved["bus"][:, [VM, VA]], abs=1e-6)
     assert result.flows.p_true_mw[-20:].to_numpy() == pytest.approx(solved["branch"][:, PF], abs=1e-4)
+
+
+def test_forecasts_far_from_any_power_flow_are_reconciled_to_possible_voltages(run):
+    """In the first days, the states' forecasts contradict the schedule and each other."""
+    world = {"preset": "realistic", "forced_outages": 10, "missing": 0.01}
+    assert run(hours=76, areas=2, world=world).states.query("vm_true_pu > 0").vm_pu.between(0.6, 1.3).all()
+    assert run("case118", hours=76, horizons=[24], world="realistic").summary["flags"]["unreconciled"] < 8

@@ -124,3 +124,13 @@ def test_at_a_split_busbar_the_loads_keep_their_own_forecasts(replay, usual):
         return np.nansum(np.abs(by_hour(result.loads, "p_mw", true) - true.load.real)[EVENT + 2 :])
 
     assert load_error(run, truth) < 1.3 * load_error(usual, truth_of())
+
+
+def test_many_wrong_readings_open_no_branch(replay):
+    """A gross error on a tie line can leave its far end at a voltage from which no fit converges."""
+    truth = simulate("case118", 120, Departures())
+    measurements = measure(truth, pmu_buses("case118", 8), Metering(wrong=0.02, missing=0.05))
+    is_wrong = is_meter(measurements, "flow_q", 45) & measurements.time.isin(truth.times[60::7])
+    measurements.loc[is_wrong, "value"] -= 400
+    run = replay(measurements, "case118", areas=8)
+    assert "status" not in set(run.events.kind)
