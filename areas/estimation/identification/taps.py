@@ -13,13 +13,13 @@ from cases.switching.configuration import RATIO, Configuration
 
 # These are relative changes of a ratio.
 MOVE_STD, DRIFT_STD = 0.015, 0.0003
-SMALLEST_LISTED_MOVE = 0.003
+SMALLEST_LISTED_MOVE = 0.005  # The usual tap changers step by 0.625% or more.
 LISTED_DEVIATIONS = 4.0
 # The log of the Bayes factor that a move needs, while ratios are being followed and while they are not.
 MOVE_FACTOR, FIRST_MOVE_FACTOR = 1.5, 15.0
 AMBIGUITY = 5.0  # Transformers in one loop explain a move about equally well.
 TRIAL_HOURS = 12  # After an alarm, the ratios are followed for this long even if no move is confirmed.
-CONFIRMING_FACTOR = 2.0
+CONFIRMING_FACTOR, CONFIRMING_STEPS = 2.0, 3
 FOLLOWED_DAYS = 7  # The ratios are followed for this long after the last move.
 
 
@@ -94,6 +94,9 @@ class TapTracker:
             self.follow_until = step + self.followed_steps
         elif not is_following:
             self.follow_until = step + self.trial_steps
+        elif update.found.jumped.any():
+            # Left unchecked, a jump from a wrong reading would stay, and pass for a bias of that meter.
+            self.follow_until = max(self.follow_until, step + 1 + CONFIRMING_STEPS)
         return best._replace(configuration=configuration)
 
     def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> _Update:
