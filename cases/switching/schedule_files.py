@@ -76,10 +76,10 @@ def _read_rows(source: TableSource, run: RunTimes, options: ReadingOptions) -> t
         rows = read_signal_rows(cells, (*HELD_KINDS, GENERATION), options, [], not_time=heading)
         if (empty := np.isnan(rows.numbers[:, VALUE])).any():
             raise InputError(f"{rows.timeline.cells.where(empty.argmax())}: the planned value is missing")
+        issued_s = _issue_seconds(rows, heading, options, run)
         for parts, is_of_kind in ((changes, rows.are(HELD_KINDS)), (generation, rows.are([GENERATION]))):
             if is_of_kind.any():
-                kept = rows.keep(is_of_kind)
-                parts.append(_DatedRows(held_values(kept, run), _issue_seconds(kept, heading, options, run)))
+                parts.append(_DatedRows(held_values(rows.keep(is_of_kind), run), issued_s[is_of_kind]))
     return _DatedRows.join(changes), _DatedRows.join(generation)
 
 

@@ -8,7 +8,7 @@ import areacast
 def recorded(tmp_path_factory):
     """Nine days of IEEE 14 with outages, moving taps, lost readings and a temperature."""
     out = tmp_path_factory.mktemp("simulated")
-    world = {"preset": "realistic", "forced_outages": 3, "missing": 0.01}
+    world = {"preset": "realistic", "forced_outages": 10, "missing": 0.01}
     settings = {"hours": 216, "save_measurements": True, "report": False, "quiet": True}
     rows = areacast.run("case14", out=out, areas=2, world=world, **settings).measurements
     times = rows.time.unique()[::3]

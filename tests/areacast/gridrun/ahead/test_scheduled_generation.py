@@ -105,3 +105,14 @@ def test_the_realistic_operators_schedule_helps(run):
         return result.summary["scores"]["24"]["flow_wape_percent"]
 
     assert flow_error(schedule_error=0.02) < 0.8 * flow_error()
+
+
+def test_rows_of_any_kind_settle_the_order_of_day_and_month(tmp_path):
+    path = tmp_path / "schedule.csv"
+    path.write_text(
+        "time,kind,element,value,issued\n"
+        "14/01/2016 00:00,status,7,0,05/01/2016 00:00\n"
+        "14/01/2016 00:00,gen_p,2,30,13/01/2016 00:00\n"
+    )
+    found = read_schedule(path, ChangeNames(load_case("case14")), START, HOUR, ReadingOptions())
+    assert (found.schedule.issued.tolist(), found.generation.rows.issued.tolist()) == ([4 * 24], [12 * 24])
