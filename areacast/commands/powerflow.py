@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import areacast
+from areacast.commands.ratings import rating_options
 
 
 @click.command(
@@ -32,13 +33,7 @@ import areacast
     help="List the violations after the outage of each branch, or after those in a file with the column "
     "branch. Rows with one name, in a column name, open together.",
 )
-@click.option("--ratings", metavar="FILE", help="Ratings in place of the case's: branch, rating_mva.")
-@click.option(
-    "--study-ratings",
-    type=float,
-    metavar="FACTOR",
-    help="For studies only: rate each branch that has no rating at this many times its flow in the case.",
-)
+@rating_options
 @click.option(
     "--worse-by",
     type=float,

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import areacast
+from areacast.commands.ratings import rating_options
 from areacast.commands.reading import load_file_options, tag_options
 from areas.aggregation.rule_names import RULE_NAMES
 
@@ -46,13 +47,7 @@ def _choice(*words: str) -> click.Choice[str]:
     metavar="all|FILE",
     help="Forecast overloads after the outage of each branch, or after those in a file: branch, name.",
 )
-@click.option("--ratings", metavar="FILE", help="Ratings in place of the case's: branch, rating_mva.")
-@click.option(
-    "--study-ratings",
-    type=float,
-    metavar="FACTOR",
-    help="For studies only: rate each branch that has no rating at this many times its flow in the case.",
-)
+@rating_options
 @click.option("--world", type=_choice("ideal", "realistic"), help="What is simulated. [default: ideal]")
 @click.option(
     "--hours", type=int, metavar="N", help="How many hours, from the start of the data. [default: all]"

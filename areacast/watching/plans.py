@@ -18,6 +18,7 @@ from areacast.watching.intake.snapshot import FileSnapshot
 from cases.errors import EmptyTableError, InputError
 from cases.grid import Grid
 from cases.switching.schedule import Schedule
+from cases.switching.schedule_files import ScheduleFile
 from cases.tabular.sources import table_files
 
 
@@ -109,8 +110,7 @@ class LivePlans:
         try:
             schedule, generation, notes = schedule_of(self._settings, self._grid, self._clock)
         except EmptyTableError:
-            nothing_planned = self._settings.model_copy(update={"schedule": None})
-            schedule, generation, notes = schedule_of(nothing_planned, self._grid, self._clock)
+            schedule, generation, notes = ScheduleFile.none(self._grid)
         before = self._journal.fact("schedule") or {}
         rows = zip(*(column.tolist() for column in (*schedule.rows, schedule.issued)), strict=True)
         names = [" ".join(map(str, row)) for row in rows]

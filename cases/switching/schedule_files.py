@@ -30,6 +30,10 @@ class ScheduleFile(NamedTuple):
     generation: GenerationSchedule
     notes: list[str]
 
+    @classmethod
+    def none(cls, grid: Grid) -> "ScheduleFile":
+        return cls(Schedule.none(), GenerationSchedule.none(len(grid.generator_buses)), [])
+
 
 class _DatedRows(NamedTuple):
     """`issued_s` is (rows,), and minus infinity where a row does not say when it was issued."""

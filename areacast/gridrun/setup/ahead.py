@@ -7,7 +7,6 @@ from areacast.gridrun.config.settings import Settings
 from areacast.gridrun.setup.clock import RunClock
 from areacast.gridrun.sources.ahead_feed import AheadInputs, PlacedWeather
 from cases.grid import Grid
-from cases.switching.generation import GenerationSchedule
 from cases.switching.names import ChangeNames
 from cases.switching.schedule import Schedule
 from cases.switching.schedule_files import ScheduleFile, read_schedule
@@ -35,7 +34,7 @@ def read_ahead(
 
 def schedule_of(settings: Settings, grid: Grid, clock: RunClock) -> ScheduleFile:
     if settings.schedule is None:
-        return ScheduleFile(Schedule.none(), GenerationSchedule.none(len(grid.generator_buses)), [])
+        return ScheduleFile.none(grid)
     return read_schedule(
         settings.schedule, ChangeNames(grid), clock.start, clock.step, _options(settings, clock)
     )

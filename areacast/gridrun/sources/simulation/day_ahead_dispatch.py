@@ -3,7 +3,7 @@
 import numpy as np
 
 from areacast.gridrun.sources.simulation.dispatch import WIND_CORRELATION, Dispatcher
-from areacast.gridrun.sources.simulation.random_streams import Autoregression, Purpose, RandomStreams
+from areacast.gridrun.sources.simulation.random_streams import Purpose, WholeRunDraws
 from cases.arrays import Floats, Ints
 from cases.switching.generation import GenerationPlan
 
@@ -23,14 +23,10 @@ class DayAheadDispatch:
     ) -> None:
         """The dispatcher must be new. `level` is (steps,), the load over the case's."""
         steps, units, self.given = len(level), len(dispatcher.output), given
-
-        def errors(purpose: Purpose, count: int, std: float, correlation: float) -> Floats:
-            streams = RandomStreams(seed, purpose, np.arange(count))
-            return Autoregression(streams, std, correlation**dispatcher.step_hours).advance(0, steps)
-
+        random = WholeRunDraws(seed, steps, dispatcher.step_hours)
         wind = dispatcher.wind(0, steps)
-        unforeseen = errors(Purpose.WIND_FORECAST, wind.shape[1], WIND_ERROR, WIND_CORRELATION)
-        shares = 1 + errors(Purpose.SCHEDULE_ERROR, 1 + units, error, ERROR_CORRELATION)
+        unforeseen = random.series(Purpose.WIND_FORECAST, wind.shape[1], WIND_ERROR, WIND_CORRELATION)
+        shares = 1 + random.series(Purpose.SCHEDULE_ERROR, 1 + units, error, ERROR_CORRELATION)
         dispatch = dispatcher.dispatch(
             level * shares[:, 0],
             np.sqrt(1 - WIND_ERROR**2) * wind + unforeseen,

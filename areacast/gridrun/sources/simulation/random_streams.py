@@ -1,7 +1,7 @@
 """Random numbers keyed by seed, purpose, element and step. No rank, block or partition changes them."""
 
 from enum import IntEnum
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -63,3 +63,16 @@ class Autoregression:
             row += self.correlation * self.last
             self.last = row
         return values
+
+
+class WholeRunDraws(NamedTuple):
+    """AR(1) series for all the steps of a run at once, for what must be known ahead."""
+
+    seed: int
+    steps: int
+    step_hours: float
+
+    def series(self, purpose: Purpose, count: int, std: float, hourly_correlation: float) -> Floats:
+        """(steps, count)."""
+        streams = RandomStreams(self.seed, purpose, np.arange(count))
+        return Autoregression(streams, std, hourly_correlation**self.step_hours).advance(0, self.steps)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from areacast.gridrun.sources.ahead_feed import PlacedWeather
-from areacast.gridrun.sources.simulation.random_streams import Autoregression, Purpose, RandomStreams
+from areacast.gridrun.sources.simulation.random_streams import Purpose, WholeRunDraws
 from cases.arrays import Floats
 from cases.loads.mapping import Profiles
 from cases.weather.forecasts import Weather, WeatherVariable
@@ -40,18 +40,16 @@ def simulate_weather(
     temperature moves them: by `sensitivity` for each degree of cooling.
     """
     series, load_places = np.unique(profiles.p_series, return_inverse=True)
-    steps, step_hours = len(clock), (profiles.times[1] - profiles.times[0]) / pd.Timedelta(hours=1)
-
-    def drawn(purpose: Purpose, count: int, std: float, correlation: float) -> Floats:
-        streams = RandomStreams(seed, purpose, np.arange(count))
-        return Autoregression(streams, std, correlation**step_hours).advance(0, steps)
-
-    draws = drawn(Purpose.TEMPERATURE, 1 + len(series), ANOMALY_STD, ANOMALY_CORRELATION)
+    step_hours = (profiles.times[1] - profiles.times[0]) / pd.Timedelta(hours=1)
+    random = WholeRunDraws(seed, len(clock), step_hours)
+    draws = random.series(Purpose.TEMPERATURE, 1 + len(series), ANOMALY_STD, ANOMALY_CORRELATION)
     anomaly = np.sqrt(SHARED_ANOMALY) * draws[:, :1] + np.sqrt(1 - SHARED_ANOMALY) * draws[:, 1:]
     normal = _normal_temperature(clock)[:, None]
     temperature = normal + _lagging(anomaly, step_hours / AIR_HOURS)
     felt, usually_felt = (_lagging(each, step_hours / BUILDING_HOURS) for each in (temperature, normal))
-    error = drawn(Purpose.TEMPERATURE_FORECAST, len(series), FORECAST_ERROR, FORECAST_ERROR_CORRELATION)
+    error = random.series(
+        Purpose.TEMPERATURE_FORECAST, len(series), FORECAST_ERROR, FORECAST_ERROR_CORRELATION
+    )
     forecast = Weather.of_arrays(
         [profiles.names[each] for each in series],
         [WeatherVariable.TEMPERATURE],
