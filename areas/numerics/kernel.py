@@ -14,6 +14,7 @@ import numba
 
 from areas.numerics.fingerprint import read_extension_sources
 from areas.numerics.kernel_cache import KernelCache, argument_types
+from areas.numerics.kernel_dispatcher import KernelDispatcher
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -29,10 +30,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     The result is kept in the first of these that is writable: $NUMBA_CACHE_DIR, the source's `__pycache__`,
     the user's cache folder and a private temporary folder.
     """
-    dispatcher = numba.njit(fastmath=FAST_MATH, **OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        read_extension_sources(function)
-        _attach_cache(dispatcher)
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = KernelDispatcher(function, {"fastmath": FAST_MATH, **OPTIONS})
+    read_extension_sources(function)
+    _attach_cache(dispatcher)
     return cast(Callable[P, R], dispatcher)
 
 

@@ -18,7 +18,9 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
@@ -28,6 +30,10 @@ from areas.numerics.locks import take_lock
 # A process that holds a lock for longer than this is taken to be suspended, and the others go ahead.
 LONGEST_COMPILATION_S = 120.0
 HASH_BYTES = hashlib.sha256().digest_size
+# These files decide what code a kernel becomes, and how it is stored.
+COMPILER_HASH = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel_*.py")))
+).digest()
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
@@ -45,15 +51,17 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         """Return the compiled kernel, or None if it must be compiled. numba calls this."""
-        target_context.refresh()
-        code = self._read(signature)
-        return None if code is None else self._impl.rebuild(target_context, pickle.loads(code))
+        if (code := self._read(signature)) is None:
+            return None
+        symbols, compiled = pickle.loads(code)
+        _provide(symbols, target_context)
+        return self._impl.rebuild(target_context, compiled)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Store a kernel that numba has just compiled. A full disk only costs a later compilation."""
         if not self._impl.check_cachable(compiled):
             return
-        path, code = self._path(signature), dumps(self._impl.reduce(compiled))
+        path, code = self._path(signature), dumps((_outside_symbols(compiled), self._impl.reduce(compiled)))
         draft = path.with_suffix(f".{uuid.uuid4().hex}.draft")
         with contextlib.suppress(OSError):
             try:
@@ -85,7 +93,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return code if header == self._header(signature, code) else None
 
     def _header(self, signature: Any, code: bytes) -> bytes:
-        return fingerprint(self._function, argument_types(signature)) + hashlib.sha256(code).digest()
+        sources = fingerprint(self._function, argument_types(signature))
+        return sources + hashlib.sha256(COMPILER_HASH + code).digest()
 
     def _path(self, signature: Any) -> Path:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
@@ -96,3 +105,17 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 def argument_types(signature: Any) -> tuple[Any, ...]:
     return tuple(normalize_signature(signature)[0])
+
+
+def _outside_symbols(compiled: Any) -> list[str]:
+    """Return the names of the functions and variables that compiled code expects to find in the process."""
+    module = compiled.library._final_module
+    names = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]
+    return [name for name in names if not name.startswith("llvm.")]
+
+
+def _provide(symbols: list[str], target_context: Any) -> None:
+    """Start numba's runtime. Its compiler is slow to import and large, and is loaded only for a symbol."""
+    rtsys.initialize(target_context)
+    if not all(map(binding.address_of_symbol, symbols)):
+        target_context.refresh()
