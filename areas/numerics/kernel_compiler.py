@@ -15,6 +15,7 @@ from numba.core.callconv import CPUCallConv
 from numba.core.callwrapper import PyCallWrapper
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
+from numba.core.environment import Environment
 from numba.core.typed_passes import NativeLowering
 
 from areas.numerics.kernel_arguments import KernelLowering, passed_types, passed_values
@@ -92,9 +93,11 @@ def call_writer(translated: Any) -> Callable[..., Any]:
 
 def build_for_python(translated: Any) -> Any:
     """Make machine code that Python can call, and return numba's record of the result."""
-    context, environment = translated.target_context, translated.environment
-    description = copy.copy(translated.fndesc)
+    context, description = translated.target_context, copy.copy(translated.fndesc)
     description.argtypes = translated.signature.args
+    # The wrapper keeps Python objects in an environment. The kernel's own is also stored with its callers.
+    description.env_name += ".wrapper"
+    environment = Environment.from_fndesc(description)
     library = ProgramLibrary(context.codegen(), translated.library.name)
     library.enable_object_caching()
     library.add_linking_library(translated.library)
@@ -105,7 +108,9 @@ def build_for_python(translated: Any) -> Any:
         PyCallWrapper(wrapping, module, function, description, environment, None, release_gil=True).build()
     library.add_ir_module(module)
     entry_point = context.get_executable(library, description, environment)
-    built = translated._replace(library=library, fndesc=description, entry_point=entry_point)
+    built = translated._replace(
+        library=library, fndesc=description, environment=environment, entry_point=entry_point
+    )
     for used in built._find_referenced_environments():
         library.codegen.set_env(used.env_name, used)
     return built

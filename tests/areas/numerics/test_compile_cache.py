@@ -111,3 +111,13 @@ def test_a_temporary_cache_that_others_can_write_is_not_used(tmp_path, monkeypat
     usual = Path(kernel._private_folder())
     usual.chmod(0o777)
     assert Path(kernel._private_folder()) != usual
+
+
+def test_a_kernel_that_returns_an_array_loads_after_a_caller_of_it(python, tmp_path):
+    (tmp_path / "callee.py").write_text(CALLEE.format(factor=2))
+    (tmp_path / "caller.py").write_text(
+        CALLER.format(before="import numpy as np; print(entry(np.ones(1)), scaled(np.ones(1)))")
+    )
+    for _ in range(2):
+        ended = python("-B", tmp_path / "caller.py")
+        assert ended.stdout.startswith("[2.] [2.]"), ended.stderr
