@@ -47,12 +47,10 @@ class LaneGroups:
         """Compute the mismatch, factorise the Jacobian and substitute forwards."""
         pattern, (work, factors) = self.pattern, self._groups[0]
         mismatch = compiled_for(kernels.mismatch, pattern, work)
-        factorise = compiled_for(kernels.factorise, pattern, work, factors)
-        substitute_forwards = compiled_for(kernels.substitute_forwards, pattern, work, factors)
+        factorise = compiled_for(kernels.factorise, pattern, work, factors, None)
         for work, factors in self._groups:
             mismatch(pattern, work)
-            factorise(pattern, work, factors)
-            substitute_forwards(pattern, work, factors)
+            factorise(pattern, work, factors, None)
 
     def take_step(self) -> None:
         """Substitute backwards and move the voltages."""

@@ -8,10 +8,10 @@ PV nodes keep their blocks: their pivot's inverse ignores the row of Q and the c
 import numpy as np
 
 from areas.numerics.kernel import kernel
-from areas.powerflow.lanes import Block, Lanes, Pair, block_at, max_abs, pair_at, put, zero
+from areas.powerflow.lanes import Block, Lanes, Pair, block_at, lane_count, max_abs, pair_at, put, zero
 from areas.powerflow.pattern import FactorPattern
-from areas.powerflow.workspace import LARGEST_MISMATCH, PAIR, STATUS_ROWS, STEP_SHARE, Factors, Workspace
-from cases.arrays import Bools, Complexes, Ints
+from areas.powerflow.workspace import LARGEST_MISMATCH, PAIR, STEP_SHARE, Factors, Workspace
+from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.network import PQ, SLACK
 
 MAX_ITERATIONS = 20
@@ -28,6 +28,10 @@ CLEARLY_WITHIN = 0.01
 
 # A snapshot that starts from the one before and needs more factorisations might end at another solution.
 WARM_ITERATIONS = 3
+
+# At a node without injection, 0 V balances the power at any current. That root is a short circuit, not a
+# state of the grid, so a result with a supplied node below this voltage is rejected.
+SHORT_CIRCUIT_PU = 0.01
 
 # A lane is in one of these states. The lowest state among the lanes decides what happens next.
 STEPPING, LAST_STEP, NEEDS_FACTORS, SOLVED, FAILED = range(5)
@@ -71,6 +75,11 @@ def _minus_block_product(c: Block, a: Block, b: Block) -> Block:
         c[2] - a[2] * b[0] - a[3] * b[2],
         c[3] - a[2] * b[1] - a[3] * b[3],
     )
+
+
+@kernel
+def _vector_product(a: Block, x: Pair) -> Pair:
+    return a[0] * x[0] + a[1] * x[1], a[2] * x[0] + a[3] * x[1]
 
 
 @kernel
@@ -125,14 +134,10 @@ def mismatch(pattern: FactorPattern, work: Workspace) -> None:
 
 
 @kernel
-def factorise(pattern: FactorPattern, work: Workspace, factors: Factors) -> None:
-    factorise_with(pattern, work, factors, None)
-
-
-@kernel
-def factorise_with(pattern: FactorPattern, work: Workspace, factors: Factors, changed: Bools | None) -> None:
+def factorise(pattern: FactorPattern, work: Workspace, factors: Factors, changed: Bools | None) -> None:
     """Build the Jacobian and factorise it in one pass, in Crout's order, which writes each block once.
 
+    It also does the work of `substitute_forwards`, while the blocks are at hand.
     `changed` marks, by position, the nodes whose pivot and links are preloaded, if only some are.
     """
     diagonal, lower, upper = factors
@@ -144,12 +149,17 @@ def factorise_with(pattern: FactorPattern, work: Workspace, factors: Factors, ch
         preloaded = pattern.preloaded if changed is None else changed[k]
         if preloaded:
             pivot = _sum(pivot, block_at(diagonal, k))
+        rest = pair_at(work.step, k)
         for entry in range(pattern.inbound_start[k], pattern.inbound_start[k + 1]):
             link = pattern.inbound[entry]
-            pivot = _minus_block_product(pivot, block_at(lower, link), block_at(upper, link))
+            left = block_at(lower, link)
+            pivot = _minus_block_product(pivot, left, block_at(upper, link))
+            rest = _minus_vector_product(rest, left, pair_at(work.step, pattern.earlier[entry]))
         if k < pattern.pivots:
             pivot = _inverse(pivot, pair_at(work.free, k))
+            rest = _vector_product(pivot, rest)
         put(diagonal, k, pivot)
+        put(work.step, k, rest)
         for link in range(pattern.link_start[k], pattern.link_start[k + 1]):
             real, imaginary = _times_conjugate(v, pair_at(work.voltage, pattern.later[link]))
             right = _jacobian(real, imaginary, pattern.link_admittance[link, 0])
@@ -175,8 +185,7 @@ def substitute_forwards(pattern: FactorPattern, work: Workspace, factors: Factor
                 rest, block_at(lower, pattern.inbound[entry]), pair_at(step, pattern.earlier[entry])
             )
         if k < pattern.pivots:
-            pivot = block_at(factors.pivot, k)
-            rest = pivot[0] * rest[0] + pivot[1] * rest[1], pivot[2] * rest[0] + pivot[3] * rest[1]
+            rest = _vector_product(block_at(factors.pivot, k), rest)
         put(step, k, rest)
 
 
@@ -187,7 +196,10 @@ def take_step(pattern: FactorPattern, work: Workspace, factors: Factors) -> None
     for k in range(len(pattern.link_start) - 2, -1, -1):
         step = pair_at(work.step, k)
         if k < pattern.pivots:
-            for link in range(pattern.link_start[k], pattern.link_start[k + 1]):
+            # The links are read in one descending stream, which the processor can fetch ahead.
+            link = np.uint64(pattern.link_start[k + 1])
+            while link > pattern.link_start[k]:
+                link -= np.uint64(1)
                 step = _minus_vector_product(
                     step, block_at(upper, link), pair_at(work.step, pattern.later[link])
                 )
@@ -200,28 +212,38 @@ def load_lanes(
     order: Ints, work: Workspace, rows: Ints, warm: Bools, injection: Complexes, start: Complexes, kind: Ints
 ) -> None:
     """Give each lane its row of the snapshots. A warm lane keeps its voltages, except at slacks."""
-    voltage, target, free, lanes = work.voltage.flat, work.target.flat, work.free.flat, len(rows)
-    for lane in range(lanes):
-        row = rows[lane]
-        powers, phasors, kinds = injection[row], start[row % len(start)], kind[row % len(kind)]
-        for k in range(len(order)):
-            node, real, imaginary = order[k], 2 * k * lanes + lane, (2 * k + 1) * lanes + lane
-            target[real] = powers[node].real
-            target[imaginary] = powers[node].imag if kinds[node] == PQ else 0.0
-            if not warm[lane] or kinds[node] == SLACK:
-                voltage[real], voltage[imaginary] = phasors[node].real, phasors[node].imag
-                free[real], free[imaginary] = kinds[node] != SLACK, kinds[node] == PQ
+    voltage, target, free, lanes = (
+        work.voltage.flat,
+        work.target.flat,
+        work.free.flat,
+        lane_count(work.target),
+    )
+    for k in range(len(order)):
+        node = order[k]
+        for lane in range(lanes):
+            row, real, imaginary = np.uint64(rows[lane]), 2 * k * lanes + lane, (2 * k + 1) * lanes + lane
+            power, own_kind = injection[row, node], kind[row if len(kind) > 1 else np.uint64(0), node]
+            target[real], target[imaginary] = power.real, power.imag if own_kind == PQ else 0.0
+            if not warm[lane] or own_kind == SLACK:
+                phasor = start[row if len(start) > 1 else np.uint64(0), node]
+                voltage[real], voltage[imaginary] = phasor.real, phasor.imag
+                free[real], free[imaginary] = own_kind != SLACK, own_kind == PQ
 
 
 @kernel
-def unload_lane(order: Ints, work: Workspace, lane: int, voltage: Complexes) -> bool:
-    """Copy out a lane's phasors, and return whether they are finite."""
-    lanes, phasors, total = work.status.size // (STATUS_ROWS * PAIR), work.voltage.flat, 0.0
+def unload_lane(order: Ints, pivots: int, lanes: Floats, lane: int, cut_off: int, voltage: Complexes) -> bool:
+    """Copy out a lane's phasors, and return whether they are finite and hold no short circuit.
+
+    `cut_off` is the number of nodes, other than slacks, that are meant to be without voltage.
+    """
+    count, phasors, total, unsupplied = lane_count(lanes), lanes.flat, 0.0, 0
     for k in range(len(order)):
-        real, imaginary = phasors[2 * k * lanes + lane], phasors[(2 * k + 1) * lanes + lane]
+        real, imaginary = phasors[2 * k * count + lane], phasors[(2 * k + 1) * count + lane]
         voltage[order[k]] = complex(real, imaginary)
-        total += real + imaginary
-    return abs(total) < np.inf
+        square = real * real + imaginary * imaginary
+        total += square
+        unsupplied += (square < SHORT_CIRCUIT_PU * SHORT_CIRCUIT_PU) & (k < pivots)
+    return total < np.inf and unsupplied <= cut_off
 
 
 @kernel
@@ -282,7 +304,7 @@ def _iterate(
             before[lane] = status[mismatch_at + lane]
         lowest = lowest_state(state)
         if lowest == NEEDS_FACTORS:
-            factorise(pattern, work, own)
+            factorise(pattern, work, own, None)
             factorisations += 1
         for lane in range(lanes):
             moves = state[lane] <= (NEEDS_FACTORS if lowest == NEEDS_FACTORS else LAST_STEP)
@@ -293,7 +315,8 @@ def _iterate(
             substitute_forwards(pattern, work, at_start)
             take_step(pattern, work, at_start)
         elif lowest < SOLVED:
-            substitute_forwards(pattern, work, own)
+            if lowest != NEEDS_FACTORS:
+                substitute_forwards(pattern, work, own)
             take_step(pattern, work, own)
         steps += 1
     return factorisations
@@ -319,7 +342,7 @@ def solve_snapshots(
     Each lane solves a run of consecutive snapshots. If `chained`, each of them starts from the solution and
     the factors of the one before.
     """
-    lanes, count, failures = work.status.size // (STATUS_ROWS * PAIR), len(injection), 0
+    lanes, count, failures = lane_count(work.status), len(injection), 0
     rows, state, warm = np.empty(lanes, np.int64), np.empty(lanes, np.int64), np.empty(lanes, np.bool_)
     per_lane = (count + lanes - 1) // lanes
     for turn in range(per_lane):
@@ -334,7 +357,10 @@ def solve_snapshots(
             reused = LAST_FACTORS
         for lane in range(lanes):
             if lane * per_lane + turn < count:
-                solved = unload_lane(pattern.order, work, lane, voltage[rows[lane]]) and state[lane] == SOLVED
+                solved = unload_lane(
+                    pattern.order, pattern.pivots, work.voltage, lane, 0, voltage[rows[lane]]
+                )
+                solved &= state[lane] == SOLVED
                 converged[rows[lane]], warm[lane] = solved, solved and chained
                 failures += not solved
     return failures

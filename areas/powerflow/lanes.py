@@ -4,7 +4,8 @@ Snapshots share a sparsity pattern, so one pass over it solves eight of them, on
 register. LLVM splits the vector on processors whose registers are narrower. No operation mixes lanes.
 
 A lane array has the shape (rows, width, LANES). One of shape (rows, width) holds a single snapshot, and is
-read as plain numbers, so that the same kernels work on both.
+read as plain numbers, so that the same kernels work on both. An array may store single precision. Its
+numbers are rounded when they are written, and all arithmetic is in double precision.
 """
 
 import operator
@@ -37,23 +38,24 @@ _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def lane_array(rows: int, width: int, lanes: int = LANES) -> Floats:
+def lane_array(rows: int, width: int, lanes: int = LANES, dtype: type = np.float64) -> Floats:
     """Return a lane array of zeros, aligned so that no vector straddles two cache lines."""
     size = rows * width * lanes
-    spare = np.zeros(size + CACHE_LINE_BYTES // 8)
-    skip = -spare.ctypes.data % CACHE_LINE_BYTES // 8
+    spare: Floats = np.zeros(size + CACHE_LINE_BYTES, dtype)
+    skip = -spare.ctypes.data % CACHE_LINE_BYTES // spare.itemsize
     return spare[skip : skip + size].reshape((rows, width, lanes) if lanes > 1 else (rows, width))
 
 
-_COMPILED: dict[tuple[object, int], Callable[..., Any]] = {}
+_COMPILED: dict[tuple[object, int, int], Callable[..., Any]] = {}
 
 
 def compiled_for(kernel: Any, pattern: Any, work: Any, *others: Any) -> Callable[..., Any]:
-    """Return the kernel as compiled for such arguments, whose types may depend only on the lane count.
+    """Return the kernel as compiled for such arguments. The factors, if it takes any, come first in `others`.
 
-    Calling it skips numba's look-up of the types, which takes as long as a small grid's power flow.
+    The types may depend only on the lane count and on the precision of those factors. Calling the result
+    skips numba's look-up of the types, which takes as long as a small grid's power flow.
     """
-    key = kernel, work.status.ndim
+    key = kernel, work.status.ndim, others[0].pivot.itemsize if others else 0
     if key not in _COMPILED:
         _COMPILED[key] = kernel.compile(tuple(map(typeof, (pattern, work, *others))))
     return _COMPILED[key]
@@ -92,7 +94,9 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any, width: i
     """Return the addresses of one row of a lane array. The array and the row are the first arguments."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
-    data = builder.bitcast(array.data, context.get_value_type(_element(signature.args[0])).as_pointer())
+    number = context.get_value_type(signature.args[0].dtype)
+    stored = ir.VectorType(number, LANES) if signature.args[0].ndim == 3 else number
+    data = builder.bitcast(array.data, stored.as_pointer())
     first = builder.gep(data, [builder.mul(row, row.type(width))])
     return [builder.gep(first, [row.type(column)]) for column in range(width)]
 
@@ -101,7 +105,8 @@ def _reader(width: int) -> Any:
     def read(typing: Any, array: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             addresses = _addresses(context, builder, signature, values, width)
-            elements = [builder.load(address, align=8) for address in addresses]
+            computed = context.get_value_type(signature.return_type.dtype)
+            elements = [builder.fpext(builder.load(address, align=4), computed) for address in addresses]
             return context.make_tuple(builder, signature.return_type, elements)
 
         return types.UniTuple(_element(array), width)(array, row), emit
@@ -112,7 +117,8 @@ def _reader(width: int) -> Any:
 def _put(typing: Any, array: Any, row: Any, elements: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         for column, address in enumerate(_addresses(context, builder, signature, values, elements.count)):
-            builder.store(builder.extract_value(values[2], column), address, align=8)
+            stored = builder.fptrunc(builder.extract_value(values[2], column), address.type.pointee)
+            builder.store(stored, address, align=4)
         return context.get_dummy_value()
 
     return types.none(array, row, types.UniTuple(_element(array), elements.count)), emit
@@ -123,6 +129,13 @@ def _zero(typing: Any, array: Any) -> Any:
         return context.get_constant_null(signature.return_type)
 
     return _element(array)(array), emit
+
+
+def _lane_count(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_constant(types.intp, LANES if array.ndim == 3 else 1)
+
+    return types.intp(array), emit
 
 
 def _max_abs(typing: Any, so_far: Any, value: Any) -> Any:
@@ -138,9 +151,11 @@ def _max_abs(typing: Any, so_far: Any, value: Any) -> Any:
 
 # Kernels call these functions. `pair_at(array, row)` and `block_at(array, row)` read a row of width 2 or 4,
 # and `put(array, row, values)` writes one. `zero(array)` is 0 in each lane of that array.
-# `max_abs(so_far, value)` is max(so_far, |value|), or NaN once either is.
+# `max_abs(so_far, value)` is max(so_far, |value|), or NaN once either is. `lane_count(array)` is a
+# constant, so that loops over the lanes are unrolled.
 pair_at = _reader(2)
 block_at = _reader(4)
 put = intrinsic(_put)
 zero = intrinsic(_zero)
+lane_count = intrinsic(_lane_count)
 max_abs = intrinsic(_max_abs)

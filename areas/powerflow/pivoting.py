@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from areas.powerflow.kernels import DIVERGED_MISMATCH, MAX_ITERATIONS
+from areas.powerflow.kernels import DIVERGED_MISMATCH, MAX_ITERATIONS, SHORT_CIRCUIT_PU
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.network import PQ, SLACK
 
@@ -39,14 +39,17 @@ def newton_step(derivative: sparse.csr_array, mismatch: Floats, unknown: Bools) 
 def solve_with_pivoting(
     matrix: sparse.csr_array, kind: Ints, injection: Complexes, voltage: Complexes, tolerance: float
 ) -> Complexes | None:
-    """Return the phasors (nodes,) that Newton reaches from the start `voltage`, or None."""
+    """Return the phasors (nodes,) that Newton reaches from the start `voltage`, or None.
+
+    A short circuit balances the powers too, but is no solution.
+    """
     unknown = unknowns(kind)
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS + 1):
             mismatch = (injection - voltage * np.conj(matrix @ voltage)).view(float)
             worst = np.abs(mismatch[unknown]).max(initial=0)
             if worst < tolerance:
-                return voltage
+                return None if (np.abs(voltage[kind != SLACK]) < SHORT_CIRCUIT_PU).any() else voltage
             if not worst < DIVERGED_MISMATCH:
                 break
             step = newton_step(jacobian(matrix, voltage), mismatch, unknown)

@@ -1,5 +1,6 @@
 """The AC power flow of one network, for any number of snapshots."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ from cases.arrays import Bools, Complexes, Ints
 from cases.network import SLACK, Network
 
 TOLERANCE = 1e-8
+
+# Factors with more links than this outgrow the cache, and the time goes into fetching them. So `follow`
+# stores them in single precision. They only steer the steps, and the mismatch keeps its full precision.
+CACHED_LINKS = 6000
+# Beside an admittance above this, in per unit, single precision loses the ordinary branches.
+SINGLE_PRECISION_ADMITTANCE = 1e6
 
 
 class Solution(NamedTuple):
@@ -54,7 +61,9 @@ class Newton:
         self._pattern = analyse(self.matrix, slack=network.kind == SLACK)
         self._sources: AdmittanceSources | None = None
         # Threads that solve at the same time each take a workspace of their own.
-        self._free_workspaces: dict[int, list[tuple[Workspace, Factors]]] = {1: [], LANES: []}
+        self._free_workspaces: dict[tuple[int, type], list[tuple[Workspace, Factors]]] = defaultdict(list)
+        is_stiff = np.abs(self.matrix.data).max(initial=0) > SINGLE_PRECISION_ADMITTANCE
+        self._series_dtype = np.float32 if len(self._pattern.later) > CACHED_LINKS and not is_stiff else float
 
     def set_admittances(self, network: Network) -> None:
         """Take the values of a network with the same nodes and branch ends. An open branch has no admittance.
@@ -78,12 +87,13 @@ class Newton:
     def start_from(self, voltage: Complexes) -> None:
         """Make these phasors (nodes,) the default start and set points. A solution saves iterations."""
         self._start = packed(voltage[None], complex)
-        work, factors = make_workspace(self._pattern)
-        rows, warm = np.zeros(LANES, dtype=np.int64), np.zeros(LANES, dtype=bool)
+        lanes = 1 if self._narrow else LANES
+        work, factors = make_workspace(self._pattern, lanes)
+        rows, warm = np.zeros(lanes, dtype=np.int64), np.zeros(lanes, dtype=bool)
         load_lanes(self._pattern.order, work, rows, warm, np.zeros_like(self._start), self._start, self._kind)
         mismatch(self._pattern, work)
-        factorise(self._pattern, work, factors)
-        self._start_factors = Factors(*(blocks[..., 0].copy() for blocks in factors))
+        factorise(self._pattern, work, factors, None)
+        self._start_factors = factors if self._narrow else Factors(*(each[..., 0].copy() for each in factors))
 
     def solve(
         self,
@@ -144,13 +154,14 @@ class Newton:
         """Call the kernel, and return its solution and the number of snapshots that failed."""
         voltage, converged = np.empty(injection.shape, complex), np.empty(len(injection), bool)
         lanes = 1 if self._narrow and len(injection) == 1 else LANES
+        layout = lanes, self._series_dtype if chained and lanes > 1 else float
         try:
-            work, own = self._free_workspaces[lanes].pop()
+            work, own = self._free_workspaces[layout].pop()
         except IndexError:
-            work, own = make_workspace(self._pattern, lanes)
+            work, own = make_workspace(self._pattern, *layout)
         reused = START_FACTORS if start is self._start and kind is self._kind else NO_FACTORS
         task = reused, chained, injection, start, kind, float(tolerance), voltage, converged
         arguments = self._pattern, work, own, self._start_factors, *task
         failures = compiled_for(solve_snapshots, *arguments)(*arguments)
-        self._free_workspaces[lanes].append((work, own))
+        self._free_workspaces[layout].append((work, own))
         return Solution(voltage, converged), failures

@@ -45,7 +45,10 @@ class Workspace(NamedTuple):
     status: Floats
 
 
-def make_workspace(pattern: FactorPattern, lanes: int = LANES) -> tuple[Workspace, Factors]:
+def make_workspace(
+    pattern: FactorPattern, lanes: int = LANES, dtype: type = float
+) -> tuple[Workspace, Factors]:
+    """`dtype` is the precision in which the factors are stored."""
     nodes, links = len(pattern.order), len(pattern.later)
     work = Workspace(
         voltage=lane_array(nodes, PAIR, lanes),
@@ -56,4 +59,4 @@ def make_workspace(pattern: FactorPattern, lanes: int = LANES) -> tuple[Workspac
         status=lane_array(STATUS_ROWS, PAIR, lanes),
     )
     work.status[STEP_SHARE] = 1
-    return work, Factors(*(lane_array(rows, BLOCK, lanes) for rows in (nodes, links, links)))
+    return work, Factors(*(lane_array(rows, BLOCK, lanes, dtype) for rows in (nodes, links, links)))

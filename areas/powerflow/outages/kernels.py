@@ -17,7 +17,7 @@ from areas.powerflow.kernels import (
     NEEDS_FACTORS,
     SOLVED,
     STEPPING,
-    factorise_with,
+    factorise,
     load_lanes,
     lowest_state,
     mismatch,
@@ -31,7 +31,6 @@ from areas.powerflow.outages.topology import OutageTopology
 from areas.powerflow.pattern import FactorPattern
 from areas.powerflow.workspace import LARGEST_MISMATCH, STEP_SHARE, Factors, Workspace
 from cases.arrays import Bools, Complexes, Floats, Ints
-from cases.network import SLACK
 
 # The first factors serve for so many steps, and are then replaced in all lanes at once, which keeps the lanes
 # in step. A lane keeps later factors for as long as each step leaves less than this share of its mismatch.
@@ -43,10 +42,6 @@ QUICK_FACTORISATIONS = 5
 
 # A first step of this many radians, or of this many times a magnitude, comes from a pivot that has vanished.
 SINGULAR_STEP = 1e4
-
-# At a node without injection, 0 V balances the power at any current. That root is a short circuit, not a
-# state of the grid, so a result with a supplied node below this voltage is rejected.
-SHORT_CIRCUIT_PU = 0.01
 
 # These are the outcomes of a power flow. SINGULAR means that the fixed order of elimination has failed.
 CONVERGED, DIVERGED, SINGULAR = range(3)
@@ -237,14 +232,15 @@ def _iterate(
             break
         if lowest == NEEDS_FACTORS:
             changed = _preload_changes(pattern, blocks, topology, outage, work.voltage, factors)
-            factorise_with(pattern, work, factors, changed)
+            factorise(pattern, work, factors, changed)
             factorisations += 1
+        else:
+            substitute_forwards(pattern, work, factors)
         for lane in range(LANES):
             moves = state[lane] <= max(lowest, LAST_STEP)
             work.status[STEP_SHARE, 0, lane] = work.status[STEP_SHARE, 1, lane] = moves
             if moves:
                 state[lane] = SOLVED if state[lane] == LAST_STEP else STEPPING
-        substitute_forwards(pattern, work, factors)
         take_step(pattern, work, factors)
         steps += 1
         if steps == 1:
@@ -256,15 +252,12 @@ def _iterate(
 
 
 @kernel
-def _has_short_circuit(voltage: Complexes, kind: Ints, topology: OutageTopology, outage: int) -> bool:
-    """Return whether more nodes are without voltage (nodes,) than the outage cuts off."""
+def _count_cut_off(pivots: int, blocks: BranchBlocks, topology: OutageTopology, outage: int) -> int:
+    """Return how many nodes the outage cuts off, other than slacks."""
     count = 0
-    for node in range(len(voltage)):
-        is_low = voltage[node].real ** 2 + voltage[node].imag ** 2 < SHORT_CIRCUIT_PU**2
-        count += is_low & (kind[node] != SLACK)
     for entry in range(topology.cut_off_start[outage], topology.cut_off_start[outage + 1]):
-        count -= kind[topology.cut_off[entry]] != SLACK
-    return count > 0
+        count += blocks.position[topology.cut_off[entry]] < pivots
+    return count
 
 
 @kernel
@@ -303,7 +296,8 @@ def solve_outages(
             _copy(work.voltage, start)
         found = _iterate(pattern, work, factors, blocks, topology, outage, scheduled, thorough, tolerance)
         for lane in range(min(LANES, count - first)):
-            phasors, kind = voltage[first + lane], tasks.kind[rows[lane] % len(tasks.kind)]
-            is_valid = unload_lane(pattern.order, work, lane, phasors)
-            is_valid &= not _has_short_circuit(phasors, kind, topology, outage[lane])
+            cut_off = _count_cut_off(pattern.pivots, blocks, topology, outage[lane])
+            is_valid = unload_lane(
+                pattern.order, pattern.pivots, work.voltage, lane, cut_off, voltage[first + lane]
+            )
             outcome[first + lane] = found[lane] if is_valid or found[lane] == SINGULAR else DIVERGED

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 import areacast
 from areacast.benchmark.snapshots import texas_snapshots
-from areas.powerflow import kernels
+from areas.powerflow import kernels, solver
 from areas.powerflow.dc import DcFlow
 from areas.powerflow.pattern import analyse
 from areas.powerflow.pivoting import jacobian, solve_with_pivoting, unknowns
@@ -59,7 +59,8 @@ def test_dc_flow_matches_pypower_with_a_phase_shifter(name):
     np.testing.assert_allclose(np.degrees(angle[grid.node]), rundcpf(case, QUIET)[0]["bus"][:, 8], atol=1e-9)
 
 
-def test_kernels_take_the_step_of_a_plain_sparse_solve():
+@pytest.mark.parametrize("reuse_factors", [False, True])
+def test_kernels_take_the_step_of_a_plain_sparse_solve(reuse_factors):
     grid = areacast.load_case("case300")
     network, injection, matrix = grid.network, case_injection(grid)[None], grid.network.bus_matrix()
     pattern = analyse(matrix, slack=network.kind == SLACK)
@@ -74,8 +75,10 @@ def test_kernels_take_the_step_of_a_plain_sparse_solve():
         network.kind[None].astype(np.int8),
     )
     kernels.mismatch(pattern, work)
-    kernels.factorise(pattern, work, factors)
-    kernels.substitute_forwards(pattern, work, factors)
+    kernels.factorise(pattern, work, factors, None)
+    if reuse_factors:
+        kernels.mismatch(pattern, work)
+        kernels.substitute_forwards(pattern, work, factors)
     kernels.take_step(pattern, work, factors)
     mismatch = (injection[0] - network.voltage * np.conj(matrix @ network.voltage)).view(float)
     unknown = unknowns(network.kind)
@@ -96,6 +99,25 @@ def test_a_snapshot_does_not_depend_on_its_batch():
     assert np.isnan(together.voltage[[3, 9]]).all()
     alone = np.vstack([newton.solve(row[None]).voltage for row in injection])
     np.testing.assert_array_equal(alone, together.voltage)
+
+
+def test_factors_in_single_precision_leave_the_solution_as_it_is(monkeypatch):
+    grid = areacast.load_case("case300")
+    injection = texas_snapshots(grid, 100).injection(grid)
+    expected = Newton(grid.network).follow(injection, None, 1e-10).voltage
+    monkeypatch.setattr(solver, "CACHED_LINKS", 0)
+    newton = Newton(grid.network)
+    monkeypatch.setattr(newton, "solve", None)
+    found = newton.follow(injection, None, 1e-10).voltage
+    assert not np.array_equal(found, expected)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
+
+
+def test_a_short_circuit_is_no_solution():
+    """Node 1 has no injection, so Newton's method finds 0 V there from a start that is near it."""
+    network = lines([SLACK, PQ, PV], [(0, 1), (1, 2), (2, 0)], [0.01 + 0.1j] * 3)
+    injection, start = np.array([[0, 0, -0.5]] * 2), np.array([[1, 0.05, 1], [1, 1, 1]])
+    assert Newton(network).solve(injection, start).converged.tolist() == [False, True]
 
 
 def test_threads_share_a_solver():

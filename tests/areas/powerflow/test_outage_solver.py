@@ -81,9 +81,19 @@ def test_a_short_circuit_is_not_taken_for_a_solution():
     """Node 1 has no injection, so Newton's method finds 0 V there from a start that is near it."""
     network = lines([SLACK, PQ, PV], [(0, 1), (1, 2), (2, 0), (2, 0)], [0.01 + 0.1j] * 4)
     injection, start = np.array([[0, 0, -0.5]]), np.array([[1, 0.05, 1]])
-    assert abs(Newton(without(network, [3])).solve(injection, start).voltage[0, 1]) < 1e-6
+    assert not Newton(without(network, [3])).solve(injection, start).converged[0]
     (voltage,), _ = OutageSolver(network).solve(outage_topology(network, [(3,)]), [0], [0], injection, start)
     np.testing.assert_allclose(voltage, reference(network, [3], injection[0]), atol=1e-9)
+
+
+@pytest.mark.parametrize("branch", [244, 396])
+def test_newton_passes_over_the_short_circuit_that_its_first_try_finds(branch):
+    grid = areacast.load_case("case300")
+    network, injection = grid.network, case_injection(grid)
+    topology = outage_topology(network, [(branch,)])
+    (expected,), _ = OutageSolver(network).solve(topology, [0], [0], injection[None])
+    assert np.abs(expected[expected != 0]).min() > 0.85
+    np.testing.assert_allclose(reference(network, [branch], injection), expected, atol=1e-8)
 
 
 def test_an_outage_that_leaves_a_zero_pivot_falls_back_to_pivoting():
