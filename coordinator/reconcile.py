@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import channels, wls
+from areas.estimation import channels
 from areas.estimation.admittances import ChannelAdmittances
-from areas.numerics import ldl
+from areas.estimation.wls.gauss_newton import DAMPING, factorise_gain, improve
+from areas.estimation.wls.linearising import differentiate, evaluate, take_readings, take_state
+from areas.estimation.wls.problem import WlsProblem, prepare
 from areas.numerics.kernel import kernel
 from areas.quantities import AC, MAGNITUDE, Gaussian, Q
 from cases.arrays import Bools, Floats
@@ -57,7 +59,7 @@ class Reconciler:
         self.net_injections = channels.net_injections(network, components)
         self.flows = channels.flows(network, components, channels.FROM_END)
         self.channels = channels.join([channels.states(network, components), self.net_injections])
-        self.problem, self.pattern = wls.prepare(self.channels, components)
+        self.problem = prepare(self.channels, components)
         self.admittances = [
             ChannelAdmittances(group, network, components)
             for group in (self.channels, self.net_injections, self.flows)
@@ -75,7 +77,7 @@ class Reconciler:
             self.configuration, network = configuration, self.switchable.configured(configuration)
             for admittances in self.admittances:
                 admittances.set(network)
-            self.problem.coefficient[:] = self.channels.rows.data
+            self.problem.take_admittances(self.channels)
 
     def reconcile(self, state: Gaussian, power: Gaussian, misfit: Bools | None = None) -> Reconciled:
         """Both forecasts are (steps, elements, components).
@@ -118,7 +120,7 @@ class Reconciler:
         net_variance = np.where(is_free, np.inf, self.injections.sum_at_nodes(power.variance, self.nodes))
         least_variance = 1 / (ZERO_INJECTION_FACTOR * self.problem.max_weight)
         w = 1 / np.maximum(np.hstack([state.variance, net_variance]).reshape(steps, -1), least_variance)
-        _minimise(self.problem, self.pattern, x.reshape(steps, -1), z, w, failed)
+        _minimise(self.problem, x.reshape(steps, -1), z, w, failed)
         if x.shape[-1] == AC:
             # The equations have other solutions too, with voltages at which no grid runs.
             is_far = np.abs(x - state.mean)[..., MAGNITUDE] > LARGEST_VOLTAGE_MOVE_PU
@@ -128,19 +130,25 @@ class Reconciler:
 
 
 @kernel
-def _quick_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats) -> bool:
+def _step(problem: WlsProblem, x: Floats, renews_jacobian: bool) -> float:
+    """Take one Gauss-Newton step in place, and return its size."""
+    take_state(problem, x)
+    evaluate(problem, x, True)
+    if renews_jacobian:
+        differentiate(problem, True)
+        factorise_gain(problem, DAMPING)
+    return improve(problem, x)
+
+
+@kernel
+def _quick_search(problem: WlsProblem, x: Floats) -> bool:
     """Gauss-Newton that keeps its Jacobian for as long as each step is much smaller than the last.
 
     Far from the solution an old Jacobian can lead anywhere, so it then gives up and returns False.
     """
-    derivative, size, needs_factors = problem.derivative.copy(), np.inf, True
+    size, needs_factors = np.inf, True
     for _ in range(QUICK_ITERATIONS):
-        wls.linearise(problem, x, z, w)
-        if needs_factors:
-            wls.factorise_gain(problem, pattern, w, wls.DAMPING)
-            for a in range(len(derivative)):
-                derivative[a] = problem.derivative[a]
-        size_before, size = size, wls.improve(problem, pattern, x, w, derivative)
+        size_before, size = size, _step(problem, x, needs_factors)
         if size > LARGE_STEP:
             return False
         needs_factors = size > size_before / 4 and not needs_factors
@@ -151,17 +159,15 @@ def _quick_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: F
 
 
 @kernel
-def _careful_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats) -> bool:
+def _careful_search(problem: WlsProblem, x: Floats) -> bool:
     """Gauss-Newton with a new Jacobian in each step. Returns False if it finds no minimum.
 
     Where the forecasts contradict each other, full steps swing to and fro, and are then shortened.
     """
     share, size, last_step = 1.0, np.inf, np.zeros(len(x))
     for _ in range(MOST_ITERATIONS):
-        wls.linearise(problem, x, z, w)
-        wls.factorise_gain(problem, pattern, w, wls.DAMPING)
         step = x.copy()
-        size = wls.improve(problem, pattern, step, w, problem.derivative)
+        size = _step(problem, step, True)
         reversal, last_length = 0.0, 0.0
         for i in range(len(x)):
             step[i] -= x[i]
@@ -176,12 +182,11 @@ def _careful_search(problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z:
 
 
 @kernel
-def _minimise(
-    problem: wls.WlsProblem, pattern: ldl.Pattern, x: Floats, z: Floats, w: Floats, failed: Bools
-) -> None:
+def _minimise(problem: WlsProblem, x: Floats, z: Floats, w: Floats, failed: Bools) -> None:
     for t in range(len(x)):
         start = x[t].copy()
-        if not _quick_search(problem, pattern, x[t], z[t], w[t]):
+        take_readings(problem, z[t], w[t])
+        if not _quick_search(problem, x[t]):
             for i in range(len(start)):
                 x[t, i] = start[i]
-            failed[t] = not _careful_search(problem, pattern, x[t], z[t], w[t])
+            failed[t] = not _careful_search(problem, x[t])

@@ -2,28 +2,27 @@
 
 import math
 
-from areas.estimation import wls
 from areas.estimation.pseudo_measurements import PseudoMeasurements, replace_reading
 from areas.estimation.scan import DROPPED, UNSUPPLIED, USED, InjectionSeries, Scan
-from areas.estimation.screening import Screen, screen_around
-from areas.numerics import ldl
+from areas.estimation.screening import Screen, forget_scores, screen_around
+from areas.estimation.wls.gauss_newton import fit
+from areas.estimation.wls.problem import WlsProblem
+from areas.estimation.wls.uncertainty import variances
 from areas.numerics.kernel import kernel
-from areas.quantities import DC, MAGNITUDE
+from areas.quantities import AC, DC, MAGNITUDE
 
-TOLERANCE_PU = 1e-6
-MOST_ITERATIONS = 15
 NONE = -1
 
 
 @kernel
-def sum_net_injections(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> None:
+def sum_net_injections(problem: WlsProblem, series: InjectionSeries, scan: Scan) -> None:
     """Sum the loads and generators into the channels of net injection.
 
     A node with neither is held at zero, unless it has no supply.
     """
     z, w = scan.z, scan.w
-    z[: series.channel_count] = 0.0
-    w[: series.channel_count] = 0.0
+    for c in range(series.channel_count):
+        z[c] = w[c] = 0.0
     for s in range(len(scan.power)):
         z[series.channel[s]] += series.sign[s] * scan.power[s]
         w[series.channel[s]] += scan.power_variance[s]
@@ -33,17 +32,17 @@ def sum_net_injections(problem: wls.WlsProblem, series: InjectionSeries, scan: S
 
 
 @kernel
-def normalise_residuals(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> int:
+def normalise_residuals(problem: WlsProblem, series: InjectionSeries, scan: Scan) -> int:
     """Returns the channel with the largest. What is known exactly has no residual worth the name."""
-    scan.normalised[:] = 0.0
-    largest = 0
+    largest, largest_size = 0, 0.0
     for c in range(len(scan.w)):
+        scan.normalised[c] = 0.0
         is_metered = c < series.channel_count and series.has_series[c]
         if scan.w[c] > 0 and (scan.w[c] < problem.max_weight[c] or is_metered):
             redundancy = max(1 - scan.variance[c] * scan.w[c], 1e-3)
             scan.normalised[c] = problem.residual[c] * math.sqrt(scan.w[c] / redundancy)
-            if abs(scan.normalised[c]) > abs(scan.normalised[largest]):
-                largest = c
+            if abs(scan.normalised[c]) > largest_size:
+                largest, largest_size = c, abs(scan.normalised[c])
     return largest
 
 
@@ -68,11 +67,11 @@ def _worst_reading(
 
 
 @kernel
-def _is_plausible(problem: wls.WlsProblem, scan: Scan) -> bool:
+def _is_plausible(problem: WlsProblem, scan: Scan) -> bool:
     """The equations have other solutions too, with voltages at which no grid runs."""
     implausible = 0
-    for magnitude in scan.state[MAGNITUDE :: problem.components]:
-        implausible += not 0.3 < magnitude < 1.7
+    for i in range(MAGNITUDE, len(scan.state), AC):
+        implausible += not 0.3 < scan.state[i] < 1.7
     return problem.components == DC or implausible == 0
 
 
@@ -84,8 +83,7 @@ def _start_from_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
 
 @kernel
 def fit_without_bad_data(
-    problem: wls.WlsProblem,
-    pattern: ldl.Pattern,
+    problem: WlsProblem,
     series: InjectionSeries,
     pseudo: PseudoMeasurements,
     screen: Screen,
@@ -96,20 +94,20 @@ def fit_without_bad_data(
 
     The screen is left with the scores of the branches that might explain the worst readings instead.
     """
-    screen.branch_score[:], screen.frame_score[:] = 0.0, 0.0
+    forget_scores(screen)
     may_start_again = False
     for _ in range(3 + len(scan.w) // 5):
         sum_net_injections(problem, series, scan)
-        last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
+        last_step = fit(problem, scan.state, scan.z, scan.w)
         if not last_step < 0.1:
             # A wild reading can spoil the start. It shows more clearly in a fit from the last state.
             _start_from_last_state(pseudo, scan)
-            last_step = wls.fit(problem, pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
-        wls.variances(problem, pattern, scan.state_variance, scan.variance)
+            last_step = fit(problem, scan.state, scan.z, scan.w)
+        variances(problem, scan.state_variance, scan.variance)
         largest = normalise_residuals(problem, series, scan)
         worst_channel, worst_series = _worst_reading(series, pseudo, scan, threshold)
         is_dropped = worst_channel != NONE or worst_series != NONE
-        screen_around(problem, pattern, screen, scan.w, largest, scan.normalised[largest] ** 2, is_dropped)
+        screen_around(problem, screen, largest, scan.normalised[largest] ** 2, is_dropped)
         if worst_series != NONE:
             replace_reading(pseudo, scan, worst_series, DROPPED)
             scan.status[series.channel[worst_series]] = DROPPED

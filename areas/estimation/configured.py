@@ -12,10 +12,10 @@ from areas.estimation.pseudo_measurements import PseudoMeasurements
 from areas.estimation.restrictions import Restrictions
 from areas.estimation.scan import DROPPED, Scan
 from areas.estimation.screening import Screen
-from areas.estimation.tracking import EstimationTask, fit_scan
+from areas.estimation.tracking import TRIAL, EstimationTask, estimate_scans
 from areas.quantities import AC, ANGLE
-from cases.arrays import Complexes, Floats
-from cases.measurements.meters import ANGLES, MeterKind
+from cases.arrays import Bools, Complexes, Floats
+from cases.measurements.meters import ANGLES, MeterKind, Readings
 from cases.switching.configuration import Configuration
 from cases.switching.network import SwitchableNetwork
 
@@ -31,13 +31,14 @@ class TrialFit(NamedTuple):
     """A fit of one scan in one configuration.
 
     Attributes:
+        dropped: (channels,) the readings that the others contradict.
         cost: the weighted squares of the residuals, and `DROP_COST` for each dropped reading.
         redundancy: the cost to be expected if the configuration is right and no reading is wrong.
         branch_score: (branches,) as in `Screen`.
     """
 
     configuration: Configuration
-    scan: Scan
+    dropped: Bools
     solved: bool
     cost: float
     redundancy: float
@@ -54,9 +55,10 @@ class ConfiguredModel:
         self.admittances = ChannelAdmittances(layout.channels, network.all_closed, layout.components)
         self.restrictions, self.screen = self._no_restrictions(), self._new_screen()
         self.task = EstimationTask(
-            layout.problem, layout.pattern, layout.series, self.restrictions, self.screen, pseudo, threshold
+            layout.problem, layout.series, self.restrictions, self.screen, pseudo, threshold
         )
         self._configuration: Configuration | None = None
+        self._trial_scan = layout.scans(Readings(*np.full((2, 1, len(layout.meters)), np.nan)), None)
         self.set_frame(is_free=False)
 
     def configure(self, configuration: Configuration) -> None:
@@ -73,7 +75,7 @@ class ConfiguredModel:
         )
         modelled = np.where(charging[:, None, None] == 0, network.admittance, 0)
         self.admittances.set(replace(network, admittance=modelled))
-        layout.problem.coefficient[:] = channels.rows.data
+        layout.problem.take_admittances(channels)
         self.screen.admittance[:] = network.admittance
         is_open = np.append(~in_service, False)[channels.branch]
         limit, unsupplied = self.restrictions.weight_limit, self.restrictions.unsupplied
@@ -95,22 +97,32 @@ class ConfiguredModel:
         """A free frame is that of the PMUs. Otherwise a slack has its angle from the case."""
         self.restrictions.yielding[self.layout.slack_angles] = is_free
         is_tested = len(self.layout.slack_nodes) > 0 and not is_free
-        self.screen.frame_effect[0, self.restrictions.pmu_angles] = is_tested
+        self.screen.frame_effect[self.restrictions.pmu_angles] = is_tested
 
     def trial(
         self, unfitted: Scan, step: int, configuration: Configuration, trust_all: bool = False
     ) -> TrialFit:
         """Fit a copy of the scan. The problem is left linearised at the result."""
         self.configure(configuration)
-        scan, problem = unfitted.copy(), self.layout.problem
-        solved = fit_scan(self.task._replace(threshold=np.inf) if trust_all else self.task, step, scan)
-        used, dropped = scan.w > 0, scan.status == DROPPED
-        squares = float(scan.w[used] @ problem.residual[used] ** 2)
-        # The two halves of a PMU's current are dropped together, and count once.
-        drops = dropped.sum() - (dropped & dropped[problem.partner] & (problem.partner >= 0)).sum() / 2
-        cost = min(squares + DROP_COST * drops, UNSOLVED_COST) if solved else UNSOLVED_COST
-        redundancy = max(int(used.sum()) - len(scan.state), 0)
-        return TrialFit(configuration, scan, solved, cost, redundancy, self.screen.branch_score.copy())
+        task = self.task._replace(threshold=np.inf) if trust_all else self.task
+        scan, problem = self._trial_scan, self.layout.problem
+        scan.start_from(0, unfitted, slice(None))
+        solved = bool(estimate_scans(task, scan, 0, 1, step, TRIAL))
+        w, dropped = scan.w[0], scan.status[0] == DROPPED
+        drops = np.count_nonzero(dropped)
+        if drops:
+            # The two halves of a PMU's current are dropped together, and count once.
+            drops -= np.count_nonzero(dropped & dropped[problem.partner] & (problem.partner >= 0)) // 2
+        cost = float(w @ problem.residual**2) + DROP_COST * drops if solved else UNSOLVED_COST
+        redundancy = max(int(np.count_nonzero(w)) - len(unfitted.state), 0)
+        return TrialFit(
+            configuration,
+            dropped,
+            solved,
+            min(cost, UNSOLVED_COST),
+            redundancy,
+            self.screen.branch_score.copy(),
+        )
 
     def _no_restrictions(self) -> Restrictions:
         layout, count = self.layout, len(self.layout.channels)
@@ -130,7 +142,6 @@ class ConfiguredModel:
             len(self.layout.channels),
             self.layout.components == AC,
         )
-        by_node = np.argsort(network.ends.ravel(), kind="stable")
         tap = (
             self.network.tap_ratio * np.exp(1j * network.shift)
             if is_ac
@@ -139,13 +150,12 @@ class ConfiguredModel:
         transformers = np.flatnonzero(self.network.is_transformer & is_ac)
         return Screen(
             links=self.admittances.links,
-            node_start=np.searchsorted(network.ends.ravel()[by_node], np.arange(network.nodes + 1)),
-            node_branch=by_node // 2,
             end_factor=np.column_stack([np.ones(network.branches), -tap.conj()]),
-            frame_effect=np.zeros((1, count)),
+            frame_effect=np.zeros(count),
             transformers=transformers,
             ends=np.ascontiguousarray(network.ends, np.int64),
             admittance=np.array(network.admittance, complex, order="C"),
+            is_near=np.zeros(network.nodes, bool),
             was_dropped=np.zeros(count, bool),
             branch_score=np.zeros(network.branches),
             frame_score=np.zeros(1),

@@ -23,7 +23,7 @@ from areas.estimation.scan import (
     WEIGHTED_RESIDUAL,
     Scan,
 )
-from areas.estimation.tracking import estimate_scans
+from areas.estimation.tracking import EVERY_SCAN, UNTIL_CHANGE, estimate_scans
 from areas.numerics.angles import nearest_turn
 from areas.options import AreaOptions
 from areas.quantities import AC, ANGLE, Gaussian
@@ -133,14 +133,14 @@ class Estimator:
         if block.done >= block.prepared_until or identifier.taps.is_following(self.step):
             self._prepare(block, end)
         today = slice(block.done, min(end, block.done + steps_per_day - self.step % steps_per_day))
-        self._fit(block, identifier.quiet_steps(self.step, block.signs.at(today)), stop_at_change=True)
+        self._fit(block, identifier.quiet_steps(self.step, block.signs.at(today)), UNTIL_CHANGE)
         if block.done < today.stop:
             before, frame_was_free = identifier.configuration, identifier.frame_is_free
             identifier.examine(block.unfitted.rows(block.done), block.signs.at(block.done), self.step)
             if identifier.configuration.differs_from(before) or identifier.frame_is_free != frame_was_free:
                 self.model.screen.tap_information[:] = np.nan
                 self._prepare(block, end)
-            self._fit(block, 1, stop_at_change=False)
+            self._fit(block, 1, EVERY_SCAN)
         if self.step % steps_per_day == 0:
             self._end_day(block)
 
@@ -166,13 +166,12 @@ class Estimator:
             block.unfitted.state[steps] = start.reshape(len(start), -1)
         block.prepared_until = end
 
-    def _fit(self, block: _Block, count: int, stop_at_change: bool) -> None:
+    def _fit(self, block: _Block, count: int, mode: int) -> None:
         if not count:
             return
         steps, configuration = slice(block.done, block.done + count), self.identifier.configuration
-        fitted = block.fitted.rows(steps)
-        fitted.overwrite(block.unfitted.rows(steps))
-        if not (count := estimate_scans(self.model.task, self.step, fitted, stop_at_change)):
+        block.fitted.start_from(steps, block.unfitted, steps)
+        if not (count := estimate_scans(self.model.task, block.fitted, block.done, count, self.step, mode)):
             return
         if not block.configurations or configuration is not block.configurations[-1]:
             block.first_steps.append(block.done)

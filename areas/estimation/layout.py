@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import channels, wls
+from areas.estimation import channels
 from areas.estimation.scan import MISSING, UNSUPPLIED, USED, InjectionSeries, Scan
+from areas.estimation.wls.problem import FINEST_PU, prepare
+from areas.estimation.wls.uncertainty import variances_at
 from areas.quantities import AC, ANGLE, MAGNITUDE, Gaussian, P, Q
 from cases.arrays import Bools, Floats, Ints
 from cases.measurements.injections import Injections
@@ -90,7 +92,7 @@ class ChannelLayout:
         self.borrowed = add(states[self.boundary_nodes * AC + MAGNITUDE])
         self.set_points = add(states[self.set_point_states])
         self.channels = channels.join(groups)
-        self.problem, self.pattern = wls.prepare(self.channels, components, self._partners())
+        self.problem = prepare(self.channels, components, self._partners())
         self.series = _injection_series(injections, sources, own_nodes, components)
         # A meter on a load or a generator counts in its node's net injection, with the sign of its series.
         self.meter_channel, self.meter_sign = np.zeros(len(meters), np.int64), np.ones(len(meters))
@@ -184,7 +186,7 @@ class ChannelLayout:
         `had_weight` is (channels,), and tells which estimates a neighbour has ever lent.
         """
         problem, size = self.problem, self.case_state.size
-        w = problem.max_weight * (wls.FINEST_PU / 1e-4) ** 2
+        w = problem.max_weight * (FINEST_PU / 1e-4) ** 2
         for group in (self.flows, self.tie_flows, self.borrowed):
             w[group] *= had_weight[group]
         w[self.set_points][~self.is_fixed_source] = w[self.net_injections][self.series.is_free] = 0
@@ -192,14 +194,12 @@ class ChannelLayout:
         w[self.meter_channel[np.logical_not(np.broadcast_to(exists, len(self.meters)))]] = 0
         if self.has_angle_reference(exists):
             w[self.spare_reference] = 0
-        no_readings = np.zeros(len(w))
         # The state is skewed a little, since a flat one can hide a dependence.
-        wls.linearise(problem, self.case_state.ravel() + np.linspace(0, 0.01, size), no_readings, no_readings)
+        state = self.case_state.ravel() + np.linspace(0, 0.01, size)
 
         def state_variance(damping: float) -> Floats:
             variance = np.empty(size)
-            wls.factorise_gain(problem, self.pattern, w, damping)
-            wls.variances(problem, self.pattern, variance, np.empty(len(w)))
+            variances_at(problem, state, w, damping, variance, np.zeros(len(w)))
             return variance.reshape(-1, self.components)
 
         grows = state_variance(1e-4) > 10 * state_variance(1e-2)

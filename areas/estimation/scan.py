@@ -68,6 +68,13 @@ class Scan(NamedTuple):
         for mine, theirs in zip(self, other, strict=True):
             mine[:] = theirs
 
+    def start_from(self, rows: slice | int, other: "Scan", its_rows: slice | int) -> None:
+        """Copy what a fit reads from some scans of another block."""
+        self.state[rows], self.power[rows] = other.state[its_rows], other.power[its_rows]
+        self.power_variance[rows] = other.power_variance[its_rows]
+        self.power_status[rows], self.status[rows] = other.power_status[its_rows], other.status[its_rows]
+        self.z[rows], self.w[rows] = other.z[its_rows], other.w[its_rows]
+
     def copy(self) -> "Scan":
         return Scan(*(array.copy() for array in self))
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import wls
 from areas.estimation.bad_data import fit_without_bad_data
 from areas.estimation.pseudo_measurements import (
     PseudoMeasurements,
@@ -23,14 +22,21 @@ from areas.estimation.scan import (
     scan_at,
 )
 from areas.estimation.screening import Screen, suspects_change, watch_ratios
+from areas.estimation.wls.problem import WlsProblem
+from areas.estimation.wls.uncertainty import mimicked
 from areas.numerics import ldl
 from areas.numerics.angles import nearest_turn
+from areas.numerics.blocks import entries
 from areas.numerics.kernel import kernel
 from areas.quantities import ANGLE
 
 UNSOLVED_STATE_VARIANCE = 0.01
 # The last state is turned with the PMUs when they have moved further than a change of load would move them.
 LARGE_TURN_RAD = 0.1
+
+# The modes of `estimate_scans`. UNTIL_CHANGE stops at a scan that the model may not fit. TRIAL only fits one
+# scan, which counts as done if it is solved. They share one kernel, so that the fit is compiled only once.
+EVERY_SCAN, UNTIL_CHANGE, TRIAL = range(3)
 
 
 class EstimationTask(NamedTuple):
@@ -40,8 +46,7 @@ class EstimationTask(NamedTuple):
         threshold: the normalised residual beyond which a reading is dropped. Infinity trusts every reading.
     """
 
-    problem: wls.WlsProblem
-    pattern: ldl.Pattern
+    problem: WlsProblem
     series: InjectionSeries
     restrictions: Restrictions
     screen: Screen
@@ -58,21 +63,20 @@ def _continue_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
 
 
 @kernel
-def _total_load_variance(
-    problem: wls.WlsProblem, pattern: ldl.Pattern, series: InjectionSeries, scan: Scan
-) -> float:
+def _total_load_variance(problem: WlsProblem, series: InjectionSeries, scan: Scan) -> float:
     """A meter on a line that feeds several loads makes this less than the sum of their variances."""
-    load_share, unexplained = np.zeros(len(scan.w)), 0.0
+    place, of_loads, left_open = problem.pairs.place, problem.effect, 0.0
     for s in range(len(scan.power)):
-        c = series.channel[s]
-        load_share[c] += series.is_active_load[s] * scan.power_variance[s] * scan.w[c]
-    for s in range(len(scan.power)):
-        unexplained += series.is_active_load[s] * scan.power_variance[s] * (1 - load_share[series.channel[s]])
-    return unexplained + wls.variance_of_sum(problem, pattern, load_share)
+        of_loads[place[series.channel[s]], 0] += series.is_active_load[s] * scan.power_variance[s]
+    for c in range(series.channel_count):
+        left_open += of_loads[place[c], 0] * (1 - of_loads[place[c], 0] * scan.w[c])
+    estimated = entries(mimicked(problem))[0]
+    ldl.clear(of_loads)
+    return float(left_open + estimated)
 
 
 @kernel
-def _share_out_corrections(problem: wls.WlsProblem, series: InjectionSeries, scan: Scan) -> None:
+def _share_out_corrections(problem: WlsProblem, series: InjectionSeries, scan: Scan) -> None:
     """Each load and generator takes a share of its node's correction, in proportion to its variance."""
     for s in range(len(scan.power)):
         c = series.channel[s]
@@ -82,7 +86,7 @@ def _share_out_corrections(problem: wls.WlsProblem, series: InjectionSeries, sca
 
 
 @kernel
-def _summarise_residuals(problem: wls.WlsProblem, scan: Scan) -> None:
+def _summarise_residuals(problem: WlsProblem, scan: Scan) -> None:
     """Tajer's (25) and (26)."""
     weighted, plain, count = 0.0, 0.0, 0
     for c in range(len(scan.w)):
@@ -90,7 +94,7 @@ def _summarise_residuals(problem: wls.WlsProblem, scan: Scan) -> None:
             weighted += scan.w[c] * problem.residual[c] ** 2
             plain += problem.residual[c] ** 2
             count += 1
-        scan.z[c] = problem.value[c]
+        scan.z[c] = problem.local.value[problem.pairs.place[c]]
     scan.summary[WEIGHTED_RESIDUAL] = weighted / max(count, 1)
     scan.summary[PLAIN_RESIDUAL] = plain / max(count, 1)
 
@@ -99,14 +103,16 @@ def _summarise_residuals(problem: wls.WlsProblem, scan: Scan) -> None:
 def _keep_last_state(pseudo: PseudoMeasurements, scan: Scan) -> None:
     for i in range(len(scan.state)):
         scan.state[i], scan.state_variance[i] = pseudo.last_state[i], UNSOLVED_STATE_VARIANCE
-    scan.z[:], scan.variance[:] = np.nan, np.nan
+    for c in range(len(scan.z)):
+        scan.z[c] = scan.variance[c] = np.nan
     scan.summary[WEIGHTED_RESIDUAL], scan.summary[PLAIN_RESIDUAL] = np.inf, np.inf
+    scan.summary[TOTAL_LOAD_VARIANCE] = 0.0
 
 
 @kernel
-def fit_scan(task: EstimationTask, step: int, scan: Scan) -> bool:
-    """Fit one scan in place, without learning from it. Returns False if no plausible state was found."""
-    problem, pattern, series, restrictions, screen, pseudo, threshold = task
+def _fit_scan(task: EstimationTask, step: int, scan: Scan) -> bool:
+    """Fit one scan in place. Returns False if no plausible state was found."""
+    problem, series, restrictions, screen, pseudo, threshold = task
     restrict(restrictions, series, scan)
     forecast_injections(series, pseudo, step, scan)
     fill_gaps(pseudo, scan, threshold < np.inf)
@@ -115,36 +121,44 @@ def fit_scan(task: EstimationTask, step: int, scan: Scan) -> bool:
         for i in range(ANGLE, len(pseudo.last_state), problem.components):
             pseudo.last_state[i] += turn
     _continue_last_state(pseudo, scan)
-    solved = fit_without_bad_data(problem, pattern, series, pseudo, screen, scan, threshold)
+    solved = fit_without_bad_data(problem, series, pseudo, screen, scan, threshold)
     # The screen's test of the frame is linear, and misses a large turn.
     for c in restrictions.pmu_voltage_angles:
         if scan.status[c] == DROPPED and abs(problem.residual[c]) > LARGE_TURN_RAD:
-            screen.frame_score[0] += screen.frame_effect[0, c]
+            screen.frame_score[0] += screen.frame_effect[c]
     return solved
 
 
 @kernel
-def estimate_scans(task: EstimationTask, first_step: int, block: Scan, stop_at_change: bool) -> int:
-    """Estimate the scans of the block in place, and return how many are done.
+def _finish_scan(task: EstimationTask, step: int, scan: Scan, solved: bool) -> None:
+    """Turn a fit into the estimates, and learn from them."""
+    problem, series, _, screen, pseudo, _ = task
+    if solved:
+        watch_ratios(problem, screen, scan)
+        _continue_last_state(pseudo, scan)
+        scan.summary[TOTAL_LOAD_VARIANCE] = _total_load_variance(problem, series, scan)
+        _share_out_corrections(problem, series, scan)
+        _summarise_residuals(problem, scan)
+    else:
+        _keep_last_state(pseudo, scan)
+    for c in range(len(scan.status)):
+        screen.was_dropped[c] = scan.status[c] == DROPPED
+    learn_from_estimate(pseudo, step, scan)
 
-    With `stop_at_change`, it stops at a scan that the model may not fit. That scan's arrays are spoilt, but
-    nothing has been learnt from it.
+
+@kernel
+def estimate_scans(task: EstimationTask, block: Scan, first: int, count: int, step: int, mode: int) -> int:
+    """Estimate `count` scans of the block in place, from its row `first`. Returns how many are done.
+
+    `step` is that of the first of them. The scan at which `UNTIL_CHANGE` stops is spoilt, but nothing has
+    been learnt from it.
     """
-    problem, pattern, series, _, screen, pseudo, _ = task
-    for t in range(len(block.z)):
-        scan = scan_at(block, t)
-        solved = fit_scan(task, first_step + t, scan)
-        if stop_at_change and (suspects_change(screen) or not solved):
-            return t
-        if solved:
-            watch_ratios(problem, pattern, screen, scan)
-            _continue_last_state(pseudo, scan)
-            scan.summary[TOTAL_LOAD_VARIANCE] = _total_load_variance(problem, pattern, series, scan)
-            _share_out_corrections(problem, series, scan)
-            _summarise_residuals(problem, scan)
-        else:
-            _keep_last_state(pseudo, scan)
-        for c in range(len(scan.status)):
-            screen.was_dropped[c] = scan.status[c] == DROPPED
-        learn_from_estimate(pseudo, first_step + t, scan)
-    return len(block.z)
+    for done in range(count):
+        scan = scan_at(block, first + done)
+        solved = _fit_scan(task, step + done, scan)
+        if mode == TRIAL:
+            return 1 if solved else 0
+        if mode == UNTIL_CHANGE and (suspects_change(task.screen) or not solved):
+            return done
+        _finish_scan(task, step + done, scan, solved)
+    return count

@@ -126,7 +126,7 @@ def _evidence(
     gains = offsets * np.nan_to_num(reading[unknowns.meters, None])
     ratios = _effects(model, change[RATIO], transformers)
     effects = np.vstack([lines.reshape(-1, len(layout.channels)), offsets, gains, ratios])
-    return Evidence.of_fit(layout, fitted, effects).without_last(len(transformers), RATIO_STD**2)
+    return Evidence.of_fit(layout, effects).without_last(len(transformers), RATIO_STD**2)
 
 
 def _current_changes(model: ConfiguredModel, configuration: Configuration, state: Floats) -> Floats:
@@ -153,9 +153,10 @@ def _effects(model: ConfiguredModel, current_change: Floats, branches: Ints) -> 
     chosen = row[links.branch] >= 0
     channel, branch, end = links.channel[chosen], links.branch[chosen], links.end[chosen]
     effects = np.zeros((len(branches), len(layout.channels)))
+    by_real, by_imaginary = layout.problem.local.sensitivity[layout.problem.pairs.place[channel]].T
     np.add.at(
         effects,
         (row[branch], channel),
-        (layout.problem.multiplier[channel] * current_change[branch, end]).real,
+        ((by_real - 1j * by_imaginary) * current_change[branch, end]).real,
     )
     return effects

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import wls
-from areas.estimation.bad_data import MOST_ITERATIONS, TOLERANCE_PU, normalise_residuals, sum_net_injections
+from areas.estimation.bad_data import normalise_residuals, sum_net_injections
 from areas.estimation.calibration.meter_corrections import MeterCorrections
 from areas.estimation.calibration.window import HOURS, STANDING_DROPS, HourlyWindow
 from areas.estimation.configured import DROP_COST, UNSOLVED_COST, ConfiguredModel
 from areas.estimation.restrictions import restrict
 from areas.estimation.scan import DROPPED, Scan
 from areas.estimation.tracking import EstimationTask
+from areas.estimation.wls.gauss_newton import fit
+from areas.estimation.wls.uncertainty import variances
 from areas.numerics.kernel import kernel
 from cases.arrays import Bools, Floats
 from cases.switching.configuration import RATIO, Configuration
@@ -86,8 +87,8 @@ def _refit(task: EstimationTask, scan: Scan, left_out: Bools) -> bool:
         if left_out[c] or scan.w[c] <= 1 / UNREAD_VARIANCE:
             scan.w[c] = 0.0
     for _ in range(3 + len(scan.w) // 5):
-        last_step = wls.fit(problem, task.pattern, scan.state, scan.z, scan.w, TOLERANCE_PU, MOST_ITERATIONS)
-        wls.variances(problem, task.pattern, scan.state_variance, scan.variance)
+        last_step = fit(problem, scan.state, scan.z, scan.w)
+        variances(problem, scan.state_variance, scan.variance)
         worst = normalise_residuals(problem, series, scan)
         if not abs(scan.normalised[worst]) > task.threshold:
             return last_step < 1e-3

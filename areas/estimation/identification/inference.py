@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation import wls
 from areas.estimation.layout import ChannelLayout
-from areas.estimation.scan import Scan
+from areas.estimation.wls.uncertainty import unexplained_effects
 from cases.arrays import Bools, Floats, Ints
 
 
@@ -17,15 +16,12 @@ class Evidence(NamedTuple):
     information: Floats
 
     @classmethod
-    def of_fit(cls, layout: ChannelLayout, fitted: Scan, effects: Floats) -> "Evidence":
+    def of_fit(cls, layout: ChannelLayout, effects: Floats) -> "Evidence":
         """`effects` is (parameters, channels). The layout's problem must still be linearised at this fit."""
-        problem = layout.problem
-        wls.factorise_gain(problem, layout.pattern, fitted.w, wls.DAMPING)
-        remainder = wls.unexplained(problem, layout.pattern, fitted.w, effects)
+        problem, remainder = layout.problem, np.empty(effects.shape)
+        unexplained_effects(problem, effects, remainder)
         information = remainder @ effects.T
-        return cls(
-            remainder @ np.where(fitted.w > 0, problem.residual, 0.0), (information + information.T) / 2
-        )
+        return cls(remainder @ problem.residual, (information + information.T) / 2)
 
     def log_likelihood(self, change: Floats) -> float:
         return float(change @ self.score - change @ self.information @ change / 2)

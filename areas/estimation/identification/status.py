@@ -6,7 +6,7 @@ import numpy as np
 
 from areas.estimation.configured import DROP_COST, ConfiguredModel, TrialFit
 from areas.estimation.identification.supply import SupplyCheck, SupplySigns
-from areas.estimation.scan import DROPPED, Scan
+from areas.estimation.scan import Scan
 from cases.arrays import Bools, Floats
 from cases.measurements.meters import FLOWS
 from cases.switching.configuration import Configuration
@@ -78,7 +78,7 @@ class StatusFinder:
         if was_suspected[list(hypothesis.branches)].all():
             return hypothesis.evidence >= CONVINCING
         is_own = np.isin(self.model.layout.channels.branch[self.flow_meters], hypothesis.branches)
-        is_contradicted = (hypothesis.trial.scan.status[self.flow_meters[is_own]] == DROPPED).any()
+        is_contradicted = hypothesis.trial.dropped[self.flow_meters[is_own]].any()
         return hypothesis.evidence >= OVERWHELMING and not is_contradicted
 
     def _candidates(self, unfitted: Scan, present: TrialFit, signs: SupplySigns) -> list[tuple[int, ...]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from areas.estimation.configured import ConfiguredModel, TrialFit
 from areas.estimation.identification.inference import Evidence, Posterior, posterior
-from areas.estimation.scan import DROPPED, Scan
+from areas.estimation.scan import Scan
 from areas.estimation.screening import TAP_ALARM, ratio_effects
 from cases.arrays import Bools, Floats, Ints
 from cases.switching.configuration import RATIO, Configuration
@@ -74,7 +74,7 @@ class TapTracker:
             return present
         least = MOVE_FACTOR if is_following else FIRST_MOVE_FACTOR
         best, update = present, self._update(present, present, least) if present.solved else None
-        if not present.solved or (present.scan.status == DROPPED).any():
+        if not present.solved or present.dropped.any():
             # The readings that show a move most clearly may be the very ones that were dropped.
             trusting = self.model.trial(unfitted, step, present.configuration, trust_all=True)
             guess = self._update(trusting, present, least) if trusting.solved else None
@@ -102,12 +102,13 @@ class TapTracker:
     def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> _Update:
         """The change of the ratios from those of `before`. The problem must be linearised at `fit`."""
         layout, count = self.model.layout, len(self.transformers)
-        effects = ratio_effects(layout.problem, self.model.screen, fit.scan.state)
+        effects = np.zeros((count, len(layout.channels)))
+        ratio_effects(layout.problem, self.model.screen, effects)
         made = (fit.configuration.correction - before.configuration.correction)[self.transformers, RATIO]
-        evidence = Evidence.of_fit(layout, fit.scan, effects).before_change(made)
+        evidence = Evidence.of_fit(layout, effects).before_change(made)
         prior = self.covariance + np.diag(DRIFT_STD**2 * (self.covariance.diagonal() < MOVE_STD**2))
         found = posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
-        is_contradicted = np.isin(self.transformers, layout.channels.branch[fit.scan.status == DROPPED])
+        is_contradicted = np.isin(self.transformers, layout.channels.branch[fit.dropped])
         return _Update(found, evidence, is_contradicted)
 
     def _corrected(self, configuration: Configuration, change: Floats) -> Configuration:

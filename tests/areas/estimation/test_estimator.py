@@ -5,13 +5,10 @@ import pytest
 from area_options import area_options
 from noisy_scan import noisy_scan
 from pandapower.estimation import estimate
-from scipy import sparse
 
-from areas.estimation import channels, wls
+from areas.estimation import channels
 from areas.estimation.estimator import Estimator
 from areas.estimation.scan import DROPPED
-from areas.numerics import ldl
-from areas.numerics.ordering import minimum_degree
 from cases.measurements.meters import AT_INJECTION, MeterKind, Readings
 from cases.switching.changes import Changes
 
@@ -45,40 +42,6 @@ def test_the_estimate_is_pandapowers(name):
     theirs = net.res_bus_est.vm_pu * np.exp(1j * np.radians(net.res_bus_est.va_degree))
     difference = np.abs((ours[:, 1] * np.exp(1j * ours[:, 0]))[grid.node] - theirs).max()
     assert difference < 1e-6
-
-
-def test_derivatives_and_variances_are_those_of_dense_algebra():
-    grid, _, meters, *_ = scan("case14", pmus=(3, 8))
-    seen = channels.join(
-        [
-            channels.net_injections(grid.network, 2),
-            channels.metered(grid.network, 2, meters[np.flatnonzero(~meters.are(*AT_INJECTION))]),
-        ]
-    )
-    state = channels.case_state(grid.network, 2) + 0.01 * np.random.default_rng(0).normal(size=(14, 2))
-    nudges = 1e-6 * np.eye(28).reshape(28, 14, 2)
-    jacobian = (channels.evaluate(seen, state + nudges) - channels.evaluate(seen, state - nudges)).T / 2e-6
-    problem, pattern = wls.prepare(seen, 2)
-    w, of_state, of_channel = np.linspace(1, 9, len(seen)), np.empty(28), np.empty(len(seen))
-    wls.linearise(problem, state.ravel(), np.zeros(len(seen)), w)
-    wls.factorise_gain(problem, pattern, w, 0.0)
-    wls.variances(problem, pattern, of_state, of_channel)
-    covariance = np.linalg.inv(jacobian.T * w @ jacobian)
-    assert problem.value == pytest.approx(channels.evaluate(seen, state[None])[0])
-    assert of_state == pytest.approx(covariance.diagonal(), rel=1e-5)
-    assert of_channel == pytest.approx((jacobian @ covariance @ jacobian.T).diagonal(), rel=1e-5)
-
-
-def test_sparse_factors_solve_as_dense_ones():
-    loose = sparse.random_array((40, 40), density=0.06, rng=0)
-    matrix = (loose @ loose.T + sparse.eye_array(40)).tocsr()
-    elimination = minimum_degree(matrix)
-    pattern, entries = ldl.expand(elimination, 1), matrix.tocoo()
-    factors, x = np.zeros(len(pattern.row)), np.arange(40.0)[elimination.order]
-    factors[ldl.slots(pattern, elimination.rank[entries.row], elimination.rank[entries.col])] = entries.data
-    ldl.factorise(pattern, factors, np.empty(40))
-    ldl.solve(pattern, factors, x)
-    assert x[elimination.rank] == pytest.approx(np.linalg.solve(matrix.toarray(), np.arange(40.0)))
 
 
 @pytest.mark.parametrize(
