@@ -16,19 +16,31 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from areas.numerics.kernel import kernel
+from areas.numerics.vectors import (
+    WIDTH,
+    Mask,
+    Vector,
+    contiguous,
+    load,
+    padded_array,
+    read,
+    store,
+    where,
+    write,
+)
 from cases.arrays import Floats
 from cases.errors import InputError
 
-# The columns of `Conformal.state`. Checkpoints store that array, so the order is fixed.
+# The rows of `Conformal.tracked`. Checkpoints store that array, so the order is fixed.
 COUNT, MEAN_SQUARE, NOISE, QUANTILE, SURPRISES, SIGNAL, SCALE_UNCERTAINTY = range(7)
-FORECAST, HALF_WIDTH = range(2)  # These are the columns of `Conformal.pending`.
+FORECAST, HALF_WIDTH = range(2)  # These are the rows of `Conformal.issued`.
 
 SCALE_GAIN = 0.01
 QUANTILE_GAIN = 0.04
 OUTLIER = 50.0  # A squared error counts as at most this many mean squares.
 # The scale starts afresh when the errors have been far from it for this many steps. That is longer than a
 # night, during which a solar farm's errors are zero.
-RESTART_STEPS = 36
+RESTART_STEPS = 36.0
 
 
 class Intervals(NamedTuple):
@@ -44,7 +56,12 @@ class Intervals(NamedTuple):
 
 
 class Conformal:
-    """Intervals that hold the truth at the rate `coverage`, for forecasts `delay` steps ahead."""
+    """Intervals that hold the truth at the rate `coverage`, for forecasts `delay` steps ahead.
+
+    Attributes:
+        issued, tracked: (delay, 2, series) and (7, series), padded to whole vectors. `pending` and `state`
+            are views of them in the shapes that checkpoints hold.
+    """
 
     remembers: ClassVar = {"step": "step", "pending": "pending", "state": "state"}
 
@@ -55,11 +72,27 @@ class Conformal:
             raise InputError(f"the coverage must be between 0 and 1, such as 0.9, not {coverage}")
         self.coverage = float(coverage)
         self.z = NormalDist().inv_cdf((1 + coverage) / 2)
-        self.step = 0
-        self.pending = np.full((delay, series, 2), np.nan)
-        self.state = np.zeros((series, 7))
-        self.state[:, QUANTILE] = self.z
-        self.state[:, [MEAN_SQUARE, SIGNAL]] = np.nan
+        self.step, self.series = 0, series
+        self.issued = padded_array((delay, 2, series), np.nan)
+        self.tracked = padded_array((7, series))
+        self.tracked[QUANTILE] = self.z
+        self.tracked[[MEAN_SQUARE, SIGNAL]] = np.nan
+
+    @property
+    def pending(self) -> Floats:
+        return self.issued[..., : self.series].swapaxes(1, 2)
+
+    @pending.setter
+    def pending(self, stored: Floats) -> None:
+        self.pending[:] = stored
+
+    @property
+    def state(self) -> Floats:
+        return self.tracked[:, : self.series].T
+
+    @state.setter
+    def state(self, stored: Floats) -> None:
+        self.state[:] = stored
 
     def advance(self, forecast: Floats, observed: Floats, noise_variance: Floats | None = None) -> Intervals:
         """In each step, learn from the observed value and then size that step's interval.
@@ -69,74 +102,90 @@ class Conformal:
             observed: (steps, series). NaN here or in the forecast that it scores is skipped.
             noise_variance: (steps, series), of `observed` about the truth. NaN counts as zero.
         """
-        forecast = np.require(forecast, float, ["C", "W"])
-        observed = np.require(observed, float, ["C", "W"])
-        if not forecast.shape == observed.shape == (len(observed), len(self.state)):
-            raise ValueError(f"expected {len(self.state)} series: {forecast.shape}, {observed.shape}")
+        forecast, observed = contiguous(forecast), contiguous(observed)
+        if not forecast.shape == observed.shape == (len(observed), self.series):
+            raise ValueError(f"expected {self.series} series: {forecast.shape}, {observed.shape}")
         noise = np.empty(observed.shape)
         noise[:] = 0.0 if noise_variance is None else noise_variance
         intervals = Intervals(np.empty(observed.shape), np.empty(observed.shape))
         _advance(
-            self.pending, self.state, self.step, self.coverage, self.z, forecast, observed, noise, intervals
+            self.issued, self.tracked, self.step, self.coverage, self.z, forecast, observed, noise, *intervals
         )
         self.step += len(observed)
         return intervals
 
 
 @kernel
-def _track_scale(state: Floats, i: int, square: float, noise: float, least_gain: float) -> None:
-    usual = state[i, MEAN_SQUARE]
-    surprising = square > OUTLIER * usual or square < usual / OUTLIER**2
-    state[i, SURPRISES] = state[i, SURPRISES] + 1 if surprising else 0
-    if state[i, SURPRISES] >= RESTART_STEPS or not usual > 0:
-        state[i, COUNT] = state[i, SURPRISES] = state[i, MEAN_SQUARE] = state[i, NOISE] = 0
-    state[i, COUNT] += 1
-    gain = 2 / (state[i, COUNT] + 1)
-    if state[i, COUNT] > 10:
-        # When most of the error is meter noise, a longer average is needed to measure the remainder.
-        gain = max(gain, least_gain * max(state[i, SIGNAL] / usual, 0.25) ** 2)
-        square, noise = min(square, OUTLIER * usual), min(noise, OUTLIER * usual)
-    state[i, MEAN_SQUARE] += gain * (square - state[i, MEAN_SQUARE])
-    state[i, NOISE] += gain * (noise - state[i, NOISE])
+def _update(tracked: Floats, row: int, i: int, changes: Mask, value: Vector) -> None:
+    store(tracked, (row, i), where(changes, value, load(tracked, (row, i))))
+
+
+@kernel
+def _track_scale(
+    tracked: Floats, i: int, is_scored: Mask, square: Vector, noise: Vector, least_gain: float
+) -> None:
+    usual = load(tracked, (MEAN_SQUARE, i))
+    is_surprising = (square > OUTLIER * usual) | (square < usual * (1 / OUTLIER**2))
+    surprises = where(is_surprising, load(tracked, (SURPRISES, i)) + 1.0, 0.0)
+    carries_on = (surprises < RESTART_STEPS) & (usual > 0.0)
+    count = where(carries_on, load(tracked, (COUNT, i)), 0.0) + 1.0
+    mean_square, mean_noise = where(carries_on, usual, 0.0), where(carries_on, load(tracked, (NOISE, i)), 0.0)
+    # When most of the error is meter noise, a longer average is needed to measure the remainder.
+    signal_share, is_settled = max(load(tracked, (SIGNAL, i)) / usual, 0.25), count > 10.0
+    gain = max(2.0 / (count + 1.0), where(is_settled, least_gain * signal_share * signal_share, 0.0))
+    limit = where(is_settled, OUTLIER * usual, np.inf)
+    mean_square += gain * (min(square, limit) - mean_square)
+    mean_noise += gain * (min(noise, limit) - mean_noise)
     # The signal is the mean square less the noise. It is kept above the standard error of that difference.
-    signal = max(state[i, MEAN_SQUARE] - state[i, NOISE], state[i, MEAN_SQUARE] * math.sqrt(gain))
-    state[i, SIGNAL] = signal
+    signal = max(mean_square - mean_noise, mean_square * math.sqrt(gain))
     # Noise makes σ uncertain, which lowers the coverage without causing any visible miss. So the interval
     # is widened, as Student's t widens the normal interval.
-    state[i, SCALE_UNCERTAINTY] = (
-        2 * gain * (state[i, MEAN_SQUARE] ** 2 / signal - signal) if signal > 0 else 0.0
-    )
+    uncertainty = where(signal > 0.0, 2.0 * gain * (mean_square * mean_square / signal - signal), 0.0)
+    _update(tracked, SURPRISES, i, is_scored, where(carries_on, surprises, 0.0))
+    _update(tracked, COUNT, i, is_scored, count)
+    _update(tracked, MEAN_SQUARE, i, is_scored, mean_square)
+    _update(tracked, NOISE, i, is_scored, mean_noise)
+    _update(tracked, SIGNAL, i, is_scored, signal)
+    _update(tracked, SCALE_UNCERTAINTY, i, is_scored, uncertainty)
 
 
 @kernel
 def _advance(
-    pending: Floats,
-    state: Floats,
+    issued: Floats,
+    tracked: Floats,
     first_step: int,
     coverage: float,
     z: float,
     forecast: Floats,
     observed: Floats,
     noise_variance: Floats,
-    intervals: Intervals,
+    half_width: Floats,
+    variance: Floats,
 ) -> None:
-    half_width, variance = intervals.half_width, intervals.variance
     # The errors of a long horizon overlap, so each carries less information and the gains are lowered.
-    slowing = 1 / math.sqrt(len(pending))
+    slowing = 1 / math.sqrt(len(issued))
     for t in range(len(observed)):
-        slot = (first_step + t) % len(pending)
-        for i in range(len(state)):
-            square = (observed[t, i] - pending[slot, i, FORECAST]) ** 2
-            if square < 1e100:
-                noise = noise_variance[t, i] if 0 < noise_variance[t, i] < 1e100 else 0.0
-                issued = pending[slot, i, HALF_WIDTH]
-                if issued > 0 and state[i, MEAN_SQUARE] > 0:
-                    missed = square > issued**2 + z**2 * noise
-                    gain = QUANTILE_GAIN * slowing * (state[i, SIGNAL] / state[i, MEAN_SQUARE]) ** 2
-                    quantile = state[i, QUANTILE] + gain * (missed - (1 - coverage))
-                    state[i, QUANTILE] = min(max(quantile, z / 4), 4 * z)
-                _track_scale(state, i, square, noise, SCALE_GAIN * slowing)
-            half_width[t, i] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL] + state[i, SCALE_UNCERTAINTY])
-            variance[t, i] = state[i, MEAN_SQUARE]
-            pending[slot, i, FORECAST] = forecast[t, i]
-            pending[slot, i, HALF_WIDTH] = state[i, QUANTILE] * math.sqrt(state[i, SIGNAL])
+        slot = (first_step + t) % len(issued)
+        for i in range(0, observed.shape[1], WIDTH):
+            error, noise = (
+                read(observed, (t, i)) - load(issued, (slot, FORECAST, i)),
+                read(noise_variance, (t, i)),
+            )
+            square, noise = error * error, where((noise > 0.0) & (noise < 1e100), noise, 0.0)
+            is_scored, width, usual = (
+                square < 1e100,
+                load(issued, (slot, HALF_WIDTH, i)),
+                load(tracked, (MEAN_SQUARE, i)),
+            )
+            missed = where(square > width * width + z * z * noise, 1.0, 0.0)
+            signal_share = load(tracked, (SIGNAL, i)) / usual
+            gain = QUANTILE_GAIN * slowing * signal_share * signal_share
+            quantile = min(max(load(tracked, (QUANTILE, i)) + gain * (missed - (1 - coverage)), z / 4), 4 * z)
+            _update(tracked, QUANTILE, i, is_scored & (width > 0.0) & (usual > 0.0), quantile)
+            _track_scale(tracked, i, is_scored, square, noise, SCALE_GAIN * slowing)
+
+            quantile, signal = load(tracked, (QUANTILE, i)), load(tracked, (SIGNAL, i))
+            write(half_width, (t, i), quantile * math.sqrt(signal + load(tracked, (SCALE_UNCERTAINTY, i))))
+            write(variance, (t, i), load(tracked, (MEAN_SQUARE, i)))
+            store(issued, (slot, FORECAST, i), read(forecast, (t, i)))
+            store(issued, (slot, HALF_WIDTH, i), quantile * math.sqrt(signal))

@@ -12,6 +12,7 @@ from areas.aggregation.rules import (
     MEAN_LOSS,
     MIX_LOSS,
     MLPOL,
+    REGRET,
     SCORED_STEPS,
     STEPS_PRESENT,
     UNIFORM,
@@ -22,6 +23,7 @@ from areas.aggregation.rules import (
     MixerState,
     mix_steps,
 )
+from areas.numerics.vectors import contiguous, padded_array
 from cases.arrays import Bools, Floats
 from cases.errors import InputError
 
@@ -60,12 +62,12 @@ class Mixer:
 
     remembers: ClassVar = {
         "step": "step",
-        "pending": "state.pending",
-        "pending_forecast": "state.pending_forecast",
-        "trust": "state.weights",
-        "history": "state.scale",
-        "sums": "state.sums",
-        "expert_sums": "state.expert_sums",
+        "pending": "stored.pending",
+        "pending_forecast": "stored.pending_forecast",
+        "trust": "stored.weights",
+        "history": "stored.scale",
+        "sums": "stored.sums",
+        "expert_sums": "stored.expert_sums",
     }
 
     def __init__(
@@ -100,29 +102,37 @@ class Mixer:
             share=float(share),
             score_from=int(score_from),
         )
-        self.step = 0
+        self.step, self.series, self.experts = 0, series, experts
         self.state = MixerState(
-            pending=np.full((delay, series, experts), np.nan),
-            pending_forecast=np.full((delay, series), np.nan),
-            weights=np.zeros((series, 3, experts)),
-            scale=np.full((series, 3), np.nan),
-            sums=np.zeros((series, 3)),
-            expert_sums=np.zeros((series, 2, experts)),
+            pending=padded_array((delay, experts, series), np.nan),
+            pending_forecast=padded_array((delay, series), np.nan),
+            weights=padded_array((3, experts, series)),
+            scale=padded_array((3, series), np.nan),
+            sums=padded_array((3, series)),
+            expert_sums=padded_array((2, experts, series)),
         )
-        self.state.weights[:, WEIGHT] = 1.0
-        self.state.scale[:, UPDATES] = 0.0
+        self.state.weights[WEIGHT] = 1.0
+        self.state.scale[UPDATES] = 0.0
+
+    @property
+    def stored(self) -> MixerState:
+        """Views of the state, with the axes in the order in which checkpoints hold them."""
+        pending, pending_forecast, *by_series = (each[..., : self.series] for each in self.state)
+        return MixerState(
+            pending.swapaxes(1, 2), pending_forecast, *(np.moveaxis(each, -1, 0) for each in by_series)
+        )
 
     @property
     def loss(self) -> Floats:
-        return self.state.sums[:, MIX_LOSS]
+        return self.stored.sums[:, MIX_LOSS]
 
     @property
     def uniform_loss(self) -> Floats:
-        return self.state.sums[:, MEAN_LOSS]
+        return self.stored.sums[:, MEAN_LOSS]
 
     @property
     def scored(self) -> Floats:
-        return self.state.sums[:, SCORED_STEPS].astype(np.int64)
+        return self.stored.sums[:, SCORED_STEPS].astype(np.int64)
 
     @property
     def expert_loss(self) -> Floats:
@@ -130,8 +140,8 @@ class Mixer:
 
         An absent expert is charged the loss of the mix, or infinity if never present.
         """
-        never = (self.state.expert_sums[:, STEPS_PRESENT] == 0) & (self.scored[:, None] > 0)
-        return np.where(never, np.inf, self.state.expert_sums[:, EXPERT_LOSS])
+        never = (self.stored.expert_sums[:, STEPS_PRESENT] == 0) & (self.scored[:, None] > 0)
+        return np.where(never, np.inf, self.stored.expert_sums[:, EXPERT_LOSS])
 
     def advance(self, predictions: Floats, observed: Floats, frozen: Bools | None = None) -> Mixed:
         """In each step, learn from the observed value and then mix that step's predictions.
@@ -141,13 +151,14 @@ class Mixer:
             observed: (steps, series). NaN leaves the weights as they are.
             frozen: (steps, series). True leaves the weights as they are: Tajer's gate (28).
         """
-        predictions = np.require(predictions, float, ["C", "W"])
-        observed = np.require(observed, float, ["C", "W"])
-        frozen = np.zeros(observed.shape, bool) if frozen is None else np.require(frozen, bool, ["C", "W"])
-        expected = (len(observed), *self.state.pending.shape[1:])
+        observed = contiguous(observed)
+        frozen = np.zeros(observed.shape, bool) if frozen is None else contiguous(frozen, bool)
+        expected = (len(observed), self.series, self.experts)
         if predictions.shape != expected or not observed.shape == frozen.shape == expected[:2]:
             raise ValueError(f"expected {expected}: {predictions.shape}, {observed.shape}, {frozen.shape}")
-        mixed = Mixed(np.empty(observed.shape), np.empty(expected))
-        mix_steps(self.state, self.parameters, self.step, predictions, observed, frozen, mixed)
+        by_expert = contiguous(predictions.transpose(2, 0, 1))
+        work = padded_array((REGRET + self.experts, self.series))
+        forecast, shares = np.empty(observed.shape), np.empty(by_expert.shape)
+        mix_steps(self.state, self.parameters, self.step, by_expert, observed, frozen, work, forecast, shares)
         self.step += len(observed)
-        return mixed
+        return Mixed(forecast, shares.transpose(1, 2, 0))

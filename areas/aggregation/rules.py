@@ -5,6 +5,9 @@ r_k = ℓ(s) − ℓ(s_k) is the regret to expert k in one step. Both sums run o
 
 With the squared error as ℓ, a rule competes with the best single expert. With its tangent at s (the
 gradient trick), it competes with the best convex mix, which is better when the experts' errors differ.
+
+Each kernel takes all the series through one part of a step, so that the processor can overlap their work.
+An outcome x of NaN teaches nothing. A regret is NaN there and for an absent expert, and changes no weight.
 """
 
 import math
@@ -12,23 +15,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from areas.numerics.exponential import exp, log
 from areas.numerics.kernel import kernel
+from areas.numerics.vectors import WIDTH, add_to, filled, is_number, load, read, store, where, write
 from cases.arrays import Bools, Floats
 
 UNIFORM, EXPONENTIAL, FIXED_SHARE, MLPOL = range(4)
 
-# The rows and columns of the arrays in `MixerState`. Checkpoints store these arrays, so the order is fixed.
-WEIGHT, LOG_WEIGHT = 0, 1
-REGRET_SUM, SQUARED_REGRET_SUM = 1, 2  # ML-Poly keeps these in place of the logarithm.
+# The rows of the arrays in `MixerState`. Checkpoints store these arrays, so the order is fixed.
+WEIGHT, REGRET_SUM, SQUARED_REGRET_SUM = range(3)  # Only ML-Poly uses the sums.
 UPDATES, TYPICAL_LOSS, LAST_VALUE = range(3)
 MIX_LOSS, MEAN_LOSS, SCORED_STEPS = range(3)
 EXPERT_LOSS, STEPS_PRESENT = range(2)
+# The rows of the room in which a step works. The experts' regrets are in the last rows.
+OUTCOME, UNIT, REGRET = range(3)
 
 LARGEST = 1e100  # Anything larger counts as missing, so that squares and their sums stay finite.
 WILD = 100.0  # A prediction is left out if it is this many times too far from the last value.
 LARGEST_REGRET = 25.0  # One step's regret is capped at this many times the series' typical loss.
-LEAST_LOG_WEIGHT = -15.0  # A floor on the weights lets a poor expert recover when it improves.
-SCALE_MEMORY_STEPS = 100
+LEAST_WEIGHT = math.exp(-15)  # A floor on the weights lets a poor expert recover when it improves.
+SCALE_MEMORY_STEPS = 100.0
 MEAN_OVER_GEOMETRIC_MEAN = 3.56  # This is the ratio for the square of a normal variable.
 
 
@@ -40,14 +46,15 @@ class Mixed(NamedTuple):
 
 
 class MixerState(NamedTuple):
-    """What a mixer carries from step to step.
+    """What a mixer carries from step to step. The last axis of each array runs over the series, and is
+    padded to whole vectors.
 
     Attributes:
-        pending, pending_forecast: (delay, series, experts) and (delay, series), rings of the predictions and
+        pending, pending_forecast: (delay, experts, series) and (delay, series), rings of the predictions and
             forecasts that wait for their target time.
-        weights: (series, 3, experts) the weights α, and two rows that the rule keeps for itself.
-        scale: (series, 3) the typical loss, the number of updates behind it, and the last observed value.
-        sums, expert_sums: (series, 3) and (series, 2, experts), the summed squared errors and their counts.
+        weights: (3, experts, series) the weights α, and two rows that the rule keeps for itself.
+        scale: (3, series) the typical loss, the number of updates behind it, and the last observed value.
+        sums, expert_sums: (3, series) and (2, experts, series), the summed squared errors and their counts.
     """
 
     pending: Floats
@@ -70,116 +77,149 @@ class MixerParameters(NamedTuple):
 
 
 @kernel
-def _exponential(weights: Floats, i: int, r: Floats, eta: float) -> None:
-    """Tajer's (42): α_k ∝ α_k exp(η r_k). The experts present keep their total weight
-    (Freund et al., 1997)."""
-    before, after, top = 0.0, 0.0, -np.inf
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            weights[i, LOG_WEIGHT, k] += eta * r[k]
-            top = max(top, weights[i, LOG_WEIGHT, k])
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            before += weights[i, WEIGHT, k]
-            weights[i, WEIGHT, k] = math.exp(weights[i, LOG_WEIGHT, k] - top)
-            after += weights[i, WEIGHT, k]
-    shift = math.log(before / after)
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            weights[i, LOG_WEIGHT, k] = max(weights[i, LOG_WEIGHT, k] - top + shift, LEAST_LOG_WEIGHT)
-            weights[i, WEIGHT, k] = max(weights[i, WEIGHT, k] * before / after, math.exp(LEAST_LOG_WEIGHT))
+def _exponential(weights: Floats, work: Floats, rate: float, fixed_eta: float, share: float) -> None:
+    """Tajer's (42): α_k ∝ α_k exp(η r_k). The experts present keep their total weight (Freund et al., 1997).
+
+    Fixed share (Herbster and Warmuth, 1998) goes on with α_k ← (1 − share) α_k + share · mean α.
+    """
+    _, experts, series = weights.shape
+    for i in range(0, series, WIDTH):
+        eta = filled(fixed_eta) if fixed_eta > 0 else rate / load(work, (UNIT, i))
+        top = filled(-np.inf)
+        for k in range(experts):
+            top = max(top, load(work, (REGRET + k, i)))
+        before = after = present = filled(0.0)
+        for k in range(experts):
+            r, weight = load(work, (REGRET + k, i)), load(weights, (WEIGHT, k, i))
+            updated = where(is_number(r), weight * exp(eta * (r - top)), np.nan)
+            before += where(is_number(r), weight, 0.0)
+            after += max(0.0, updated)
+            present += where(is_number(r), 1.0, 0.0)
+            store(work, (REGRET + k, i), updated)
+        factor, total = before / after, filled(0.0)
+        for k in range(experts):
+            total += max(0.0, max(load(work, (REGRET + k, i)) * factor, LEAST_WEIGHT))
+        for k in range(experts):
+            updated = max(load(work, (REGRET + k, i)) * factor, LEAST_WEIGHT)
+            updated += share * (total / present - updated)
+            store(weights, (WEIGHT, k, i), where(is_number(updated), updated, load(weights, (WEIGHT, k, i))))
 
 
 @kernel
-def _share(weights: Floats, i: int, r: Floats, share: float) -> None:
-    """Herbster and Warmuth (1998), after the exponential update: α_k ← (1 − share) α_k + share · mean α."""
-    total, present = 0.0, 0
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            total += weights[i, WEIGHT, k]
-            present += 1
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            weights[i, WEIGHT, k] += share * (total / present - weights[i, WEIGHT, k])
-            weights[i, LOG_WEIGHT, k] = math.log(weights[i, WEIGHT, k])
-
-
-@kernel
-def _mlpol(weights: Floats, i: int, r: Floats) -> None:
+def _mlpol(weights: Floats, work: Floats) -> None:
     """Gaillard, Stoltz and van Erven (2014): α_k = (Σ r_k)₊ / (1 + Σ r_k²), summed over time."""
-    for k in range(len(r)):
-        if not np.isnan(r[k]):
-            weights[i, REGRET_SUM, k] += r[k]
-            weights[i, SQUARED_REGRET_SUM, k] += r[k] ** 2
-        # The small constant gives equal weights while no expert present has a positive regret.
-        weights[i, WEIGHT, k] = (
-            max(weights[i, REGRET_SUM, k], 0.0) / (1 + weights[i, SQUARED_REGRET_SUM, k]) + 1e-30
-        )
+    _, experts, series = weights.shape
+    for k in range(experts):
+        for i in range(0, series, WIDTH):
+            r = load(work, (REGRET + k, i)) / load(work, (UNIT, i))
+            r = where(is_number(r), r, 0.0)
+            regret = load(weights, (REGRET_SUM, k, i)) + r
+            squares = load(weights, (SQUARED_REGRET_SUM, k, i)) + r * r
+            store(weights, (REGRET_SUM, k, i), regret)
+            store(weights, (SQUARED_REGRET_SUM, k, i), squares)
+            # The small constant gives equal weights while no expert present has a positive regret.
+            weight, learns = max(regret, 0.0) / (1.0 + squares) + 1e-30, is_number(load(work, (OUTCOME, i)))
+            store(weights, (WEIGHT, k, i), where(learns, weight, load(weights, (WEIGHT, k, i))))
 
 
 @kernel
-def _mix(weights: Floats, i: int, s: Floats) -> tuple[float, float]:
-    """Tajer's (41), and its denominator."""
-    weighted, total = 0.0, 0.0
-    for k in range(len(s)):
-        if not np.isnan(s[k]):
-            weighted += weights[i, WEIGHT, k] * s[k]
-            total += weights[i, WEIGHT, k]
-    return weighted / total, total
+def _track_scale(scale: Floats, pending: Floats, slot: int, frozen: Bools, t: int, work: Floats) -> None:
+    """The typical loss is a running geometric mean of the least loss, which no outlier moves for long.
+
+    The outcome is withdrawn where it is frozen, and where there is no typical loss yet.
+    """
+    _, experts, series = pending.shape
+    for i in range(0, series, WIDTH):
+        x, least = where(read(frozen, (t, i)), np.nan, load(work, (OUTCOME, i))), filled(np.inf)
+        for k in range(experts):
+            error = load(pending, (slot, k, i)) - x
+            least = min(least, where(error * error > 1e-200, error * error, np.inf))
+        has_loss, least = least < np.inf, least * MEAN_OVER_GEOMETRIC_MEAN
+        updates = min(load(scale, (UPDATES, i)) + where(has_loss, 1.0, 0.0), SCALE_MEMORY_STEPS)
+        typical = load(scale, (TYPICAL_LOSS, i))
+        updated = where(updates == 1.0, least, typical * exp(log(least / typical) * (1.0 / updates)))
+        store(scale, (UPDATES, i), updates)
+        store(scale, (TYPICAL_LOSS, i), where(has_loss, updated, typical))
+        store(work, (OUTCOME, i), where(updates > 0.0, x, np.nan))
 
 
 @kernel
-def _track_scale(scale: Floats, i: int, s: Floats, x: float) -> None:
-    """The typical loss is a running geometric mean of the least loss, which no outlier moves for long."""
-    least = np.inf
-    for k in range(len(s)):
-        if 1e-200 < (s[k] - x) ** 2 < least:
-            least = (s[k] - x) ** 2
-    if least < np.inf:
-        least *= MEAN_OVER_GEOMETRIC_MEAN
-        scale[i, UPDATES] = min(scale[i, UPDATES] + 1, SCALE_MEMORY_STEPS)
-        typical = least if scale[i, UPDATES] == 1 else scale[i, TYPICAL_LOSS]
-        scale[i, TYPICAL_LOSS] = typical * math.exp(math.log(least / typical) / scale[i, UPDATES])
+def _regrets(
+    weights: Floats, scale: Floats, pending: Floats, slot: int, gradient: bool, work: Floats
+) -> None:
+    """Fill in the regrets and their unit.
+
+    They are those of the present weights. With the weights of the time of issue, the updates of a long delay
+    would pile up and overshoot.
+    """
+    _, experts, series = pending.shape
+    for i in range(0, series, WIDTH):
+        weighted = total = largest = filled(0.0)
+        for k in range(experts):
+            s, weight = load(pending, (slot, k, i)), load(weights, (WEIGHT, k, i))
+            weighted += where(is_number(s), weight * s, 0.0)
+            total += where(is_number(s), weight, 0.0)
+        mix, x = weighted / total, load(work, (OUTCOME, i))
+        for k in range(experts):
+            s = load(pending, (slot, k, i))
+            r = (mix - s) * ((mix - x) + (mix - x if gradient else s - x))
+            store(work, (REGRET + k, i), r)
+            largest = max(largest, abs(r))
+        store(work, (UNIT, i), max(load(scale, (TYPICAL_LOSS, i)), largest * (1 / LARGEST_REGRET)))
 
 
 @kernel
-def _regrets(r: Floats, s: Floats, mix: float, x: float, gradient: bool) -> float:
-    """Fill in the regrets r, with NaN for an absent expert, and return the largest in size."""
-    largest = 0.0
-    for k in range(len(s)):
-        r[k] = (mix - s[k]) * (2 * (mix - x) if gradient else (mix - x) + (s[k] - x))
-        if abs(r[k]) > largest:
-            largest = abs(r[k])
-    return largest
+def _score(
+    sums: Floats, expert_sums: Floats, pending: Floats, issued: Floats, slot: int, work: Floats
+) -> None:
+    _, experts, series = pending.shape
+    for i in range(0, series, WIDTH):
+        x, error_sum, present = load(work, (OUTCOME, i)), filled(0.0), filled(0.0)
+        mix_error = where(is_number(x), load(issued, (slot, i)) - x, 0.0)
+        for k in range(experts):
+            error = load(pending, (slot, k, i)) - x
+            charged, count = where(is_number(error), error, mix_error), where(is_number(error), 1.0, 0.0)
+            add_to(expert_sums, (EXPERT_LOSS, k, i), charged * charged)
+            add_to(expert_sums, (STEPS_PRESENT, k, i), count)
+            error_sum += count * charged
+            present += count
+        mean_error = error_sum / max(present, 1.0)
+        add_to(sums, (MIX_LOSS, i), mix_error * mix_error)
+        add_to(sums, (MEAN_LOSS, i), mean_error * mean_error)
+        add_to(sums, (SCORED_STEPS, i), min(present, 1.0))
 
 
 @kernel
-def _score(sums: Floats, expert_sums: Floats, i: int, s: Floats, forecast: float, x: float) -> None:
-    error, present = 0.0, 0
-    for k in range(len(s)):
-        if np.isnan(s[k]):
-            expert_sums[i, EXPERT_LOSS, k] += (forecast - x) ** 2
-        else:
-            expert_sums[i, EXPERT_LOSS, k] += (s[k] - x) ** 2
-            expert_sums[i, STEPS_PRESENT, k] += 1
-            error += s[k] - x
-            present += 1
-    sums[i, MIX_LOSS] += (forecast - x) ** 2
-    sums[i, MEAN_LOSS] += (error / present) ** 2
-    sums[i, SCORED_STEPS] += 1
+def _take_predictions(pending: Floats, slot: int, predictions: Floats, t: int, scale: Floats) -> None:
+    """An expert counts as absent if it moves far beyond both the usual error and the most cautious expert."""
+    _, experts, series = pending.shape
+    for i in range(0, series, WIDTH):
+        last, nearest = load(scale, (LAST_VALUE, i)), filled(np.inf)
+        for k in range(experts):
+            nearest = min(nearest, abs(read(predictions, (k, t, i)) - last))
+        reach = WILD * (nearest + math.sqrt(load(scale, (TYPICAL_LOSS, i))))
+        for k in range(experts):
+            s = read(predictions, (k, t, i))
+            store(pending, (slot, k, i), where((abs(s) > LARGEST) | (abs(s - last) > reach), np.nan, s))
 
 
 @kernel
-def _drop_wild(s: Floats, last: float, typical_loss: float) -> None:
-    """Mark an expert as absent if it moves far beyond both the usual error and the most cautious expert."""
-    nearest = np.inf
-    for k in range(len(s)):
-        if abs(s[k] - last) < nearest:
-            nearest = abs(s[k] - last)
-    reach = WILD * (nearest + math.sqrt(typical_loss))
-    for k in range(len(s)):
-        if abs(s[k]) > LARGEST or abs(s[k] - last) > reach:
-            s[k] = np.nan
+def _mix(
+    weights: Floats, pending: Floats, issued: Floats, slot: int, forecast: Floats, shares: Floats, t: int
+) -> None:
+    """Tajer's (41)."""
+    _, experts, series = pending.shape
+    for i in range(0, series, WIDTH):
+        weighted = total = filled(0.0)
+        for k in range(experts):
+            s, weight = load(pending, (slot, k, i)), load(weights, (WEIGHT, k, i))
+            weighted += where(is_number(s), weight * s, 0.0)
+            total += where(is_number(s), weight, 0.0)
+        write(forecast, (t, i), weighted / total)
+        store(issued, (slot, i), weighted / total)
+        for k in range(experts):
+            share = load(weights, (WEIGHT, k, i)) / total
+            write(shares, (k, t, i), where(is_number(load(pending, (slot, k, i))), share, 0.0))
 
 
 @kernel
@@ -190,52 +230,35 @@ def mix_steps(
     predictions: Floats,
     observed: Floats,
     frozen: Bools,
-    mixed: Mixed,
+    work: Floats,
+    forecast: Floats,
+    shares: Floats,
 ) -> None:
-    """The loop of `Mixer.advance`. It fills in `mixed`."""
-    pending, pending_forecast, weights, scale = (
-        state.pending,
-        state.pending_forecast,
-        state.weights,
-        state.scale,
-    )
-    sums, expert_sums, forecast, shares = state.sums, state.expert_sums, mixed.forecast, mixed.weights
-    rule, eta = parameters.rule, parameters.eta
-    steps, series, experts = predictions.shape
-    s, r = np.empty(experts), np.empty(experts)
+    """The loop of `Mixer.advance`, which fills in `forecast` and `shares`.
+
+    Args:
+        predictions, shares: (experts, steps, series).
+        work: (REGRET + experts, series), padded.
+    """
+    pending, issued, weights, scale, sums, expert_sums = state
+    experts, steps, series = predictions.shape
     for t in range(steps):
         slot = (first_step + t) % len(pending)
-        for i in range(series):
-            x = observed[t, i]
-            if abs(x) < LARGEST:
-                scale[i, LAST_VALUE] = x
-            if abs(x) < LARGEST and not np.isnan(pending_forecast[slot, i]):
-                for k in range(experts):
-                    s[k] = pending[slot, i, k]
-                if first_step + t >= parameters.score_from:
-                    _score(sums, expert_sums, i, s, pending_forecast[slot, i], x)
-                if not frozen[t, i]:
-                    _track_scale(scale, i, s, x)
-                if not frozen[t, i] and rule != UNIFORM and scale[i, UPDATES] > 0:
-                    # The regret uses the present weights. With those of the time of issue, the
-                    # updates of a long delay would pile up and overshoot.
-                    mix, _ = _mix(weights, i, s)
-                    largest = _regrets(r, s, mix, x, parameters.gradient)
-                    unit = max(scale[i, TYPICAL_LOSS], largest / LARGEST_REGRET)
-                    if rule == MLPOL:
-                        for k in range(experts):
-                            r[k] /= unit
-                        _mlpol(weights, i, r)
-                    else:
-                        _exponential(weights, i, r, parameters.rate / unit if np.isnan(eta) else eta)
-                        if rule == FIXED_SHARE:
-                            _share(weights, i, r, parameters.share)
-
-            for k in range(experts):
-                s[k] = predictions[t, i, k]
-            _drop_wild(s, scale[i, LAST_VALUE], scale[i, TYPICAL_LOSS])
-            forecast[t, i], total = _mix(weights, i, s)
-            pending_forecast[slot, i] = forecast[t, i]
-            for k in range(experts):
-                pending[slot, i, k] = s[k]
-                shares[t, i, k] = 0.0 if np.isnan(s[k]) else weights[i, WEIGHT, k] / total
+        for i in range(0, series, WIDTH):
+            x = read(observed, (t, i))
+            store(scale, (LAST_VALUE, i), where(abs(x) < LARGEST, x, load(scale, (LAST_VALUE, i))))
+            store(
+                work, (OUTCOME, i), where((abs(x) < LARGEST) & is_number(load(issued, (slot, i))), x, np.nan)
+            )
+        if first_step + t >= parameters.score_from:
+            _score(sums, expert_sums, pending, issued, slot, work)
+        if experts > 1:
+            _track_scale(scale, pending, slot, frozen, t, work)
+            _regrets(weights, scale, pending, slot, parameters.gradient, work)
+            if parameters.rule == MLPOL:
+                _mlpol(weights, work)
+            elif parameters.rule != UNIFORM:
+                share = parameters.share if parameters.rule == FIXED_SHARE else 0.0
+                _exponential(weights, work, parameters.rate, parameters.eta, share)
+        _take_predictions(pending, slot, predictions, t, scale)
+        _mix(weights, pending, issued, slot, forecast, shares, t)

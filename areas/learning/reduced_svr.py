@@ -5,18 +5,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from areas.learning.ridge import Ridge
+from areas.learning.stream_ridge import StreamRidge
+from areas.numerics.exponential import exp
+from areas.numerics.kernel import kernel
+from areas.numerics.vectors import WIDTH, contiguous, read, write
 from cases.arrays import Floats
 
 
 def additive_rbf(x: Floats, centres: Sequence[float], gamma: float) -> Floats:
-    """From (..., inputs) to (..., centres × inputs): the kernel exp(−γ (x − c)²) of each input by itself."""
-    exponent = np.concatenate([x - centre for centre in centres], axis=-1)
-    exponent *= exponent
-    exponent *= -gamma
-    # The floor keeps the exponential away from subnormal numbers, with which arithmetic is slow.
-    kernels: Floats = np.exp(np.maximum(exponent, -30.0, out=exponent), out=exponent)
-    return kernels
+    """From (inputs, ...) to (centres × inputs, ...): the kernel exp(−γ (x − c)²) of each input by itself."""
+    kernels = np.empty((len(centres), x.size))
+    for centre, values in zip(centres, kernels, strict=True):
+        _rbf(contiguous(x).ravel(), float(centre), float(gamma), values)
+    return kernels.reshape(-1, *x.shape[1:])
+
+
+@kernel
+def _rbf(x: Floats, centre: float, gamma: float, values: Floats) -> None:
+    for i in range(0, len(x), WIDTH):
+        distance = read(x, (i,)) - centre
+        # The floor keeps the values away from subnormal numbers, with which arithmetic is slow.
+        write(values, (i,), exp(max(-gamma * distance * distance, -30.0)))
 
 
 class ReducedSvr:
@@ -33,14 +42,13 @@ class ReducedSvr:
         self, inputs: int, *, penalty: float, half_life: float = np.inf, tube: float = 0.05, bend: float = 0.5
     ) -> None:
         self.tube, self.bend = tube, bend
-        self.weighted = Ridge(1, inputs, 1, penalty, half_life)
+        self.weighted = StreamRidge(1, inputs, penalty, half_life)
 
     def learn(self, x: Floats, y: Floats, typical_error: Floats) -> None:
         """`x` is (samples, inputs), and the others are (samples,)."""
         error = np.maximum(np.abs(y - self.predict(x)) / typical_error, self.tube)
         slope = np.minimum((error - self.tube) / self.bend, 1.0)
-        root_weight = np.sqrt(slope / error)
-        self.weighted.learn((x * root_weight[:, None])[None], (y * root_weight)[:, None])
+        self.weighted.learn(x[:, None], y[:, None], (slope / error)[:, None])
 
     def predict(self, x: Floats) -> Floats:
         """From (..., inputs) to the predictions."""

@@ -13,12 +13,12 @@ from areas.ahead import KnownAhead, ScheduledPower
 from areas.options import AreaOptions
 from areas.prediction import calendar
 from areas.prediction.calendar import Conditions
-from areas.prediction.ensemble import EnsembleInputs
+from areas.prediction.ensemble import EnsembleInputs, SeriesSpan
 from areas.prediction.generation import ScheduleFollower
-from areas.prediction.history import LAGS, MAIN_FEATURES, SeriesHistory
+from areas.prediction.history import LAGS, MAIN_FEATURES, SeriesFeatures, SeriesHistory
 from areas.prediction.loads import LoadGroup
 from areas.prediction.residual.inputs import STATE_COUNTS, of_states
-from areas.prediction.samples import side_by_side, spans
+from areas.prediction.samples import as_samples, spans
 from areas.prediction.series_group import SeriesGroup
 from areas.quantities import AC, ANGLE, MAGNITUDE, Gaussian, P
 from cases.arrays import Bools, Floats
@@ -26,6 +26,9 @@ from cases.measurements.injections import Injections
 
 # Peers are sought within a group of at most this many loads, which keeps the cost linear in an area's size.
 LARGEST_LOAD_GROUP = 64
+# A block is worked through in spans of whole days, which are longest where a day has few samples. Long spans
+# take less Python for each step, and short ones stay in the processor's cache.
+SPAN_SAMPLES = 32_000
 AREA_LOAD = 0  # The area's total load is the first of the area-wide signals.
 
 
@@ -68,6 +71,7 @@ class AreaPredictors:
     }
 
     def __init__(self, injections: Injections, nodes: int, options: AreaOptions) -> None:
+        _keep_freed_memory()
         self.options, self.injections = options, injections
         self.signal_count = 3 if options.has_temperature else 2
         self.signals = SeriesHistory(self.signal_count, options.horizons, options.steps_per_day)
@@ -85,6 +89,8 @@ class AreaPredictors:
             options,
             STATE_COUNTS,
         )
+        daily_samples = (len(injections) + nodes) * options.components * options.steps_per_day
+        self.span_steps = max(SPAN_SAMPLES // daily_samples, 1) * options.steps_per_day
         self.schedule_followers = [
             ScheduleFollower(generators, horizon, options.steps_per_day)
             for horizon in options.horizons
@@ -110,21 +116,21 @@ class AreaPredictors:
         known, loads = np.concatenate([power, state], axis=1), self.injections.loads
         forecast = Gaussian(*np.empty((2, len(self.options.horizons), *known.shape)))
         spread = np.ones(forecast.mean[:, :, loads, P].shape)
-        for day in spans(self.signals.steps, len(known), self.options.steps_per_day):
-            today, issued = conditions.during(day), forecast.at(np.s_[:, day])
-            signals = self._signal_features(power[day], neighbours_load[day], today)
+        for span in spans(self.signals.steps % self.options.steps_per_day, len(known), self.span_steps):
+            now, issued = conditions.during(span), forecast.at(np.s_[:, span])
+            signals = self._signal_features(power[span], neighbours_load[span], now)
             context = [
-                side_by_side(each.reshape(len(each), 1, -1), today.calendar[:, None, index])
+                np.concatenate([*each.features.transpose(2, 0, 1), now.target_time(index)])[..., None]
                 for index, each in enumerate(signals)
             ]
             for group in self.load_groups:
-                weather = ahead.weather and ahead.weather.at(day, group.loads)
-                of_loads = group.advance(power[day, group.loads], context, frozen[day], today, weather)
+                weather = ahead.weather and ahead.weather.at(span, group.loads)
+                of_loads = group.advance(power[span, group.loads], context, frozen[span], now, weather)
                 issued.put(np.s_[:, :, group.loads], of_loads.power)
-                spread[:, day, group.loads] = of_loads.spread
-            self._predict_dependent_series(known[day, loads.stop :], signals, frozen[day], today, issued)
+                spread[:, span, group.loads] = of_loads.spread
+            self._predict_dependent_series(known[span, loads.stop :], signals, frozen[span], now, issued)
             if ahead.generation:
-                self._follow_schedule(power[day], ahead.generation.during(day), issued)
+                self._follow_schedule(power[span], ahead.generation.during(span), issued)
         is_scheduled = np.zeros(forecast.mean[:, :, self.injections.generators, P].shape, bool)
         return LocalForecast(
             power=forecast.at(np.s_[:, :, : power.shape[1]]),
@@ -148,30 +154,28 @@ class AreaPredictors:
 
     def _signal_features(
         self, power: Floats, neighbours_load: Floats, conditions: Conditions
-    ) -> list[Floats]:
-        """Extend the signals, and return for each horizon (steps, signals, features)."""
+    ) -> list[SeriesFeatures]:
         signals = [power[:, self.injections.loads, P].sum(axis=1), neighbours_load, conditions.temperature]
-        self.signals.extend(np.column_stack(signals[: self.signal_count]))
-        horizons = range(len(self.options.horizons))
-        return [self.signals.features(len(power), index, MAIN_FEATURES) for index in horizons]
+        return self.signals.extend(np.column_stack(signals[: self.signal_count]))
 
     def _predict_dependent_series(
-        self, known: Floats, signals: list[Floats], frozen: Bools, conditions: Conditions, issued: Gaussian
+        self,
+        known: Floats,
+        signals: list[SeriesFeatures],
+        frozen: Bools,
+        conditions: Conditions,
+        issued: Gaussian,
     ) -> None:
         """Fill in `issued`, which is (horizons, steps, injections and nodes, components), after its loads."""
         series, steps, loads = self.dependent_series, len(known), self.injections.loads
-        series.history.extend(known.reshape(steps, -1))
-        for index, signal_features in enumerate(signals):
-            own = series.history.features(steps, index, MAIN_FEATURES)
+        for index, own in enumerate(series.history.extend(known.reshape(steps, -1))):
             total_load = issued.mean[index, :, loads, P].sum(axis=1, keepdims=True)
-            x = side_by_side(
-                own,
-                signal_features[:, [AREA_LOAD], :LAGS],
-                self.signals.as_input(total_load, index)[:, [AREA_LOAD]],
-                np.ones((steps, 1, 1)),
+            of_signals = np.concatenate([signals[index].features[:LAGS], signals[index].as_input(total_load)])
+            shared = np.concatenate([of_signals[..., [AREA_LOAD]], np.ones((1, steps, 1))])
+            inputs = EnsembleInputs(
+                as_samples(own.features, shared), of_states(own.features, conditions.target_time(index))
             )
-            inputs = EnsembleInputs(x, of_states(own, conditions.calendar[:, index]))
-            forecast = series.predict(index, inputs, frozen, conditions)
+            forecast = series.ensembles[index].advance(SeriesSpan(own, frozen, conditions), inputs)
             issued.put(np.s_[index, :, loads.stop :], forecast.map(lambda each: each.reshape(known.shape)))
 
     def _follow_schedule(self, power: Floats, scheduled: ScheduledPower, issued: Gaussian) -> None:
@@ -182,3 +186,10 @@ class AreaPredictors:
                 power[:, generators, P], scheduled.now, scheduled.target[index], issued.at(where)
             )
             issued.put(where, followed)
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, so that each span would wait for its pages anew. It
+    stops doing so for the sizes up to that of the largest array that it has seen freed.
+    """
+    np.empty(16 * 2**20, np.uint8)

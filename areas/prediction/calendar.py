@@ -84,6 +84,10 @@ class Conditions(NamedTuple):
         """(horizons, steps, 4)."""
         return self.calendar[..., SLOW_WAVES].swapaxes(0, 1) / 2
 
+    def target_time(self, horizon_index: int) -> Floats:
+        """(FEATURES, steps) the calendar of one horizon."""
+        return np.ascontiguousarray(self.calendar[:, horizon_index].T)
+
     def during(self, span: slice) -> "Conditions":
         return Conditions(*(column[span] for column in self))
 

@@ -9,11 +9,11 @@ from areas.aggregation.conformal import Conformal
 from areas.options import AreaOptions
 from areas.prediction import catalogue
 from areas.prediction.calendar import Conditions
-from areas.prediction.experts import PredictionTask
-from areas.prediction.history import CLIP
+from areas.prediction.experts import PooledRidge, PredictionTask, SeriesRidge
+from areas.prediction.history import SeriesFeatures
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs
 from areas.prediction.residual.stage import LEARN_EVERY_DAYS, ResidualStage
-from areas.prediction.samples import Outcomes, spans
+from areas.prediction.samples import KnownMoves, Outcomes, clipped, put_in_ring, ring_rows, spans
 from areas.prediction.svr_expert import SvrChoice
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats
@@ -21,16 +21,13 @@ from cases.errors import RunError
 
 
 class SeriesSpan(NamedTuple):
-    """At most a day of a group's series.
+    """Some steps of a group's series.
 
     Attributes:
-        values: (steps, series).
-        scale: (series,) the typical move over the horizon.
         frozen: (steps,) where the values are too doubtful for the weights to learn from.
     """
 
-    values: Floats
-    scale: Floats
+    series: SeriesFeatures
     frozen: Bools
     conditions: Conditions
 
@@ -97,28 +94,32 @@ class ExpertEnsemble:
         self.residual_stage = None
         if residual and residual_counts:
             final = self._aggregator(task, 1 + len(residual), options, compare)
-            self.residual_stage = ResidualStage(task, residual, residual_counts, self.outcomes, final)
+            self.residual_stage = ResidualStage(task, residual, residual_counts, len(self.outcomes), final)
         self.errors = Conformal(task.series, delay=self.horizon)
         self.step = 0
 
     def advance(self, span: SeriesSpan, inputs: EnsembleInputs) -> Gaussian:
         """The forecasts (steps, series) issued in the span. They are NaN where an input is unknown."""
-        values, first = span.values, self.step
+        values, scale, first = span.series.values, span.series.scale, self.step
         origin = values if inputs.is_complete is None else np.where(inputs.is_complete, values, np.nan)
-        self.outcomes.record(first, values, origin, span.scale)
-        self.x[self.outcomes.rows(first, first + len(values))] = inputs.x
-        predictions = np.full((*values.shape, max(len(self.names), 1)), np.nan)
-        for k in range(len(self.experts)):
-            predictions[..., k] = origin + span.scale * self._learn_and_predict(k, inputs.x)
-        for k, expert in enumerate(self.day_ahead_experts, len(self.experts)):
-            predictions[..., k] = expert.advance(values, *span.conditions.for_day_ahead()) + 0 * origin
-        self.step += len(values)
+        known = self.outcomes.record(first, values, origin, scale)
+        predictions = np.full((max(len(self.names), 1), *values.shape), np.nan)
+        moves, day_ahead = predictions[: len(self.experts)], predictions[len(self.experts) :]
+        for day in spans(first, len(values), self.steps_per_day):
+            put_in_ring(self.x, self.step, inputs.x[day])
+            for k in range(len(self.experts)):
+                self._learn_and_predict(k, inputs.x[day], known, moves[k, day])
+            for k, expert in enumerate(self.day_ahead_experts):
+                today = span.conditions.during(day).for_day_ahead()
+                day_ahead[k, day] = expert.advance(values[day], *today) + 0 * origin[day]
+            self.step += day.stop - day.start
+        np.add(origin, scale * clipped(moves), out=moves)
         frozen = np.repeat(span.frozen[:, None], values.shape[1], axis=1)
-        forecast = self.aggregator.advance(predictions, values, frozen).forecast
+        forecast = self.aggregator.advance(predictions.transpose(1, 2, 0), values, frozen).forecast
         forecast = np.where(np.isnan(forecast), origin, forecast)
         if self.residual_stage and inputs.residual:
             forecast = self.residual_stage.advance(
-                first, forecast, values, span.scale, frozen, inputs.residual
+                first, forecast, span.series, known, frozen, inputs.residual
             )
         return Gaussian(forecast, self.errors.advance(forecast, values).variance)
 
@@ -139,14 +140,14 @@ class ExpertEnsemble:
             compare=compare,
         )
 
-    def _learn_and_predict(self, k: int, x: Floats) -> Floats:
-        """The moves (steps, series) that expert `k` predicts. They are NaN until it has learnt something."""
-        expert, moves = self.experts[k], np.full(x.shape[:2], np.nan)
+    def _learn_and_predict(self, k: int, x: Floats, known: KnownMoves, moves: Floats) -> None:
+        """Fill in the moves (steps, series) that expert `k` predicts, once it has learnt something."""
+        expert = self.experts[k]
         for span in spans(self.step, len(x), self.learn_every[k]):
             step = self.step + span.start
             known_until = step - self.horizon + 1
             if step % self.learn_every[k] == 0 and known_until > self.learnt_until[k]:
-                expert.learn(*self._samples(self.learnt_until[k], known_until))
+                self._teach(expert, known, self.learnt_until[k], known_until)
                 self.learnt_until[k] = known_until
             if self.learnt_until[k] > self.steps_per_day:
                 predicted = np.asarray(expert.predict(x[span]), float)
@@ -155,16 +156,17 @@ class ExpertEnsemble:
                         f"{self.names[k]}.predict returned the shape {predicted.shape}, "
                         f"not (samples, series) = {moves[span].shape}"
                     )
-                moves[span] = np.clip(predicted, -CLIP, CLIP)
-        return moves
+                moves[span] = predicted
 
-    def _samples(self, first: int, end: int) -> tuple[Floats, Floats]:
-        """The inputs and moves. Both are zero in an incomplete sample, so that it teaches nothing."""
-        rows = self.outcomes.rows(first, end)
-        x, y = self.x[rows].astype(float), self.outcomes.move[rows]
+    def _teach(self, expert: Any, known: KnownMoves, first: int, end: int) -> None:
+        """The inputs and the move are zero in an incomplete sample, so that it teaches nothing."""
+        x, y = ring_rows(self.x, first, end), known.between(first, end)
         if (is_incomplete := np.isnan(y)).any():
-            x[is_incomplete], y[is_incomplete] = 0.0, 0.0
-        return x, y
+            x, y = np.where(is_incomplete[..., None], 0, x), np.where(is_incomplete, 0.0, y)
+        if type(expert) in (SeriesRidge, PooledRidge):
+            expert.learn(x, y)
+        else:  # Any other expert may keep or change its samples, and counts on double precision.
+            expert.learn(x.astype(float), y.copy())
 
 
 def _day_ahead_expert(name: str, task: PredictionTask) -> Any:

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
-import numpy as np
-
 from areas.learning.elm import ElmEnsemble
-from areas.learning.ridge import Ridge
+from areas.learning.stream_ridge import StreamRidge
 from cases.arrays import Floats
 
 
@@ -49,13 +47,13 @@ class SeriesRidge:
     def __init__(self, task: PredictionTask) -> None:
         self.every = 2 * task.steps_per_day  # Each refit solves a system for every series, which is slow.
         penalty = task.features / 10 * task.penalty_factor
-        self.ridge = Ridge(task.series, task.features, 1, penalty, 80 * task.steps_per_day)
+        self.ridge = StreamRidge(task.series, task.features, penalty, 80 * task.steps_per_day)
 
     def learn(self, x: Floats, y: Floats) -> None:
-        self.ridge.learn(np.ascontiguousarray(x.transpose(1, 0, 2)), y.T[..., None])
+        self.ridge.learn(x, y)
 
     def predict(self, x: Floats) -> Floats:
-        return self.ridge.predict(x.transpose(1, 0, 2))[..., 0].T
+        return self.ridge.predict(x)
 
 
 class PooledRidge:
@@ -64,15 +62,15 @@ class PooledRidge:
     remembers: ClassVar = {"ridge": "ridge"}
 
     def __init__(self, task: PredictionTask) -> None:
-        self.ridge = Ridge(
-            1, task.features, 1, 10 * task.penalty_factor, 40 * task.steps_per_day * task.series
+        self.ridge = StreamRidge(
+            1, task.features, 10 * task.penalty_factor, 40 * task.steps_per_day * task.series
         )
 
     def learn(self, x: Floats, y: Floats) -> None:
-        self.ridge.learn(x.reshape(1, y.size, -1), y.reshape(-1, 1))
+        self.ridge.learn(x.reshape(y.size, 1, -1), y.reshape(-1, 1))
 
     def predict(self, x: Floats) -> Floats:
-        return self.ridge.predict(x.reshape(1, -1, x.shape[2])).reshape(x.shape[:2])
+        return self.ridge.predict(x.reshape(-1, 1, x.shape[2])).reshape(x.shape[:2])
 
 
 class PooledElm:

@@ -7,6 +7,7 @@ import numpy as np
 from areas.aggregation.conformal import Conformal
 from areas.aggregation.delay import Delay
 from areas.learning.ridge import Ridge
+from areas.prediction.samples import spans
 from areas.prediction.usual_values import DepartureTracker
 from areas.quantities import Gaussian
 from cases.arrays import Floats
@@ -52,12 +53,9 @@ class ScheduleFollower:
         self.errors = Conformal(generators, delay=horizon)
 
     def advance(self, power: Floats, now: Floats, target: Floats, unscheduled: Gaussian) -> Gaussian:
-        """All are (steps, generators), within one day. `unscheduled` is kept where nothing is scheduled."""
-        if self.step % self.steps_per_day == 0:
-            self.ridge.refit()
-            self.ridge.forget(self.steps_per_day)
+        """All are (steps, generators). `unscheduled` is kept where nothing is scheduled."""
         size = np.fmax.accumulate(np.fmax(np.fmax(np.abs(power), np.abs(target)), self.size), axis=0)
-        self.size, self.step, unit = size[-1], self.step + len(power), SMALL_SHARE * size + 1e-9
+        self.size, unit = size[-1], SMALL_SHARE * size + 1e-9
 
         departure = self.departures.advance(power - now)
         expected = target + departure.now
@@ -71,8 +69,8 @@ class ScheduleFollower:
                 np.nan_to_num(target - now) / unit,
             ]
         )
-        forecast = expected + unit * self.ridge.predict(x.transpose(1, 0, 2))[..., 0].T
-        self._add_samples(power, x, unit, expected)
+        error = (power - self.issued["expected"].advance(expected)) / self.issued["unit"].advance(unit)
+        forecast = expected + unit * self._learn_and_predict(x, self.issued["x"].advance(x), error)
 
         variance = self.errors.advance(forecast, power).variance
         is_scheduled = ~np.isnan(forecast)
@@ -81,16 +79,24 @@ class ScheduleFollower:
             np.where(is_scheduled & ~np.isnan(variance), variance, unscheduled.variance),
         )
 
-    def _add_samples(self, power: Floats, x: Floats, unit: Floats, expected: Floats) -> None:
+    def _learn_and_predict(self, x: Floats, ended_x: Floats, error: Floats) -> Floats:
+        """The errors that follow from `x`. The samples `ended_x` have turned out to have `error`."""
+        is_complete = ~np.isnan(error + ended_x.sum(axis=2))
+        ended_x, error = np.where(is_complete[..., None], ended_x, 0.0), np.where(is_complete, error, 0.0)
+        predicted = np.empty(error.shape)
+        for day in spans(self.step, len(x), self.steps_per_day):
+            if (self.step + day.start) % self.steps_per_day == 0:
+                self.ridge.refit()
+                self.ridge.forget(self.steps_per_day)
+            predicted[day] = self.ridge.predict(x[day].transpose(1, 0, 2))[..., 0].T
+            self._add_samples(ended_x[day].transpose(1, 0, 2), error[day].T[..., None])
+        self.step += len(x)
+        return predicted
+
+    def _add_samples(self, x: Floats, error: Floats) -> None:
         """An unforeseen trip would outweigh weeks of other samples, so large errors count less."""
-        x = self.issued["x"].advance(x)
-        error = (power - self.issued["expected"].advance(expected)) / self.issued["unit"].advance(unit)
-        missed = error - self.ridge.predict(x.transpose(1, 0, 2))[..., 0].T
-        root_weight = 1 / np.sqrt(np.maximum(np.abs(missed), 1.0))
-        self.ridge.add(
-            np.nan_to_num(x * root_weight[..., None]).transpose(1, 0, 2),
-            np.nan_to_num(error * root_weight).T[..., None],
-        )
+        root_weight = 1 / np.sqrt(np.maximum(np.abs(error - self.ridge.predict(x)), 1.0))
+        self.ridge.add(x * root_weight, error * root_weight)
 
 
 def _small_and_large(difference: Floats) -> tuple[Floats, Floats]:

@@ -1,12 +1,13 @@
 """What predictors know of a series' past: lags and running profiles, as differences of about unit size."""
 
 from enum import IntEnum
-from functools import cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from areas.numerics.kernel import kernel
+from areas.numerics.vectors import WIDTH, filled, read, write
+from areas.prediction.samples import CLIP, clipped, ring_rows
 from cases.arrays import Floats, Ints
 
 # These tracks are kept of each series. A profile is a running mean over days at one time of day. The excess
@@ -19,7 +20,6 @@ PROFILE_GAIN, QUICK_GAIN, WEEKLY_GAIN = 0.12, 0.4, 0.2
 SCALE_DAYS = 14
 LAGS = 6  # The first features are plain lags.
 MAIN_FEATURES = 13  # The first features are the most useful, and some predictors see only these.
-CLIP = 12.0  # Inputs and targets are limited to this many typical moves.
 
 
 class Feature(IntEnum):
@@ -41,7 +41,6 @@ INTERACTIONS = 32
 TRACK, LAG, BASE_TRACK, BASE_LAG = range(4)  # These are the columns of `_terms`.
 
 
-@cache
 def _terms(horizon: int, steps_per_day: int) -> Ints:
     """(features, 4): each feature is one track at one lag, less a base track at another lag."""
     week = 7 * steps_per_day
@@ -78,20 +77,20 @@ def _terms(horizon: int, steps_per_day: int) -> Ints:
 
 
 def interactions(features: Floats, waves: Floats) -> Floats:
-    """Products that a linear model cannot form, from (steps, series, FEATURES) and (steps, 8) daily waves.
+    """Products that a linear model cannot form, from (FEATURES, steps, series) and (8, steps) daily waves.
 
     How long a departure from the profile lasts depends on the time of day, and a day of high load has
     steeper ramps.
     """
-    ramp, last_ramp = features[..., Feature.PROFILE_RAMP], features[..., Feature.PROFILE_LAG_1]
-    below_profile, below_day_mean = features[..., Feature.PROFILE_LEVEL], features[..., Feature.DAY_MEAN]
-    hours_excess, day_excess = features[..., Feature.HOURS_EXCESS], features[..., Feature.DAY_EXCESS]
-    unusual_step = features[..., Feature.LAG_1] - last_ramp
-    products = np.empty((*ramp.shape, INTERACTIONS))
-    column = 0
+    ramp, last_ramp = features[Feature.PROFILE_RAMP], features[Feature.PROFILE_LAG_1]
+    below_profile, below_day_mean = features[Feature.PROFILE_LEVEL], features[Feature.DAY_MEAN]
+    hours_excess, day_excess = features[Feature.HOURS_EXCESS], features[Feature.DAY_EXCESS]
+    unusual_step = features[Feature.LAG_1] - last_ramp
+    half_waves = np.repeat(waves[..., None] / 2, ramp.shape[1], axis=2)
+    products, row = np.empty((INTERACTIONS, *ramp.shape)), 0
     for term, count in ((unusual_step, 8), (below_profile, 8), (hours_excess, 4), (ramp, 4)):
-        np.multiply(term[..., None], waves[:, None, :count] / 2, out=products[..., column : column + count])
-        column += count
+        np.multiply(term, half_waves[:count], out=products[row : row + count])
+        row += count
     pairs = [
         (below_profile, ramp),
         (day_excess, ramp),
@@ -100,15 +99,32 @@ def interactions(features: Floats, waves: Floats) -> Floats:
         (hours_excess, below_day_mean),
         (day_excess, below_day_mean),
         (below_profile, below_day_mean),
-        (below_profile, features[..., Feature.WEEKLY_RAMP]),
+        (below_profile, features[Feature.WEEKLY_RAMP]),
     ]
-    for k, (first, second) in enumerate(pairs, column):
-        products[..., k] = 0.15 * first * second
+    for product, (first, second) in zip(products[row:], pairs, strict=True):
+        np.multiply(0.15 * first, second, out=product)
     return products
 
 
+class SeriesFeatures(NamedTuple):
+    """Some steps of some series, as they are seen for one horizon.
+
+    Attributes:
+        values, scale: (steps, series). The scale is the typical move, as it was when the day began.
+        features: (features, steps, series), in the order of `Feature`.
+    """
+
+    values: Floats
+    scale: Floats
+    features: Floats
+
+    def as_input(self, forecast: Floats) -> Floats:
+        """From the forecasts (steps, series) to their moves (1, steps, series), as features."""
+        return clipped((forecast - self.values) / self.scale)[None]
+
+
 class SeriesHistory:
-    """The recent past of some series, fed at most a day at a time and never across the end of a day.
+    """The recent past of some series, of which it gives the first `features`.
 
     Attributes:
         rings, start: each track is a ring buffer in the rows from `start[track]`.
@@ -117,93 +133,127 @@ class SeriesHistory:
 
     remembers: ClassVar = {"steps": "steps", "rings": "rings", "scale": "scale", "change": "mean_move"}
 
-    def __init__(self, series: int, horizons: tuple[int, ...], steps_per_day: int) -> None:
-        self.horizons, self.steps_per_day = horizons, steps_per_day
+    def __init__(
+        self, series: int, horizons: tuple[int, ...], steps_per_day: int, features: int = MAIN_FEATURES
+    ) -> None:
+        self.horizons, self.steps_per_day, self.features = np.array(horizons), steps_per_day, features
+        self.terms = np.array([_terms(horizon, steps_per_day) for horizon in horizons])
         reach = np.ones(WEEKLY_MEAN + 1, np.int64)
-        for tracks_and_lags in (_terms(horizon, steps_per_day).reshape(-1, 2) for horizon in horizons):
-            np.maximum.at(reach, *tracks_and_lags.T)
+        np.maximum.at(reach, *self.terms.reshape(-1, 2).T)
         self.start = np.concatenate([[0], np.cumsum(reach + steps_per_day + 1)])
         self.rings = np.zeros((self.start[-1], series))
         self.steps = 0
         self.scale = np.ones((len(horizons), series))
         self.mean_move = np.zeros((len(horizons), series))
 
-    def extend(self, values: Floats) -> None:
-        """Add (steps, series) finite values."""
-        if self.steps and self.steps % self.steps_per_day == 0:
-            self._rescale()
-        _extend(self.rings, self.start, self.steps, self.steps_per_day, np.array(values, order="C"))
-        self.steps += len(values)
-
-    def recent(self, steps: int, lag: int = 0) -> Floats:
-        """(steps, series) the last values, up to `lag` steps ago."""
-        ring, end = self.rings[self.start[VALUE] : self.start[VALUE + 1]], self.steps - lag
-        return ring.take(np.arange(end - steps, end), axis=0, mode="wrap")
-
-    def features(self, steps: int, horizon_index: int, count: int = FEATURES) -> Floats:
-        """(steps, series, count) at each of the last steps, for one of the horizons."""
-        features, terms = (
-            np.empty((steps, self.rings.shape[1], count)),
-            _terms(self.horizons[horizon_index], self.steps_per_day),
+    def extend(self, values: Floats) -> list[SeriesFeatures]:
+        """Add (steps, series) finite values, and describe those steps for each horizon."""
+        values = np.array(values, float, order="C")
+        if self.steps == 0:
+            # Each series begins as if it had always had its first value.
+            self.rings[self.start[VALUE] : self.start[QUICK_PROFILE + 1]] = values[0]
+        scales = np.empty((len(self.horizons), *values.shape))
+        features = np.empty((len(self.horizons), self.features, *values.shape))
+        rings = _Rings(self.rings, self.start, np.empty(len(self.start) - 1, np.int64), self.steps_per_day)
+        _extend(
+            rings, self.steps, values, self.horizons, self.terms, self.mean_move, self.scale, scales, features
         )
-        _gather(self.rings, self.start, self.steps - steps, terms, self.scale[horizon_index], features)
-        return features
+        self.steps += len(values)
+        return [SeriesFeatures(values, *each) for each in zip(scales, features, strict=True)]
 
-    def as_input(self, forecast: Floats, horizon_index: int) -> Floats:
-        """From the last steps' forecasts (steps, series) to their moves (steps, series, 1), as features."""
-        move = (forecast - self.recent(len(forecast))) / self.scale[horizon_index]
-        clipped: Floats = np.clip(move, -CLIP, CLIP)
-        return clipped[..., None]
-
-    def _rescale(self) -> None:
-        today, gain = self.recent(self.steps_per_day), 1 / min(self.steps // self.steps_per_day, SCALE_DAYS)
-        for change, horizon in zip(self.mean_move, self.horizons, strict=True):
-            change += gain * (np.abs(today - self.recent(self.steps_per_day, horizon)).mean(axis=0) - change)
-        self.scale = self.mean_move + 1e-5 * np.abs(today).mean(axis=0) + 1e-9
+    def recent(self, steps: int) -> Floats:
+        """(steps, series) the last values, of at most a week."""
+        return ring_rows(
+            self.rings[self.start[VALUE] : self.start[VALUE + 1]], self.steps - steps, self.steps
+        )
 
 
-@kernel
-def _row(start: Ints, track: int, step: int) -> int:
-    return int(start[track] + step % (start[track + 1] - start[track]))
+class _Rings(NamedTuple):
+    """As in `SeriesHistory`. `latest` is the row of each track that holds the present step."""
+
+    rows: Floats
+    start: Ints
+    latest: Ints
+    steps_per_day: int
 
 
 @kernel
-def _extend(rings: Floats, start: Ints, first_step: int, steps_per_day: int, values: Floats) -> None:
-    week, excess = 7 * steps_per_day, np.zeros(values.shape[1])
-    if first_step == 0:
-        # Each series begins as if it had always had its first value.
-        for row in range(start[VALUE], start[QUICK_PROFILE + 1]):
-            for s in range(len(excess)):
-                rings[row, s] = values[0, s]
-    hours_gain, day_gain = min(4.8 / steps_per_day, 1.0), 1 / steps_per_day
-    for t in range(first_step, first_step + len(values)):
-        y, usual = values[t - first_step], rings[_row(start, PROFILE, t - steps_per_day)]
-        for s in range(len(y)):
-            excess[s] = y[s] - usual[s] if t >= steps_per_day else 0.0
+def _row(start: Ints, latest: Ints, track: int, lag: int) -> int:
+    row: int = latest[track] - lag
+    return row if row >= start[track] else row + start[track + 1] - start[track]
+
+
+@kernel
+def _rescale(rings: _Rings, days: int, horizons: Ints, mean_move: Floats, scale: Floats) -> None:
+    """Take in the day that ended a step ago."""
+    rows, start, latest, day = rings
+    for index in range(len(horizons)):
+        for i in range(0, rows.shape[1], WIDTH):
+            moves = sizes = filled(0.0)
+            for lag in range(day, 0, -1):
+                value = read(rows, (_row(start, latest, VALUE, lag), i))
+                moves += abs(value - read(rows, (_row(start, latest, VALUE, lag + horizons[index]), i)))
+                sizes += abs(value)
+            mean = read(mean_move, (index, i))
+            mean += 1 / min(days, SCALE_DAYS) * (moves * (1 / day) - mean)
+            write(mean_move, (index, i), mean)
+            write(scale, (index, i), mean + 1e-5 / day * sizes + 1e-9)
+
+
+@kernel
+def _track(rings: _Rings, step: int, values: Floats, t: int) -> None:
+    rows, start, latest, day = rings
+    week, hours_gain, day_gain = 7 * day, min(4.8 / day, 1.0), 1 / day
+    profile_gain, quick_gain = (
+        max(PROFILE_GAIN, 1 / (step // day + 1)),
+        max(QUICK_GAIN, 1 / (step // day + 1)),
+    )
+    weekly_gain = max(WEEKLY_GAIN, 1 / (step // week + 2))
+    for i in range(0, rows.shape[1], WIDTH):
+        y = read(values, (t, i))
+        excess = y - read(rows, (_row(start, latest, PROFILE, day), i)) if step >= day else filled(0.0)
+        write(rows, (latest[VALUE], i), y)
         # Each track moves from its value a period ago towards a target.
         for track, period, target, gain in (
-            (VALUE, 1, y, 1.0),
             (HOURS_MEAN, 1, y, hours_gain),
             (DAY_MEAN, 1, y, day_gain),
-            (PROFILE, steps_per_day, y, max(PROFILE_GAIN, 1 / (t // steps_per_day + 1))),
-            (QUICK_PROFILE, steps_per_day, y, max(QUICK_GAIN, 1 / (t // steps_per_day + 1))),
-            (WEEKLY, week, excess, max(WEEKLY_GAIN, 1 / (t // week + 2))),
+            (PROFILE, day, y, profile_gain),
+            (QUICK_PROFILE, day, y, quick_gain),
+            (WEEKLY, week, excess, weekly_gain),
             (HOURS_EXCESS, 1, excess, hours_gain),
             (DAY_EXCESS, 1, excess, day_gain),
-            (WEEKLY_MEAN, 1, rings[_row(start, WEEKLY, t - week)], hours_gain / 2),
+            (WEEKLY_MEAN, 1, read(rows, (_row(start, latest, WEEKLY, week), i)), hours_gain / 2),
         ):
-            now, before = rings[_row(start, track, t)], rings[_row(start, track, t - period)]
-            for s in range(len(y)):
-                now[s] = gain * target[s] + (1 - gain) * before[s]
+            before = read(rows, (_row(start, latest, track, period), i))
+            write(rows, (latest[track], i), gain * target + (1 - gain) * before)
 
 
 @kernel
-def _gather(
-    rings: Floats, start: Ints, first_step: int, terms: Ints, scale: Floats, features: Floats
+def _extend(
+    rings: _Rings,
+    first_step: int,
+    values: Floats,
+    horizons: Ints,
+    terms: Ints,
+    mean_move: Floats,
+    scale: Floats,
+    scales: Floats,
+    features: Floats,
 ) -> None:
-    for t in range(len(features)):
-        for f in range(features.shape[2]):
-            plus = _row(start, terms[f, TRACK], first_step + t - terms[f, LAG])
-            minus = _row(start, terms[f, BASE_TRACK], first_step + t - terms[f, BASE_LAG])
-            for s in range(len(scale)):
-                features[t, s, f] = min(max((rings[plus, s] - rings[minus, s]) / scale[s], -CLIP), CLIP)
+    rows, start, latest, day = rings
+    for t in range(len(values)):
+        step = first_step + t
+        for track in range(len(latest)):
+            latest[track] = start[track] + step % (start[track + 1] - start[track])
+        if step and step % day == 0:
+            _rescale(rings, step // day, horizons, mean_move, scale)
+        _track(rings, step, values, t)
+        for index in range(len(horizons)):
+            for i in range(0, rows.shape[1], WIDTH):
+                write(scales, (index, t, i), read(scale, (index, i)))
+            for f in range(features.shape[1]):
+                plus = _row(start, latest, terms[index, f, TRACK], terms[index, f, LAG])
+                minus = _row(start, latest, terms[index, f, BASE_TRACK], terms[index, f, BASE_LAG])
+                for i in range(0, rows.shape[1], WIDTH):
+                    move = (read(rows, (plus, i)) - read(rows, (minus, i))) / read(scale, (index, i))
+                    write(features, (index, f, t, i), min(max(move, -CLIP), CLIP))

@@ -12,11 +12,11 @@ from areas.ahead import LoadWeather
 from areas.options import AreaOptions
 from areas.prediction import calendar, catalogue
 from areas.prediction.calendar import Conditions
-from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble
-from areas.prediction.history import FEATURES, INTERACTIONS, MAIN_FEATURES, interactions
-from areas.prediction.peers import peer_weights
+from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble, SeriesSpan
+from areas.prediction.history import FEATURES, INTERACTIONS, MAIN_FEATURES, SeriesFeatures, interactions
+from areas.prediction.peers import COMPARED_DAYS, Peers, daily_peers
 from areas.prediction.residual.inputs import LOAD_COUNTS, Reference, of_loads
-from areas.prediction.samples import side_by_side
+from areas.prediction.samples import as_samples
 from areas.prediction.series_group import SeriesGroup
 from areas.prediction.usual_values import DayTypeProfile, DepartureTracker, UsualValues, WeeklyMedian
 from areas.prediction.weather.forecaster import WeatherForecaster
@@ -80,7 +80,13 @@ class LoadGroup:
         self.peers = np.eye(count)
         features = MAIN_FEATURES + FEATURES + INTERACTIONS + context_features
         self.active = SeriesGroup(
-            count, features, options.load_experts, options, LOAD_COUNTS, compare=not has_weather
+            count,
+            features,
+            options.load_experts,
+            options,
+            LOAD_COUNTS,
+            compare=not has_weather,
+            own_features=FEATURES,
         )
         self.reactive = None
         if options.components == AC:
@@ -102,66 +108,58 @@ class LoadGroup:
         conditions: Conditions,
         weather: LoadWeather | None,
     ) -> LoadGroupForecast:
-        """Take at most a day of estimates, (steps, loads of the group, components).
+        """Take estimates (steps, loads of the group, components).
 
-        `context` has for each horizon the inputs that all the area's loads share, (steps, 1, features).
+        `context` has for each horizon the inputs that all the area's loads share, (features, steps, 1).
         """
-        self._extend(power)
-        steps, horizons = len(power), range(len(context))
-        own = [self.active.history.features(steps, index) for index in horizons]
+        horizons, peers = range(len(context)), self._choose_peers(power[..., P])
+        own = self.active.history.extend(power[..., P])
         usual, references = (
-            self.usual.advance(power[..., P], conditions) if self.usual else (None, [[]] * len(context))
+            self.usual.advance(own[0].values, conditions) if self.usual else (None, [[]] * len(context))
         )
-        spans = [self.active.span(index, frozen, conditions) for index in horizons]
+        spans = [SeriesSpan(each, frozen, conditions) for each in own]
         inputs = [
-            self._active_inputs(index, own[index], context[index], references[index], conditions)
+            _active_inputs(
+                own[index], peers, context[index], references[index], conditions.target_time(index)
+            )
             for index in horizons
         ]
         active = [self.active.ensembles[index].advance(spans[index], inputs[index]) for index in horizons]
         spread = np.ones((len(context), *power.shape[:2]))
         if self.with_weather and weather:
-            better = self.with_weather.advance(spans, inputs, usual, weather, self.peers)
+            better = self.with_weather.advance(spans, inputs, usual, weather, peers)
             for index in horizons:
                 active[index], spread[index] = _preferring(better[index], active[index])
 
         forecast = Gaussian(*np.empty((2, len(context), *power.shape)))
         for index in horizons:
             forecast.put((index, ..., P), active[index])
-            if self.reactive:
-                x = side_by_side(
-                    self.reactive.history.features(steps, index, MAIN_FEATURES),
-                    own[index][..., :MAIN_FEATURES],
-                    self.active.history.as_input(active[index].mean, index),
+        if self.reactive:
+            for index, reactive in enumerate(self.reactive.history.extend(power[..., Q])):
+                x = as_samples(
+                    reactive.features,
+                    own[index].features[:MAIN_FEATURES],
+                    own[index].as_input(active[index].mean),
                 )
-                forecast.put(
-                    (index, ..., Q), self.reactive.predict(index, EnsembleInputs(x), frozen, conditions)
-                )
+                span = SeriesSpan(reactive, frozen, conditions)
+                forecast.put((index, ..., Q), self.reactive.ensembles[index].advance(span, EnsembleInputs(x)))
         return LoadGroupForecast(forecast, spread)
 
-    def _extend(self, power: Floats) -> None:
-        """The peers are chosen anew each day."""
+    def _choose_peers(self, load: Floats) -> Peers:
         history = self.active.history
-        if history.steps and history.steps % self.steps_per_day == 0:
-            self.peers = peer_weights(history.recent(min(history.steps, 7 * self.steps_per_day)))
-        history.extend(power[..., P])
-        if self.reactive:
-            self.reactive.history.extend(power[..., Q])
+        past = history.recent(min(history.steps, COMPARED_DAYS * self.steps_per_day))
+        peers = daily_peers(history.steps, past, load, self.peers, self.steps_per_day)
+        self.peers = peers.weights[-1]
+        return peers
 
-    def _active_inputs(
-        self,
-        horizon_index: int,
-        own: Floats,
-        context: Floats,
-        references: list[Reference],
-        conditions: Conditions,
-    ) -> EnsembleInputs:
-        pooled, target_time = self.peers @ own, conditions.calendar[:, horizon_index]
-        products = interactions(pooled, target_time[:, calendar.WAVES])
-        x = side_by_side(own[..., :MAIN_FEATURES], pooled, products, context)
-        if not references:
-            return EnsembleInputs(x)
-        scale = self.active.history.scale[horizon_index]
-        return EnsembleInputs(x, of_loads(own, pooled, references, scale, target_time))
+
+def _active_inputs(
+    own: SeriesFeatures, peers: Peers, context: Floats, references: list[Reference], target_time: Floats
+) -> EnsembleInputs:
+    pooled = peers.pool(own.features)
+    products = interactions(pooled, target_time[calendar.WAVES])
+    x = as_samples(own.features[:MAIN_FEATURES], pooled, products, context)
+    return EnsembleInputs(x, of_loads(own, pooled, references, target_time) if references else None)
 
 
 def _preferring(better: Gaussian, otherwise: Gaussian) -> tuple[Gaussian, Floats]:

@@ -1,11 +1,20 @@
-"""The samples that wait for their outcome, and then for their turn to be learnt."""
+"""The samples that wait for their outcome, and then for their turn to be learnt.
+
+Inputs are worked out as (inputs, steps, series), in which each input is one contiguous array. Learners take
+them as (steps, series, inputs), in which each sample is.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from areas.prediction.history import CLIP
-from cases.arrays import Floats, Ints
+from areas.numerics.kernel import kernel
+from areas.numerics.vectors import WIDTH, read_column, write
+from cases.arrays import Floats
+
+CLIP = 12.0  # Inputs and targets are limited to this many typical moves.
+TILE_SAMPLES = 32  # So many samples are turned at a time, since they fit in the fastest cache.
 
 
 def spans(first: int, count: int, every: int) -> Iterator[slice]:
@@ -17,11 +26,50 @@ def spans(first: int, count: int, every: int) -> Iterator[slice]:
         begin = end
 
 
+def clipped(moves: Floats) -> Floats:
+    """Limit the moves to ±`CLIP`, in place."""
+    return moves.clip(-CLIP, CLIP, out=moves)
+
+
+def ring_rows(ring: Floats, first: int, end: int) -> Floats:
+    """The rows of these steps in a ring buffer. They may be a view."""
+    begin = first % len(ring)
+    beyond = begin + end - first - len(ring)
+    return ring[begin : begin + end - first] if beyond <= 0 else np.concatenate([ring[begin:], ring[:beyond]])
+
+
+def put_in_ring(ring: Floats, first: int, rows: Floats) -> None:
+    """Write the rows of the steps from `first` on, or as many of the last as the ring buffer holds."""
+    kept = rows[-len(ring) :]
+    begin = (first + len(rows) - len(kept)) % len(ring)
+    room = min(len(ring) - begin, len(kept))
+    ring[begin : begin + room] = kept[:room]
+    if room < len(kept):
+        ring[: len(kept) - room] = kept[room:]
+
+
+def extend_ring(ring: Floats, first: int, rows: Floats, past: int) -> Floats:
+    """As `put_in_ring`, but return the `past` earlier rows followed by the new ones."""
+    joined = np.concatenate([ring_rows(ring, first - past, first), rows])
+    put_in_ring(ring, first, rows)
+    return joined
+
+
+class KnownMoves(NamedTuple):
+    """The moves (steps, series) that began from step `first` on. NaN marks a sample not to be learnt."""
+
+    first: int
+    moves: Floats
+
+    def between(self, first: int, end: int) -> Floats:
+        return self.moves[first - self.first : end - self.first]
+
+
 class Outcomes:
     """Ring buffers (rows, series), by the step of issue.
 
     Attributes:
-        move: how far each series moved over the horizon. It is NaN for a sample that is not to be learnt.
+        move: how far each series moved over the horizon.
         origin, scale: the value from which the move starts, and the unit in which it is given.
     """
 
@@ -32,22 +80,36 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.move)
 
-    def rows(self, first: int, end: int) -> Ints:
-        return np.arange(first, end) % len(self)
-
-    def record(self, first: int, values: Floats, origin: Floats, scale: Floats) -> None:
-        """The values (steps, series) end some moves. Those that begin now start from `origin`."""
-        end = first + len(values)
-        now, issued = self.rows(first, end), self.rows(first - self.horizon, end - self.horizon)
-        self.origin[now], self.scale[now] = origin, scale
-        self.move[issued] = np.clip((values - self.origin[issued]) / self.scale[issued], -CLIP, CLIP)
+    def record(self, first: int, values: Floats, origin: Floats, scale: Floats) -> KnownMoves:
+        """The values end some moves, and others begin from `origin`. Each array is (steps, series)."""
+        origin = extend_ring(self.origin, first, origin, self.horizon)[: len(values)]
+        scale = extend_ring(self.scale, first, scale, self.horizon)[: len(values)]
+        issued, ended = first - self.horizon, clipped((values - origin) / scale)
+        return KnownMoves(issued - len(self), extend_ring(self.move, issued, ended, len(self)))
 
 
-def side_by_side(*blocks: Floats) -> Floats:
-    """Join inputs into (steps, series, inputs). A block after the first may have one row for all series."""
-    joined = np.empty((*blocks[0].shape[:2], sum(block.shape[2] for block in blocks)))
-    column = 0
-    for block in blocks:
-        joined[..., column : column + block.shape[2]] = block
-        column += block.shape[2]
-    return joined
+def as_samples(*parts: Floats) -> Floats:
+    """Join parts (inputs, steps, series) into (steps, series, inputs).
+
+    A part after the first may have one column for all the series.
+    """
+    _, steps, series = parts[0].shape
+    samples, column = np.empty((steps, series, sum(map(len, parts)))), 0
+    for part in filter(len, parts):
+        if part.shape[2] == series:
+            by_input = np.ascontiguousarray(part).reshape(len(part), steps * series)
+            _turn(by_input, samples.reshape(steps * series, -1), column)
+        else:
+            samples[..., column : column + len(part)] = np.ascontiguousarray(part.transpose(1, 2, 0))
+        column += len(part)
+    return samples
+
+
+@kernel
+def _turn(by_input: Floats, by_sample: Floats, column: int) -> None:
+    """Copy the transpose in, from `column` on. A few of the columns after it are overwritten too."""
+    inputs, samples = by_input.shape
+    for first in range(0, samples, TILE_SAMPLES):
+        for k in range(0, inputs, WIDTH):
+            for sample in range(first, min(first + TILE_SAMPLES, samples)):
+                write(by_sample, (sample, column + k), read_column(by_input, (k, sample)))

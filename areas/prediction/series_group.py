@@ -3,13 +3,10 @@
 from typing import Any, ClassVar
 
 from areas.options import AreaOptions
-from areas.prediction.calendar import Conditions
-from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble, SeriesSpan
+from areas.prediction.ensemble import ExpertEnsemble
 from areas.prediction.experts import PredictionTask
-from areas.prediction.history import SeriesHistory
+from areas.prediction.history import MAIN_FEATURES, SeriesHistory
 from areas.prediction.residual.inputs import InputCounts
-from areas.quantities import Gaussian
-from cases.arrays import Bools
 
 
 class SeriesGroup:
@@ -25,8 +22,9 @@ class SeriesGroup:
         options: AreaOptions,
         residual_counts: InputCounts | None = None,
         compare: bool = False,
+        own_features: int = MAIN_FEATURES,
     ) -> None:
-        self.history = SeriesHistory(count, options.horizons, options.steps_per_day)
+        self.history = SeriesHistory(count, options.horizons, options.steps_per_day, own_features)
         self.tasks = [
             PredictionTask(count, features, horizon, options.steps_per_day, options.seed)
             for horizon in options.horizons
@@ -34,15 +32,3 @@ class SeriesGroup:
         self.ensembles = [
             ExpertEnsemble(task, experts, options, residual_counts, compare) for task in self.tasks
         ]
-
-    def span(self, horizon_index: int, frozen: Bools, conditions: Conditions) -> SeriesSpan:
-        """The steps with which the history has last been extended."""
-        return SeriesSpan(
-            self.history.recent(len(frozen)), self.history.scale[horizon_index], frozen, conditions
-        )
-
-    def predict(
-        self, horizon_index: int, inputs: EnsembleInputs, frozen: Bools, conditions: Conditions
-    ) -> Gaussian:
-        """The forecasts (steps, series) that are issued in those steps."""
-        return self.ensembles[horizon_index].advance(self.span(horizon_index, frozen, conditions), inputs)

@@ -5,8 +5,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from areas.numerics.kernel import kernel
+from areas.numerics.vectors import WIDTH, contiguous, is_number, read, where, write
 from areas.prediction.calendar import Conditions
-from cases.arrays import Floats
+from areas.prediction.samples import extend_ring
+from cases.arrays import Floats, Ints
 
 DAY_TYPE_GAIN = 0.25
 MEDIAN_WEEKS = 3
@@ -32,8 +34,6 @@ class Departure(NamedTuple):
 class DayTypeProfile:
     """A running mean for each time of day, kept apart for working days and days off.
 
-    It is fed at most a day at a time, and never across the end of a day.
-
     Attributes:
         mean, count: (2, steps per day, series), first for working days.
     """
@@ -41,31 +41,60 @@ class DayTypeProfile:
     remembers: ClassVar = {"step": "step", "mean": "mean", "count": "count"}
 
     def __init__(self, series: int, horizons: tuple[int, ...], steps_per_day: int) -> None:
-        self.horizons, self.steps_per_day = np.array(horizons), steps_per_day
+        self.horizons = np.array(horizons)
         self.mean = np.full((2, steps_per_day, series), np.nan)
         self.count = np.zeros(self.mean.shape, np.float32)
         self.step = 0
 
     def advance(self, values: Floats, conditions: Conditions) -> UsualValues:
         """Take (steps, series). NaN is skipped, and is returned for a time of day that has had no value."""
-        slot = (self.step + np.arange(len(values))) % self.steps_per_day
-        target_slot = (slot + self.horizons[:, None]) % self.steps_per_day
-        day_type, target_type = conditions.is_day_off.astype(int), conditions.target_is_day_off.T.astype(int)
-        now, target = self.mean[day_type, slot], self.mean[target_type, target_slot]
-
-        is_known = ~np.isnan(values)
-        count = self.count[day_type, slot] = self.count[day_type, slot] + is_known
-        gain = np.maximum(DAY_TYPE_GAIN, 1 / np.maximum(count, 1.0, dtype=float))
-        mean = np.where(np.isnan(now), values, np.where(is_known, now + gain * (values - now), now))
-        self.mean[day_type, slot] = mean
-        # Until a type of day has been seen, the other type serves for it.
-        other = 1 - day_type
-        self.mean[other, slot] = np.where(self.count[other, slot] == 0, mean, self.mean[other, slot])
+        day_types = np.column_stack([conditions.is_day_off, conditions.target_is_day_off]).astype(
+            np.int64, order="C"
+        )
+        usual = UsualValues(np.empty(values.shape), np.empty((len(self.horizons), *values.shape)))
+        _follow_profile(
+            self.mean,
+            self.count,
+            self.step,
+            self.horizons,
+            day_types,
+            contiguous(values),
+            *usual,
+        )
         self.step += len(values)
+        return usual
 
-        is_updated = target_slot <= slot
-        target[is_updated] = self.mean[target_type[is_updated], target_slot[is_updated]]
-        return UsualValues(now, target)
+
+@kernel
+def _follow_profile(
+    mean: Floats,
+    count: Floats,
+    first_step: int,
+    horizons: Ints,
+    day_types: Ints,
+    values: Floats,
+    now: Floats,
+    target: Floats,
+) -> None:
+    """`day_types` is (steps, 1 + horizons), for the time of issue and then the target times."""
+    _, steps_per_day, series = mean.shape
+    for t in range(len(values)):
+        slot, day_type = (first_step + t) % steps_per_day, day_types[t, 0]
+        for i in range(0, series, WIDTH):
+            value, usual = read(values, (t, i)), read(mean, (day_type, slot, i))
+            write(now, (t, i), usual)
+            seen = read(count, (day_type, slot, i)) + where(is_number(value), 1.0, 0.0)
+            updated = usual + max(DAY_TYPE_GAIN, 1.0 / seen) * (value - usual)
+            updated = where(is_number(usual), where(is_number(value), updated, usual), value)
+            write(count, (day_type, slot, i), seen)
+            write(mean, (day_type, slot, i), updated)
+            # Until a type of day has been seen, the other type serves for it.
+            other = (1 - day_type, slot, i)
+            write(mean, other, where(read(count, other) == 0.0, updated, read(mean, other)))
+        for index in range(len(horizons)):
+            target_slot = (slot + horizons[index]) % steps_per_day
+            for i in range(0, series, WIDTH):
+                write(target, (index, t, i), read(mean, (day_types[t, 1 + index], target_slot, i)))
 
 
 class WeeklyMedian:
@@ -75,22 +104,23 @@ class WeeklyMedian:
 
     def __init__(self, series: int, horizons: tuple[int, ...], steps_per_day: int) -> None:
         self.week = 7 * steps_per_day
-        self.leads = np.array([0, *horizons])
+        self.leads = (0, *horizons)
         self.ring = np.zeros((MEDIAN_WEEKS * self.week + steps_per_day, series))
         self.step = 0
 
     def advance(self, values: Floats, otherwise: UsualValues) -> UsualValues:
-        """Take at most a day of (steps, series). `otherwise` serves for the weeks before the first."""
-        steps = self.step + np.arange(len(values))
-        self.ring[steps % len(self.ring)] = values
+        """Take (steps, series). `otherwise` serves for the weeks before the first."""
+        past = MEDIAN_WEEKS * self.week
+        known, medians = extend_ring(self.ring, self.step, values, past), []
+        for lead, usual in zip(self.leads, [otherwise.now, *otherwise.target], strict=True):
+            weeks = []
+            for row in range(lead, past + lead, self.week):
+                week, too_early = known[row : row + len(values)], past - row - self.step
+                weeks.append(np.concatenate([usual[:too_early], week[too_early:]]) if too_early > 0 else week)
+            first, second, third = weeks
+            medians.append(first.clip(np.minimum(second, third), np.maximum(second, third)))
         self.step += len(values)
-        earlier = steps + self.leads[:, None] - self.week * np.arange(1, MEDIAN_WEEKS + 1)[:, None, None]
-        weeks = self.ring[earlier % len(self.ring)]
-        if earlier.min() < 0:
-            weeks = np.where(earlier[..., None] < 0, np.stack([otherwise.now, *otherwise.target]), weeks)
-        first, second, third = weeks
-        median = np.clip(first, np.minimum(second, third), np.maximum(second, third))
-        return UsualValues(median[0], median[1:])
+        return UsualValues(medians[0], np.array(medians[1:]))
 
 
 class DepartureTracker:
@@ -102,22 +132,38 @@ class DepartureTracker:
 
     def advance(self, departure: Floats) -> Departure:
         """Take (steps, series). NaN counts as no departure."""
-        now = np.where(np.isnan(departure), 0.0, departure)
-        before, self.last = np.concatenate([self.last[None], now[:-1]]), now[-1].copy()
-        return Departure(
-            now,
-            before,
-            hours_mean=_running_mean(now, self.hours_mean, self.hours_gain),
-            day_mean=_running_mean(now, self.day_mean, self.day_gain),
+        tracked = Departure(*np.empty((len(Departure._fields), *departure.shape)))
+        departure = contiguous(departure)
+        _track_departure(
+            self.last, self.hours_mean, self.day_mean, self.hours_gain, self.day_gain, departure, *tracked
         )
+        return tracked
 
 
 @kernel
-def _running_mean(values: Floats, mean: Floats, gain: float) -> Floats:
-    """The mean after each step. `mean` is carried forward in place."""
-    means = np.empty(values.shape)
-    for t in range(len(values)):
-        for s in range(len(mean)):
-            mean[s] += gain * (values[t, s] - mean[s])
-            means[t, s] = mean[s]
-    return means
+def _track_departure(
+    last: Floats,
+    hours_mean: Floats,
+    day_mean: Floats,
+    hours_gain: float,
+    day_gain: float,
+    departure: Floats,
+    now: Floats,
+    before: Floats,
+    hours_means: Floats,
+    day_means: Floats,
+) -> None:
+    for i in range(0, len(last), WIDTH):
+        value, of_hours, of_day = read(last, (i,)), read(hours_mean, (i,)), read(day_mean, (i,))
+        for t in range(len(departure)):
+            write(before, (t, i), value)
+            value = read(departure, (t, i))
+            value = where(is_number(value), value, 0.0)
+            of_hours += hours_gain * (value - of_hours)
+            of_day += day_gain * (value - of_day)
+            write(now, (t, i), value)
+            write(hours_means, (t, i), of_hours)
+            write(day_means, (t, i), of_day)
+        write(last, (i,), value)
+        write(hours_mean, (i,), of_hours)
+        write(day_mean, (i,), of_day)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.prediction.history import CLIP, Feature
-from areas.prediction.samples import side_by_side
+from areas.prediction.history import Feature, SeriesFeatures
+from areas.prediction.samples import clipped
 from areas.prediction.usual_values import Departure
 from cases.arrays import Floats
 
@@ -23,7 +23,7 @@ class InputCounts(NamedTuple):
 
 
 class ResidualInputs(NamedTuple):
-    """Each part is (steps, series, inputs), in units of the series' typical move.
+    """Each part is (inputs, steps, series), in units of the series' typical move.
 
     Attributes:
         alternatives: simple forecasts of the move, such as yesterday's.
@@ -31,7 +31,7 @@ class ResidualInputs(NamedTuple):
         lasting: how unusual the last hours were.
         further: inputs that the ELM takes only linearly.
         weather: what the ELM's response to the weather predicts.
-        target_time: (steps, features) from `Conditions.calendar`.
+        target_time: from `Conditions.target_time`.
     """
 
     alternatives: Floats
@@ -42,15 +42,18 @@ class ResidualInputs(NamedTuple):
     target_time: Floats
 
     def unusual(self, move: Floats) -> Floats:
-        """(steps, series, inputs) all the signs that the forecast `move` (steps, series) may be wrong."""
-        return np.concatenate([self.alternatives - move[..., None], self.latest, self.lasting], axis=2)
+        """(inputs, steps, series) all the signs that the forecast `move` (steps, series) may be wrong."""
+        signs = np.concatenate([self.alternatives, self.latest, self.lasting])
+        signs[: len(self.alternatives)] -= move
+        return signs
 
     def with_errors(self, errors: Departure, scale: Floats) -> "ResidualInputs":
         """Add the recent errors of the forecast that is to be corrected. Those of the group move together."""
-        now, lasting = in_moves(errors.now, scale), np.stack([errors.before, errors.hours_mean], axis=2)
+        now, before, hours_mean = in_moves(np.array([errors.now, errors.before, errors.hours_mean]), scale)
+        of_group = np.broadcast_to(now.mean(axis=1, keepdims=True), now.shape)
         return self._replace(
-            latest=side_by_side(self.latest, now[..., None], now.mean(axis=1)[:, None, None]),
-            lasting=side_by_side(self.lasting, in_moves(lasting, scale[:, None])),
+            latest=np.array([*self.latest, now, of_group]),
+            lasting=np.array([*self.lasting, before, hours_mean]),
         )
 
 
@@ -62,14 +65,13 @@ STATE_COUNTS = InputCounts(alternatives=4, latest=1, lasting=1)
 
 
 def of_states(own: Floats, target_time: Floats) -> ResidualInputs:
-    """From the series' main features, (steps, series, MAIN_FEATURES)."""
-    nothing = own[..., :0]
+    """From the series' main features, (MAIN_FEATURES, steps, series)."""
     return ResidualInputs(
-        alternatives=np.dstack([np.zeros(own.shape[:2]), own[..., _PLAIN_RAMPS]]),
-        latest=own[..., [Feature.LAG_1]],
-        lasting=own[..., [Feature.HOURS_MEAN]],
-        further=nothing,
-        weather=nothing,
+        alternatives=np.array([np.zeros(own.shape[1:]), *(own[ramp] for ramp in _PLAIN_RAMPS)]),
+        latest=own[None, Feature.LAG_1],
+        lasting=own[None, Feature.HOURS_MEAN],
+        further=own[:0],
+        weather=own[:0],
         target_time=target_time,
     )
 
@@ -86,32 +88,33 @@ LOAD_COUNTS = InputCounts(alternatives=7, latest=2, lasting=3, further=_FURTHER_
 
 
 def of_loads(
-    own: Floats, peers: Floats, references: list[Reference], scale: Floats, target_time: Floats
+    loads: SeriesFeatures, peers: Floats, references: list[Reference], target_time: Floats
 ) -> ResidualInputs:
-    """`own` and `peers` are (steps, series, FEATURES). The references are by type of day and by week."""
-    below_profile, hours_excess = own[..., Feature.PROFILE_LEVEL], own[..., Feature.HOURS_EXCESS]
-    ramps = in_moves(np.dstack([reference.ramp for reference in references]), scale[:, None])
-    departures = [part for reference in references for part in reference.departure]
+    """`peers` is (FEATURES, steps, series). The references are by type of day and by week."""
+    own = loads.features
+    below_profile, hours_excess = own[Feature.PROFILE_LEVEL], own[Feature.HOURS_EXCESS]
+    ramps = in_moves(np.array([reference.ramp for reference in references]), loads.scale)
+    departures = np.array([part for reference in references for part in reference.departure])
     return ResidualInputs(
-        alternatives=np.dstack(
-            [np.zeros(own.shape[:2]), own[..., [*_PLAIN_RAMPS, Feature.QUICK_RAMP]], ramps]
+        alternatives=np.concatenate(
+            [np.zeros_like(own[:1]), own[[*_PLAIN_RAMPS, Feature.QUICK_RAMP]], ramps]
         ),
-        latest=np.dstack([own[..., Feature.LAG_1] - own[..., Feature.PROFILE_LAG_1], below_profile]),
-        lasting=np.dstack([hours_excess, hours_excess + below_profile, own[..., Feature.DAY_EXCESS]]),
-        further=np.dstack(
+        latest=np.array([own[Feature.LAG_1] - own[Feature.PROFILE_LAG_1], below_profile]),
+        lasting=np.array([hours_excess, hours_excess + below_profile, own[Feature.DAY_EXCESS]]),
+        further=np.concatenate(
             [
-                own[..., _FURTHER_FEATURES],
-                in_moves(np.dstack(departures), scale[:, None]),
-                peers[..., [Feature.PROFILE_LEVEL, Feature.HOURS_EXCESS]],
+                own[_FURTHER_FEATURES],
+                in_moves(departures, loads.scale),
+                peers[[Feature.PROFILE_LEVEL, Feature.HOURS_EXCESS]],
             ]
         ),
-        weather=own[..., :0],
+        weather=own[:0],
         target_time=target_time,
     )
 
 
 def in_moves(values: Floats, scale: Floats) -> Floats:
     """The values in units of the typical move. What is unknown is zero."""
-    moves: Floats = (values / scale).clip(-CLIP, CLIP)
+    moves = clipped(values / scale)
     moves[np.isnan(moves)] = 0.0
     return moves

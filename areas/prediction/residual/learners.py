@@ -6,11 +6,11 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from areas.learning.reduced_svr import ReducedSvr, additive_rbf
-from areas.learning.ridge import Ridge
+from areas.learning.stream_ridge import StreamRidge
 from areas.prediction import calendar
 from areas.prediction.experts import PredictionTask
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs
-from areas.prediction.samples import side_by_side
+from areas.prediction.samples import as_samples
 from cases.arrays import Floats
 
 HALF_LIFE_DAYS = 100
@@ -28,7 +28,7 @@ class ResidualLearner(Protocol):
         """`x` is (samples, width), and the others are (samples,)."""
 
     def predict(self, x: Floats) -> Floats:
-        """From (..., width) to the errors."""
+        """From (samples, width) to the errors."""
 
 
 class ResidualElm:
@@ -62,21 +62,26 @@ class ResidualElm:
         )
         self.width = seen + counts.further + self.HIDDEN_NODES + unusual + products
         penalty = self.PENALTY * min(task.horizon, task.steps_per_day)
-        self.output = Ridge(1, self.width, 1, penalty, HALF_LIFE_DAYS * task.steps_per_day * task.series)
+        self.output = StreamRidge(1, self.width, penalty, HALF_LIFE_DAYS * task.steps_per_day * task.series)
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
-        unusual, waves = inputs.unusual(move), inputs.target_time[:, None, None, calendar.SLOW_WAVES] / 2
-        time_and_day = inputs.target_time[:, None, self.TIME_AND_DAY] / 2
-        seen = side_by_side(move[..., None], unusual, inputs.weather, time_and_day)
-        hidden = np.tanh(seen.reshape(move.size, -1) @ self.weights + self.bias).reshape(*move.shape, -1)
-        by_time_of_day = (np.dstack([move, inputs.alternatives, inputs.latest])[..., None] * waves).reshape(
-            *move.shape, -1
+        unusual = inputs.unusual(move)
+        waves, time_and_day = (
+            np.repeat(inputs.target_time[rows, :, None] / 2, move.shape[1], axis=2)
+            for rows in (calendar.SLOW_WAVES, self.TIME_AND_DAY)
         )
-        return np.concatenate([seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day], axis=2)
+        seen = np.concatenate([move[None], unusual, inputs.weather, time_and_day])
+        hidden = self.weights.T @ seen.reshape(len(seen), -1)
+        hidden += self.bias[:, None]
+        hidden = np.tanh(hidden, out=hidden).reshape(-1, *move.shape)
+        by_time_of_day = np.concatenate([move[None], inputs.alternatives, inputs.latest])[:, None] * waves
+        return as_samples(
+            seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day.reshape(-1, *move.shape)
+        )
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
-        root_weight = np.sqrt(1 / np.maximum(np.abs(error) / (self.OUTLIER * typical_error), 1.0))
-        self.output.learn((x * root_weight[:, None])[None], (error * root_weight)[:, None])
+        weight = 1 / np.maximum(np.abs(error) / (self.OUTLIER * typical_error), 1.0)
+        self.output.learn(x[:, None], error[:, None], weight[:, None])
 
     def predict(self, x: Floats) -> Floats:
         errors: Floats = x @ self.output.coefficients[0, :, 0]
@@ -105,7 +110,7 @@ class ResidualSvr:
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
         unusual = inputs.unusual(move)
-        return side_by_side(move[..., None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA))
+        return as_samples(move[None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA))
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         self.machine.learn(x, error, typical_error)

@@ -1,17 +1,17 @@
 """Correcting a forecast: each learner predicts the error that the one before it leaves."""
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from areas.aggregation.aggregator import Aggregator
 from areas.aggregation.delay import Delay
 from areas.prediction.experts import PredictionTask
-from areas.prediction.history import CLIP
+from areas.prediction.history import SeriesFeatures
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs, counts_with_errors, in_moves
 from areas.prediction.residual.learners import LEARNERS, ResidualLearner
-from areas.prediction.samples import Outcomes
+from areas.prediction.samples import KnownMoves, clipped, put_in_ring, ring_rows, spans
 from areas.prediction.usual_values import DepartureTracker
 from cases.arrays import Bools, Floats
 
@@ -21,11 +21,18 @@ TYPICAL_ERROR_GAIN = 0.15
 UNCORRECTED = "uncorrected mix"
 
 
+class _LearningPeriod(NamedTuple):
+    """Some steps of a span, and the steps whose samples are learnt as they begin, if any."""
+
+    steps: slice
+    learnt: range
+
+
 class _Correction:
     """One learner and its samples.
 
     Attributes:
-        x, given_move: ring buffers of its inputs and of the forecasts to correct, in the rows of `Outcomes`.
+        x, given_move: ring buffers of its inputs and of the forecasts to correct, by the step of issue.
         typical_error: (series,) the running mean of the absolute errors.
     """
 
@@ -42,18 +49,36 @@ class _Correction:
         self.given_move = np.zeros((rows, series))
         self.typical_error = np.full(series, np.nan)
 
-    def learn(self, outcomes: Outcomes, first: int, end: int) -> None:
-        rows = outcomes.rows(first, end)
-        error = outcomes.move[rows] - self.given_move[rows]
+    def advance(
+        self,
+        first: int,
+        periods: list[_LearningPeriod],
+        inputs: ResidualInputs,
+        move: Floats,
+        known: KnownMoves,
+    ) -> Floats:
+        """The errors (steps, series) that it predicts of the moves that are forecast from step `first` on."""
+        x, errors = self.learner.expand(inputs, move), np.empty(move.shape)
+        for steps, learnt in periods:
+            if learnt:
+                self._learn(known, learnt.start, learnt.stop)
+            put_in_ring(self.x, first + steps.start, x[steps])
+            put_in_ring(self.given_move, first + steps.start, move[steps])
+            errors[steps] = self.learner.predict(x[steps].reshape(-1, x.shape[2])).reshape(-1, x.shape[1])
+        return clipped(errors)
+
+    def _learn(self, known: KnownMoves, first: int, end: int) -> None:
+        error = known.between(first, end) - ring_rows(self.given_move, first, end)
         is_known = ~np.isnan(error)
         count = is_known.sum(axis=0)
-        latest = np.where(is_known, np.abs(error), 0.0).sum(axis=0) / np.where(count, count, np.nan) + 1e-6
+        latest = np.fmax(np.abs(error), 0.0).sum(axis=0) / np.where(count, count, np.nan) + 1e-6
         updated = self.typical_error + TYPICAL_ERROR_GAIN * (latest - self.typical_error)
         self.typical_error = np.where(np.isnan(updated), np.fmax(latest, self.typical_error), updated)
-        x, typical = self.x[rows].reshape(error.size, -1), np.tile(self.typical_error, len(rows))
-        known = slice(None) if is_known.all() else is_known.ravel()  # A slice copies nothing.
+        x = ring_rows(self.x, first, end).reshape(error.size, -1)
+        typical = self.typical_error[None].repeat(len(error), axis=0).ravel()
+        taught = slice(None) if is_known.all() else is_known.ravel()  # A slice copies nothing.
         if count.any():
-            self.learner.learn(x[known], error.ravel()[known], typical[known])
+            self.learner.learn(x[taught], error.ravel()[taught], typical[taught])
 
 
 class ResidualStage:
@@ -75,13 +100,12 @@ class ResidualStage:
         task: PredictionTask,
         names: Sequence[str],
         counts: InputCounts,
-        outcomes: Outcomes,
+        rows: int,
         aggregator: Aggregator,
     ) -> None:
-        self.names, self.outcomes, self.aggregator = (UNCORRECTED, *names), outcomes, aggregator
+        self.names, self.aggregator = (UNCORRECTED, *names), aggregator
         self.corrections = [
-            _Correction(LEARNERS[name](task, counts_with_errors(counts)), len(outcomes), task.series)
-            for name in names
+            _Correction(LEARNERS[name](task, counts_with_errors(counts)), rows, task.series) for name in names
         ]
         self.horizon, self.learn_every = task.horizon, LEARN_EVERY_DAYS * task.steps_per_day
         self.learnt_until = FIRST_DAY * task.steps_per_day
@@ -92,25 +116,30 @@ class ResidualStage:
         self,
         first: int,
         forecast: Floats,
-        values: Floats,
-        scale: Floats,
+        series: SeriesFeatures,
+        known: KnownMoves,
         frozen: Bools,
         inputs: ResidualInputs,
     ) -> Floats:
-        """Correct the forecasts (steps, series) that are issued from step `first` on, all within one day."""
-        known_until = first - self.horizon + 1
-        if first % self.learn_every == 0 and known_until > self.learnt_until:
-            for correction in self.corrections:
-                correction.learn(self.outcomes, self.learnt_until, known_until)
-            self.learnt_until = known_until
+        """Correct the forecasts (steps, series) that are issued from step `first` on."""
+        values, scale, periods = series.values, series.scale, self._periods(first, len(forecast))
         inputs = inputs.with_errors(self.errors.advance(values - self.issued.advance(forecast)), scale)
-        rows, predictions = self.outcomes.rows(first, first + len(values)), [forecast]
+        predictions = [forecast]
         for correction in self.corrections:
             move = in_moves(predictions[-1] - values, scale)
-            x = correction.learner.expand(inputs, move)
-            correction.x[rows], correction.given_move[rows] = x, move
-            predictions.append(predictions[-1] + scale * np.clip(correction.learner.predict(x), -CLIP, CLIP))
-        return self.aggregator.advance(np.dstack(predictions), values, frozen).forecast
+            predictions.append(
+                predictions[-1] + scale * correction.advance(first, periods, inputs, move, known)
+            )
+        return self.aggregator.advance(np.array(predictions).transpose(1, 2, 0), values, frozen).forecast
+
+    def _periods(self, first: int, count: int) -> list[_LearningPeriod]:
+        periods = []
+        for steps in spans(first, count, self.learn_every):
+            is_due = (first + steps.start) % self.learn_every == 0
+            learnt = range(self.learnt_until, first + steps.start - self.horizon + 1 if is_due else 0)
+            self.learnt_until += len(learnt)
+            periods.append(_LearningPeriod(steps, learnt))
+        return periods
 
     def losses(self, before: Mapping[str, float], series: slice) -> dict[str, float]:
         """Its own `Aggregator.losses`, and those of the experts in `before` scaled to the same count."""

@@ -39,7 +39,7 @@ class WeatherTracker:
         self.departures = DepartureTracker(loads * terms, options.steps_per_day)
 
     def advance(self, now: Floats, target: Floats, conditions: Conditions) -> WeatherChanges:
-        """Take at most a day of terms: (steps, loads, terms), and the same for each horizon."""
+        """Take the terms, (steps, loads, terms), and the same for each horizon."""
         flat = now.reshape(len(now), -1)
         usual = self.profile.advance(flat, conditions)
         departure = Departure(

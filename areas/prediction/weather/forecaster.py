@@ -9,9 +9,10 @@ from areas.ahead import LoadWeather
 from areas.options import AreaOptions
 from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble, SeriesSpan
 from areas.prediction.experts import PredictionTask
-from areas.prediction.history import CLIP
+from areas.prediction.peers import Peers
 from areas.prediction.residual.inputs import LOAD_COUNTS, in_moves
 from areas.prediction.residual.learners import ELM
+from areas.prediction.samples import clipped
 from areas.prediction.usual_values import UsualValues
 from areas.prediction.weather.changes import VIEWS, WeatherChanges, WeatherTracker
 from areas.prediction.weather.response import WeatherResponse
@@ -64,21 +65,22 @@ class WeatherForecaster:
         inputs: list[EnsembleInputs],
         usual: UsualValues | None,
         weather: LoadWeather,
-        peers: Floats,
+        peers: Peers,
     ) -> list[Gaussian]:
         """For each horizon, from the inputs without the weather to (steps, loads). NaN is no forecast."""
         conditions = spans[0].conditions
         changes = self.tracker.advance(linear_terms(weather.now), linear_terms(weather.target), conditions)
         caused = None
         if self.response and usual:
-            caused = self.response.advance(spans[0].values, usual, weather, conditions)
+            caused = self.response.advance(spans[0].series.values, usual, weather, conditions)
         is_known, forecasts = weather.is_known, []
         for index, (ensemble, span, given) in enumerate(zip(self.ensembles, spans, inputs, strict=True)):
-            x, residual = np.concatenate([given.x, _linear_inputs(changes, index)], axis=2), given.residual
+            parts, residual = [given.x, _linear_inputs(changes, index)], given.residual
             if residual and caused is not None:
-                response = in_moves(caused[index], span.scale[:, None])
-                x = np.concatenate([x, RESPONSE_GAIN * response], axis=2)
-                residual = residual._replace(weather=RESPONSE_GAIN * np.dstack([response, peers @ response]))
+                response = RESPONSE_GAIN * in_moves(caused[index], span.series.scale)
+                parts.append(response.transpose(1, 2, 0))
+                residual = residual._replace(weather=np.concatenate([response, peers.pool(response)]))
+            x = np.concatenate(parts, axis=2)
             steps = ensemble.step + 1 + np.arange(len(x))[:, None]
             forecast = ensemble.advance(span, EnsembleInputs(x, residual, is_known[index]))
             steps_known = self.steps_known[index] + is_known[index].cumsum(axis=0)
@@ -89,5 +91,4 @@ class WeatherForecaster:
 
 
 def _linear_inputs(changes: WeatherChanges, horizon_index: int) -> Floats:
-    inputs: Floats = np.clip(np.concatenate(changes.views(horizon_index), axis=2), -CLIP, CLIP)
-    return inputs
+    return clipped(np.concatenate(changes.views(horizon_index), axis=2))

@@ -5,8 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from areas.ahead import TEMPERATURES, LoadWeather, LoadWeatherColumn
+from areas.learning.stream_ridge import solve_penalised
 from areas.options import AreaOptions
 from areas.prediction.calendar import Conditions
+from areas.prediction.samples import spans
 from areas.prediction.usual_values import UsualValues
 from areas.prediction.weather import terms
 from areas.prediction.weather.changes import WeatherTracker
@@ -58,30 +60,36 @@ class WeatherResponse:
     def advance(
         self, load: Floats, usual: UsualValues, weather: LoadWeather, conditions: Conditions
     ) -> Floats:
-        """Take at most a day of loads (steps, loads), and return (horizons, steps, loads, VIEWS).
+        """Take loads (steps, loads), and return (horizons, VIEWS, steps, loads).
 
         Those are the views of `WeatherChanges`, as the load that they cause.
         """
-        if self.step and self.step % self.steps_per_day == 0:
-            self._refit()
         changes = self.tracker.advance(
             self._hidden(weather.now, conditions.daily_waves),
             self._hidden(weather.target, conditions.target_daily_waves),
             conditions,
         )
-        if self.step >= self.steps_per_day:
-            x = changes.departure.now.transpose(1, 2, 0)
-            self.gram += x @ x.transpose(0, 2, 1)
-            self.moment += x @ ((load - usual.now) / self.size).T[..., None]
-        self.sum_today += np.abs(load).sum(axis=0)
-        self.step += len(load)
-        weights = self.output_weights * self.size[:, None]
-        return np.stack(
+        weights, departure = np.empty(changes.departure.now.shape), load - usual.now
+        for day in spans(self.step, len(load), self.steps_per_day):
+            self._take_day(load[day], departure[day], changes.departure.now[day])
+            weights[day] = self.output_weights * self.size[:, None]
+        return np.array(
             [
-                np.dstack([np.einsum("tln,ln->tl", view, weights) for view in changes.views(horizon_index)])
+                [np.einsum("tln,tln->tl", view, weights) for view in changes.views(horizon_index)]
                 for horizon_index in range(len(weather.target))
             ]
         )
+
+    def _take_day(self, load: Floats, departure: Floats, node_departures: Floats) -> None:
+        """Take some steps of one day. The weights change only as a day begins."""
+        if self.step and self.step % self.steps_per_day == 0:
+            self._refit()
+        if self.step >= self.steps_per_day:
+            x = node_departures.transpose(1, 2, 0)
+            self.gram += x @ x.transpose(0, 2, 1)
+            self.moment += x @ (departure / self.size).T[..., None]
+        self.sum_today += np.abs(load).sum(axis=0)
+        self.step += len(load)
 
     def _hidden(self, weather: Floats, waves: Floats) -> Floats:
         """From (..., loads, quantities) and (..., 4) daily waves to (..., loads, nodes)."""
@@ -102,9 +110,9 @@ class WeatherResponse:
         self.size += (today - self.size) / min(self.step // self.steps_per_day, SIZE_DAYS)
         self.sum_today = np.zeros(len(today))
         # Steps of less than an hour add little that is new, so the penalties grow with their number.
-        identity = np.eye(self.gram.shape[1]) * self.steps_per_day / 24
-        pooled = np.linalg.solve(self.gram.mean(axis=0) + POOLED_PENALTY * identity, self.moment.mean(axis=0))
-        penalty = PENALTY * identity
-        self.output_weights = np.linalg.solve(self.gram + penalty, self.moment + penalty @ pooled)[..., 0]
+        per_hour = self.steps_per_day / 24
+        gram, moment = self.gram.mean(axis=0, keepdims=True), self.moment.mean(axis=0, keepdims=True)
+        pooled, penalty = solve_penalised(gram, moment, POOLED_PENALTY * per_hour), PENALTY * per_hour
+        self.output_weights = solve_penalised(self.gram, self.moment + penalty * pooled, penalty)[..., 0]
         self.gram *= 0.5 ** (1 / HALF_LIFE_DAYS)
         self.moment *= 0.5 ** (1 / HALF_LIFE_DAYS)

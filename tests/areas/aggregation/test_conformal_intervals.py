@@ -59,3 +59,36 @@ def test_blocks_and_resuming_change_no_interval():
         pieces.append(cut.advance(forecast[steps], observed[steps], noise[steps]).half_width)
     whole = Conformal(3, delay=24).advance(forecast, observed, noise)
     np.testing.assert_array_equal(np.concatenate(pieces), whole.half_width)
+
+
+def plain_half_widths(error, noise, delay, z=1.6448536269514722):
+    """One series, whose errors are never so far from their scale that it starts afresh."""
+    count, mean_square, mean_noise, signal, uncertainty, quantile = 0, 0.0, 0.0, np.nan, 0.0, z
+    issued, widths, slowing = [], [], delay**-0.5
+    for t, (square, variance) in enumerate(zip(error**2, noise, strict=True)):
+        if t >= delay and not np.isnan(square):
+            if issued[t - delay] > 0:
+                missed = square > issued[t - delay] ** 2 + z**2 * variance
+                quantile += 0.04 * slowing * (signal / mean_square) ** 2 * (missed - 0.1)
+            count += 1
+            gain = 2 / (count + 1)
+            if count > 10:
+                gain = max(gain, 0.01 * slowing * max(signal / mean_square, 0.25) ** 2)
+                square = min(square, 50 * mean_square)
+            mean_square += gain * (square - mean_square)
+            mean_noise += gain * (variance - mean_noise)
+            signal = max(mean_square - mean_noise, mean_square * np.sqrt(gain))
+            uncertainty = 2 * gain * (mean_square**2 / signal - signal)
+        issued.append(quantile * np.sqrt(signal))
+        widths.append(quantile * np.sqrt(signal + uncertainty))
+    return widths
+
+
+@pytest.mark.parametrize("delay", [1, 6])
+def test_each_series_follows_the_plain_recursion(delay):
+    random = np.random.default_rng(7)
+    error, noise = random.standard_t(3, (500, 11)), random.random((500, 11))
+    error[random.random(error.shape) < 0.1] = np.nan
+    found = Conformal(11, delay=delay).advance(np.zeros(error.shape), error, noise).half_width
+    expected = [plain_half_widths(*series, delay) for series in zip(error.T, noise.T, strict=True)]
+    np.testing.assert_allclose(found.T, expected, rtol=1e-10)

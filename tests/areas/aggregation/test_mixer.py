@@ -185,3 +185,17 @@ def test_a_delay_line_returns_earlier_rows(steps):
         line = load_state_dict(Delay(steps, 2), state_dict(line))
         pieces.append(line.advance(block))
     np.testing.assert_array_equal(np.concatenate(pieces), np.vstack([np.full((steps, 2), np.nan), rows])[:12])
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_no_series_affects_another(rule):
+    predictions, observed = experts_around_zero(200, [1, 2, 3], series=11)
+    random = np.random.default_rng(1)
+    predictions[random.random(predictions.shape) < 0.3] = observed[random.random(observed.shape) < 0.1] = (
+        np.nan
+    )
+    frozen = random.random(observed.shape) < 0.1
+    together = Mixer(11, 3, rule=rule).advance(predictions, observed, frozen)
+    for series in ([0], [7], [10]):
+        alone = Mixer(1, 3, rule=rule).advance(predictions[:, series], observed[:, series], frozen[:, series])
+        np.testing.assert_array_equal(alone.weights, together.weights[:, series])

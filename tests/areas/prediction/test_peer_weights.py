@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from areas.prediction.peers import SHARPNESS, peer_weights
+from areas.prediction.peers import SHARPNESS, daily_peers, peer_weights
 
 
 def plain_peer_weights(week):
@@ -30,3 +30,12 @@ def test_loads_of_one_shape_are_peers_whatever_their_size():
 def test_a_lone_or_dead_series_has_finite_weights():
     assert peer_weights(np.ones((24, 1))).tolist() == [[1.0]]
     assert peer_weights(np.zeros((24, 3))).sum(axis=1) == pytest.approx(1)
+
+
+def test_each_day_pools_over_the_peers_of_the_week_before_it():
+    values, first = np.random.default_rng(3).normal(size=(300, 5)), 30
+    peers = daily_peers(first, values[:first], values[first:], np.eye(5), 24)
+    days = np.arange(first, 300) // 24 * 24
+    weights = [peer_weights(values[max(day - 168, 0) : day]) if day > first else np.eye(5) for day in days]
+    expected = np.einsum("tij,tj->ti", weights, values[first:])
+    np.testing.assert_allclose(peers.pool(values[None, first:])[0], expected, atol=1e-12)
