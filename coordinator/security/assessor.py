@@ -17,7 +17,6 @@ from cases.switching.configuration import REACTANCE, Configuration
 from coordinator.security.model import (
     NO_OUTAGE,
     Doubts,
-    Exceedances,
     SecurityFindings,
     SecurityModel,
     SecurityTask,
@@ -25,6 +24,7 @@ from coordinator.security.model import (
     selected,
 )
 from coordinator.security.probabilities import SolvedOutages, find_overloads, find_voltages
+from coordinator.security.rows import ExceedanceRows
 from coordinator.security.scenarios import ErrorScenarios, error_scenarios
 from coordinator.security.screening import screen
 
@@ -65,13 +65,18 @@ class _OutageGroup(NamedTuple):
     lost_nodes: sparse.csr_array
 
 
-class _Expected(NamedTuple):
-    """One forecast of the intact grid."""
+class _Forecasts(NamedTuple):
+    """Forecasts of the intact grid that are for one set of statuses. The first axis runs over them.
 
-    target_step: int
+    Attributes:
+        configuration: each one's position among the task's configurations.
+    """
+
+    target_step: Ints
+    configuration: Ints
     voltage: Complexes
     load_p: Floats
-    scenarios: ErrorScenarios
+    scenarios: list[ErrorScenarios]
 
 
 class SecurityAssessor:
@@ -81,26 +86,23 @@ class SecurityAssessor:
         self.model, self._solver = model, OutageSolver(model.network.all_closed)
         self._groups: dict[tuple[bytes, range], _OutageGroup] = {}
         self._configuration: Configuration | None = None
+        self._overloads, self._voltages = ExceedanceRows(), ExceedanceRows()
         network = model.network.all_closed
         self._group_size = max(GROUP_FACTORS // (2 * TERMS * (network.branches + network.nodes)), LANES)
-        rows = self._group_size * max(network.branches, len(model.limits.node))
-        self._room = Exceedances(*(np.empty(rows, column.dtype) for column in Exceedances.none()))
 
     def assess(self, task: SecurityTask, after_each: Callable[[], None] = lambda: None) -> SecurityFindings:
         """`after_each` is called after each short piece of work, so that a rank can answer messages."""
         voltage = task.state[..., MAGNITUDE] * np.exp(1j * task.state[..., ANGLE])
-        in_force, found = task.targets.index_at(np.arange(len(voltage))), []
+        self._overloads.clear()
+        self._voltages.clear()
+        in_force, doubts = task.targets.index_at(np.arange(len(voltage))), [Doubts.none()]
         for statuses, rows in self._sets_of_statuses(task, in_force):
             scenarios = error_scenarios(task, rows, statuses.network, statuses.cut_off)
+            steps = task.first_step + rows + task.horizon
+            forecasts = _Forecasts(steps, in_force[rows], voltage[rows], task.load_p[rows], scenarios)
             for group in self._groups_of(statuses, task.outages):
-                for row, errors in zip(rows, scenarios, strict=True):
-                    self._configure(task.targets.configurations.at(in_force[row]))
-                    target_step = task.first_step + row + task.horizon
-                    found.append(
-                        self._check(_Expected(target_step, voltage[row], task.load_p[row], errors), group)
-                    )
-                    after_each()
-        return SecurityFindings.join(found)
+                doubts.append(self._check_group(task.targets.configurations, forecasts, group, after_each))
+        return SecurityFindings(self._overloads.take(), self._voltages.take(), in_order(doubts))
 
     def _sets_of_statuses(self, task: SecurityTask, in_force: Ints) -> Iterator[tuple[_Statuses, Ints]]:
         """Yield each set of statuses with the rows of the forecasts that are for it."""
@@ -153,31 +155,60 @@ class SecurityAssessor:
             self._matrix = network.bus_matrix()
             self._model_error = MODEL_ERROR * configuration.correction[:, REACTANCE].any()
 
-    def _check(self, expected: _Expected, group: _OutageGroup) -> SecurityFindings:
+    def _check_group(
+        self,
+        configurations: Configuration,
+        forecasts: _Forecasts,
+        group: _OutageGroup,
+        after_each: Callable[[], None],
+    ) -> Doubts:
+        """Keep the exceedances after these outages, and return the doubts, by step and then by outage."""
+        injection, doubts = np.empty_like(forecasts.voltage), []
+        for row, step in enumerate(forecasts.target_step.tolist()):
+            if row == 0 or forecasts.configuration[row] != forecasts.configuration[row - 1]:
+                self._configure(configurations.at(forecasts.configuration[row]))
+            voltage = forecasts.voltage[row]
+            injection[row] = voltage * np.conj(self._matrix @ voltage)
+            diverged = self._check(step, voltage, injection[row], forecasts.scenarios[row], group)
+            if len(diverged):
+                doubts.append(Doubts.of("diverged", step, group.first + diverged))
+            after_each()
+        joined = in_order([*doubts, _cut_off(forecasts, injection, group)])
+        return selected(joined, np.lexsort((joined.outage, joined.step)))
+
+    def _check(
+        self,
+        step: int,
+        voltage: Complexes,
+        injection: Complexes,
+        scenarios: ErrorScenarios,
+        group: _OutageGroup,
+    ) -> Ints:
+        """Keep the exceedances of one forecast, and return the group's outages that have no solution."""
         network, limits, topology = self._solver.network, self.model.limits, group.topology
-        step, voltage, scenarios = expected.target_step, expected.voltage, expected.scenarios
-        injection, terms = voltage * np.conj(self._matrix @ voltage), end_flows(network, voltage).view(float)
+        terms = end_flows(network, voltage).view(float)
         needs_ac = screen(group.factors, topology, limits, terms, np.abs(voltage), scenarios.reach)
         outage = np.flatnonzero(needs_ac & group.applies)
         start = np.where(voltage == 0, network.voltage, voltage)
         after, converged = self._solver.solve(topology, outage, 0 * outage, injection[None], start[None])
-        solved = SolvedOutages(
-            network.ends, network.admittance, voltage, outage[converged], after[converged], self._model_error
-        )
-        problem = solved, topology, group.factors, scenarios, limits
-        overloads, voltages = (
-            self._found(find(*problem, self._room), step, group.first)
-            for find in (find_overloads, find_voltages)
-        )
-        lost_load, lost_net = group.lost_nodes @ expected.load_p, group.lost_nodes @ injection.real
-        doubts = Doubts.of("cut_off", step, group.first + group.cutting, lost_load, lost_load + lost_net)
-        if not converged.all():
-            doubts = in_order([Doubts.of("diverged", step, group.first + outage[~converged]), doubts])
-            doubts = selected(doubts, np.argsort(doubts.outage, kind="stable"))
-        return SecurityFindings(overloads, voltages, doubts)
+        diverged: Ints = outage[~converged]
+        if len(diverged):
+            outage, after = outage[converged], after[converged]
+        solved = SolvedOutages(network.ends, network.admittance, voltage, outage, after, self._model_error)
+        for find, rows, elements in (
+            (find_overloads, self._overloads, network.branches),
+            (find_voltages, self._voltages, len(limits.node)),
+        ):
+            room = rows.room(len(outage) * elements)
+            rows.keep(find(solved, topology, group.factors, scenarios, limits, room), step, group.first)
+        return diverged
 
-    def _found(self, count: int, step: int, first_outage: int) -> Exceedances:
-        """Copy the rows that a kernel has just filled."""
-        self._room.step[:count] = step
-        self._room.outage[:count] += first_outage
-        return Exceedances(*(column[:count].copy() for column in self._room))
+
+def _cut_off(forecasts: _Forecasts, injection: Complexes, group: _OutageGroup) -> Doubts:
+    """Return what each outage cuts off in each forecast. `injection` is (forecasts, nodes)."""
+    lost_load, lost_net = (
+        (group.lost_nodes @ each.T).T.ravel() for each in (forecasts.load_p, injection.real)
+    )
+    step = np.repeat(forecasts.target_step, len(group.cutting))
+    outage = np.tile(group.first + group.cutting, len(injection))
+    return Doubts.of("cut_off", step, outage, lost_load, lost_load + lost_net)

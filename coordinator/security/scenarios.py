@@ -4,17 +4,18 @@ Each past step is one scenario for the whole grid. The scenarios give the shape 
 which they move together. Their size is brought up to date for each branch and bus.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from areas.powerflow.lanes import lane_array
 from areas.powerflow.outages.factors import active_flows
 from cases.arrays import Floats, Ints
 from cases.network import Network
 from cases.switching.configuration import REACTANCE
 from coordinator.intervals import STANDING_SHARE
 from coordinator.security.history import WINDOW_STEPS
-from coordinator.security.model import SecurityTask
+from coordinator.security.model import LEAST_PROBABILITY, SecurityTask
 
 # The size of the next error blends those of the last days, of the last steps, and of the same time of day.
 RECENT_HALF_LIFE_STEPS = 120
@@ -27,27 +28,37 @@ LEAST_FORECAST_SHARE = 0.25
 SPREAD, SPREAD_EXPONENT, LARGEST_SPREAD = 0.3, 1 / 6, 0.5
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 TINY = 1e-30
+# The kernels read whole vectors of this many samples, and give no weight to those outside the window.
+VECTOR_SAMPLES = 16
+# This many successive forecasts share one search for the extreme sizes.
+FORECASTS_PER_SEARCH = 24
 
 
 class ErrorScenarios(NamedTuple):
     """The errors that one forecast may have: `expected`, plus or minus `gain` times one of the `samples`.
 
-    The columns are each branch's P, then each branch's Q, and then each node's voltage magnitude. All arrays
-    but the first are (columns,).
+    The columns are each branch's P, then each branch's Q, and then each node's voltage magnitude. The arrays
+    are (columns,) unless stated.
 
     Attributes:
-        samples: (columns, past steps), of which those from `first` to before `end` count.
-        typical, largest: the mean and the maximum size of those, with the gain.
+        samples: (columns, past steps). Those that count lie from `first` to before `end`.
+        weight: (past steps,) 1 for those that count, and otherwise 0.
+        counted: how many count.
+        typical, largest: the mean size of those, and one that none exceeds, with the gain.
+        rare: a size that so few of them exceed that those alone cannot make an exceedance worth listing.
         standing: the variance of what forecasts and estimates both have wrong, and past errors cannot show.
     """
 
     samples: Floats
     first: int
     end: int
+    weight: Floats
+    counted: int
     expected: Floats
     gain: Floats
     typical: Floats
     largest: Floats
+    rare: Floats
     standing: Floats
 
     @property
@@ -67,8 +78,6 @@ class _Weights(NamedTuple):
 
 def error_scenarios(task: SecurityTask, rows: Ints, network: Network, cut_off: Ints) -> list[ErrorScenarios]:
     """Return the scenarios for some of a task's forecasts, which are all for this network."""
-    from scipy.ndimage import maximum_filter1d
-
     past, last = task.errors, task.first_step + rows - task.errors.first_step
     # Errors of injections hold for any network, whichever branches were closed when they were made.
     injection = np.vstack([past.injection, past.expected[last - len(past.injection)]])
@@ -84,13 +93,36 @@ def error_scenarios(task: SecurityTask, rows: Ints, network: Network, cut_off: I
     standing = _standing_variance(task, rows, past.noise[last].astype(float), np.maximum(variance, noise))
 
     widening = _spread(past.first_step + np.arange(len(error)), task.horizon)
-    samples = np.ascontiguousarray(error.T * widening, np.float32)
-    trailing = (WINDOW_STEPS - 1) // 2
-    largest = gain * maximum_filter1d(np.abs(samples), WINDOW_STEPS, mode="constant", origin=trailing).T[last]
-    return [
-        ErrorScenarios(samples, max(end - WINDOW_STEPS, 0), end, *arrays)
-        for end, *arrays in zip((last + 1).tolist(), expected, gain, typical, largest, standing, strict=True)
-    ]
+    samples = lane_array(error.shape[1], _whole_vectors(len(error)), lanes=1, dtype=np.float32)
+    samples[:, : len(error)] = error.T * widening
+    first, end, steps = np.maximum(last + 1 - WINDOW_STEPS, 0), last + 1, np.arange(samples.shape[1])
+    weight = ((steps >= first[:, None]) & (steps < end[:, None])).astype(np.float32)
+    largest, rare = (gain * sizes for sizes in _extreme_sizes(samples, first, end))
+    read = (first - first % VECTOR_SAMPLES).tolist(), _whole_vectors(end).tolist()
+    by_forecast = *read, weight, (end - first).tolist(), expected, gain, typical, largest, rare, standing
+    return [ErrorScenarios(samples, *each) for each in zip(*by_forecast, strict=True)]
+
+
+def _whole_vectors(samples: Any) -> Any:
+    return samples + -samples % VECTOR_SAMPLES
+
+
+def _extreme_sizes(samples: Floats, first: Ints, end: Ints) -> tuple[Floats, Floats]:
+    """Return bounds (forecasts, columns) on the largest and the rare size in each forecast's window.
+
+    A scenario counts with both signs, and only one of them drives a flow further. So twice the least
+    probability of the samples may exceed the rare size. The bounds only spare work, so those of
+    a window that covers several forecasts will do.
+    """
+    sizes = np.abs(samples)
+    largest, rare = np.empty((2, len(first), len(samples)))
+    for start in range(0, len(first), FORECASTS_PER_SEARCH):
+        group = slice(start, start + FORECASTS_PER_SEARCH)
+        exceeding = int(2 * LEAST_PROBABILITY * (end[start] - first[start] - 1))
+        wider = sizes[:, first[start] : end[group][-1]]
+        top = np.partition(wider, -1 - exceeding, axis=1)[:, -1 - exceeding :]
+        largest[group], rare[group] = top.max(axis=1), top[:, 0]
+    return largest, rare
 
 
 def _weights(task: SecurityTask, last: Ints) -> _Weights:

@@ -7,7 +7,7 @@ from areas.powerflow.outages.factors import FROM_P, FROM_Q, TERMS, TO_P, TO_Q, O
 from areas.powerflow.outages.topology import OutageTopology
 from areas.quantities import ANGLE, MAGNITUDE, P, Q
 from cases.arrays import Bools, Floats, Ints
-from coordinator.security.carrying import carry
+from coordinator.security.carrying import carry_sizes
 from coordinator.security.model import SecurityLimits
 
 # The true change may exceed the linear one by this share of it. Reactive losses grow with the square of a
@@ -65,6 +65,19 @@ def _may_pass_voltages(vm: Floats, change: Floats, error: Floats, limits: Securi
 
 
 @kernel
+def _is_in_reach(terms: Floats, reach: Floats, rating: Floats) -> bool:
+    """Return whether the errors may overload a branch even without an outage."""
+    for branch in range(len(rating)):
+        p, q = (
+            abs(terms[branch, FROM_P]) + reach[branch],
+            abs(terms[branch, FROM_Q]) + reach[len(rating) + branch],
+        )
+        if p * p + q * q > rating[branch] * rating[branch]:
+            return True
+    return False
+
+
+@kernel
 def screen(
     factors: OutageFactors,
     topology: OutageTopology,
@@ -80,6 +93,10 @@ def screen(
         reach: the largest errors that they may have, as in `ErrorScenarios`.
     """
     needs_ac, branches = factors.is_rough.copy(), len(terms)
+    # Few outages relieve such a branch, so screening would cost more than it saves.
+    if _is_in_reach(terms, reach, limits.rating):
+        needs_ac.fill(True)
+        return needs_ac
     flow_change, flow_error = np.empty((2, branches)), np.empty((2, branches))
     state_change, vm_error = np.empty((2, len(vm))), np.empty(len(vm))
     for outage in range(len(needs_ac)):
@@ -92,10 +109,10 @@ def screen(
         if not needs_ac[outage]:
             _linear_change(of_flows, opened, terms, flow_change)
             for part in (P, Q):
-                carry(of_flows, opened, branches, part, part * branches, reach, False, flow_error[part])
+                carry_sizes(of_flows, opened, branches, part, part * branches, reach, flow_error[part])
             needs_ac[outage] = _may_overload(terms, flow_change, flow_error, limits.rating)
         if not needs_ac[outage]:
             _linear_change(of_states, opened, terms, state_change)
-            carry(of_states, opened, branches, MAGNITUDE, 2 * branches, reach, False, vm_error)
+            carry_sizes(of_states, opened, branches, MAGNITUDE, 2 * branches, reach, vm_error)
             needs_ac[outage] = _may_pass_voltages(vm, state_change, vm_error, limits)
     return needs_ac

@@ -10,7 +10,7 @@ from areas.powerflow.outages.topology import outage_topology
 from areas.quantities import AC, as_state
 from cases.network import PQ
 from cases.switching.configuration import ConfigurationHistory
-from coordinator.security import assessor, scenarios
+from coordinator.security import assessor, counting, scenarios
 from coordinator.security.model import SECURITY_FLAGS, PastErrors, SecurityLimits, SecurityModel, SecurityTask
 
 SAMPLES = 240
@@ -99,6 +99,44 @@ def test_probabilities_are_those_of_solving_every_scenario_in_ac(monkeypatch):
     voltages = trial.assess(rating, vm_min=np.percentile(vm_pu, 25)).voltages
     bus_13 = np.flatnonzero(trial.network.kind == PQ)[voltages.element] == trial.grid.node[12]
     assert voltages.probability[bus_13 & (voltages.outage == 3)] == pytest.approx([0.25], abs=0.06)
+
+
+def counted_plainly(solved, topology, factors, errors, limits):
+    """Return the probabilities (solved outages, branches), with every scenario counted for each."""
+    branches, shares = len(limits.rating), []
+    samples = (errors.gain[:, None] * errors.samples[:, errors.weight > 0])[: 2 * branches]
+    for outage, voltage in zip(solved.outage, solved.voltage, strict=True):
+        carrying = np.eye(2 * branches)
+        for entry in range(*topology.opened_start[outage : outage + 2]):
+            own = factors.flow[entry].reshape(2, 2, -1)
+            carrying[:, topology.opened[entry] + np.array([0, branches])] += (own[0] - own[1]).T
+        at_ends = voltage[solved.ends]
+        flows = at_ends * np.conj(np.einsum("bij,bj->bi", solved.admittance, at_ends)) * [1, -1]
+        flow = flows[np.arange(branches), abs(flows).argmax(axis=1)]
+        typical = (abs(carrying) @ errors.typical[: 2 * branches]).reshape(2, -1)
+        along = (abs(flow.real) * typical[0] + abs(flow.imag) * typical[1]) / abs(flow)
+        width = np.hypot(counting.SMOOTHING * along, counting.LEAST_SMOOTHING_PU)
+        p, q = np.split(carrying @ np.hstack([samples, -samples]), 2)
+        excess = (abs(flow + (p + 1j * q).T) ** 2 - limits.rating**2) / (4 * limits.rating * width)
+        share = np.clip(excess + 0.5, 0, 1).mean(axis=0)
+        share[topology.opened_by(outage)] = 0
+        shares.append(share)
+    return np.array(shares)
+
+
+def test_bounds_on_the_errors_change_no_probability(monkeypatch):
+    trial = Trial("case14", [[name] for name in ["1", "3", "5", "7", "9", "10", "12", "16"]] + [["4", "13"]])
+    find, given = assessor.find_overloads, []
+    monkeypatch.setattr(assessor, "find_overloads", lambda *each: given.append(each[:-1]) or find(*each))
+    intact_mva = 100 * abs(end_flows(trial.network, trial.network.voltage)).max(axis=1)
+    for margin in (1.0, 1.06, 1.1, 1.14):
+        overloads = trial.assess(margin * intact_mva).overloads
+        expected = counted_plainly(*given[-1])[1:]
+        outage, branch = np.nonzero(expected >= 0.01)
+        np.testing.assert_array_equal([overloads.outage, overloads.element], [outage, branch])
+        np.testing.assert_allclose(overloads.probability, expected[outage, branch], atol=1e-5)
+    assert ((expected > 0) & (expected < 0.01)).sum() > 5
+    assert ((expected > 0.01) & (expected < 0.05)).sum() > 5
 
 
 @pytest.mark.parametrize(("case", "spread"), [("case118", 0.02), ("case300", 0.0005)])
