@@ -8,9 +8,11 @@ from typing import Any, NoReturn
 
 import click
 
+from areacast.parallel.compiling import announce_first_use, showing_compilation
 from areacast.parallel.handlers import ignore_checkpoint_requests
 from areacast.parallel.launcher import current_launch, limit_threads
 from areacast.parallel.timeout import TIMEOUT_VARIABLE, parse_timeout
+from areas.numerics.garbage import skip_collection_at_exit
 from cases.errors import InputError, RunError, Stopped
 
 COMMANDS = (
@@ -28,6 +30,12 @@ COMMANDS = (
 PARALLEL_COMMANDS = ("run", "watch", "forecast", "powerflow", "doctor")
 # These commands get the option --timeout, with this default. `run` has a setting of that name.
 TIMEOUTS_S = {"forecast": 600, "powerflow": 600, "bench": 600, "doctor": 60}
+# Each of these commands needs the kernels of a package. The others that compile show it themselves.
+FIRST_COMPILED = {
+    "plan": "coordinator.planning.partition",
+    "powerflow": "areas.powerflow",
+    "bench": "areas.powerflow",
+}
 
 
 class LazyCommandGroup(click.Group):
@@ -40,6 +48,8 @@ class LazyCommandGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = importlib.import_module(f"areacast.commands.{cmd_name}").command
+        if cmd_name in FIRST_COMPILED:
+            command = _showing_compilation(command, FIRST_COMPILED[cmd_name])
         if cmd_name not in PARALLEL_COMMANDS and current_launch().stated_tasks != 1:
             command = _on_root_only(command)
         return _with_timeout(command, TIMEOUTS_S[cmd_name]) if cmd_name in TIMEOUTS_S else command
@@ -55,6 +65,18 @@ def _with_timeout(command: click.Command, default_s: int) -> click.Command:
     extended = copy.copy(command)
     extended.params = [*command.params, option]
     return extended
+
+
+def _showing_compilation(command: click.Command, package: str) -> click.Command:
+    def shown(**options: Any) -> Any:
+        quiet = options.get("quiet", False)
+        announce_first_use(package, quiet)
+        with showing_compilation(quiet):
+            return command.callback(**options) if command.callback else None
+
+    showing = copy.copy(command)
+    showing.callback = shown
+    return showing
 
 
 def _on_root_only(command: click.Command) -> click.Command:
@@ -96,6 +118,7 @@ def _refuse(message: str) -> NoReturn:
 def main() -> None:
     ignore_checkpoint_requests()
     limit_threads()
+    skip_collection_at_exit()
     try:
         sys.exit(areacast(prog_name="areacast", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -1,11 +1,15 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
+from areacast.parallel.compiling import SILENCE_VARIABLE
 from areacast.parallel.launcher import launcher_command, limit_threads
 
 limit_threads()
+# What a command prints must not depend on which tests have filled the cache before.
+os.environ[SILENCE_VARIABLE] = "1"
 
 
 def run_python(*arguments, ranks=1, timeout=240, **options):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from areacast.commands.reading import load_file_options
+from areacast.parallel.compiling import announce_first_use, showing_compilation
 from areacast.parallel.launcher import current_launch, launch
 
 if TYPE_CHECKING:
@@ -72,9 +73,11 @@ def command(files: tuple[str, ...], ranks: int, quiet: bool, **options: Any) -> 
     """
     if ranks > 1 and current_launch().tasks == 1:
         sys.exit(launch(ranks, sys.argv[1:]))
+    announce_first_use("areas.aggregation", quiet)
     from areacast.dayahead.api import forecast
 
-    result = forecast(files[0] if len(files) == 1 else files, progress=not quiet, **options)
+    with showing_compilation(quiet):
+        result = forecast(files[0] if len(files) == 1 else files, progress=not quiet, **options)
     if result is not None:
         if not quiet:
             click.echo("\n".join(result.summary["notes"]) + "\n")

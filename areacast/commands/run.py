@@ -1,11 +1,9 @@
 """`areacast run`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-import areacast
 from areacast.commands.ratings import rating_options
 from areacast.commands.reading import load_file_options, tag_options
 from areas.aggregation.rule_names import RULE_NAMES
@@ -93,6 +91,8 @@ def command(assignments: tuple[str, ...], **options: Any) -> None:
 
     CASE is case14, case118, case300, a network name from pandapower, or a grid file.
     """
+    from areacast.gridrun.api import run_and_print
+
     given = {key: value for key, value in options.items() if value not in (None, ())}
     if given.get("save_measurements") == "":
         given["save_measurements"] = True
@@ -102,7 +102,4 @@ def command(assignments: tuple[str, ...], **options: Any) -> None:
         from areacast.gridrun.config.toml_file import assigned, merged
 
         given = merged(assigned(assignments), given)
-    if run := areacast.run(**given):
-        click.echo(run)
-        report = Path(options["out"]) / "report.html"
-        click.echo(f"\nResults: {options['out']}" + (f"\nReport:  {report}" if report.exists() else ""))
+    run_and_print(**given)

@@ -7,17 +7,17 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from threadpoolctl import threadpool_limits
-
+from areacast.gridrun.execution.rehearsal import compiling_ahead
 from areacast.gridrun.execution.signals import Signals
+from areacast.parallel.compiling import announce_first_use, showing_compilation
 from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
-from areacast.parallel.remote import serve
 from areacast.parallel.spawn import call_on_ranks
-from areacast.parallel.transport import Transport
+from areas.numerics.garbage import paused_collection
 from cases.errors import InputError, Stopped
 
 if TYPE_CHECKING:
+    from areacast.parallel.transport import Transport
     from areacast.results import Run
 
 FilePath = str | os.PathLike[str]
@@ -52,19 +52,35 @@ def run(
         RunError: on a full disk, for example.
         Stopped: after the checkpoint that SIGTERM or Ctrl-C asked for.
     """
-    out = Path(out).expanduser()
-    arguments = (
-        given_settings(case, settings),
-        out,
-        Path(config).expanduser() if config else None,
-        resume,
-        quiet,
-    )
-    if not call_on_all_ranks(ranks, take_part, *arguments):
+    if not _start(
+        take_part, case, out=out, config=config, ranks=ranks, resume=resume, quiet=quiet, **settings
+    ):
         return None
     from areacast.results import open_run
 
     return open_run(out)
+
+
+def run_and_print(**arguments: Any) -> None:
+    """`run` for the command line. Rank 0 prints the scores, which spares this process the slow imports."""
+    _start(_take_part_and_print, arguments.pop("case", None), **arguments)
+
+
+def _start(
+    part: Callable[..., None],
+    case: Any,
+    /,
+    *,
+    out: FilePath,
+    config: FilePath | None = None,
+    ranks: int | None = None,
+    resume: bool = False,
+    quiet: bool = False,
+    **settings: Any,
+) -> bool:
+    folder, config_file = Path(out).expanduser(), Path(config).expanduser() if config else None
+    given = given_settings(case, settings)
+    return call_on_all_ranks(ranks, part, given, folder, config_file, resume, quiet, quiet=quiet)
 
 
 def given_settings(case: Any, settings: dict[str, Any]) -> dict[str, Any]:
@@ -75,13 +91,14 @@ def given_settings(case: Any, settings: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def call_on_all_ranks(ranks: int | None, function: Callable[..., None], *arguments: Any) -> bool:
+def call_on_all_ranks(ranks: int | None, function: Callable[..., None], *arguments: Any, quiet: bool) -> bool:
     """Start that many ranks, unless a launcher has done so. Returns whether this process gets the result."""
     launch = current_launch()
     if ranks is not None and not (isinstance(ranks, Integral) and ranks >= 1):
         raise InputError(f"--ranks must be a whole number of at least 1, not {ranks!r}")
     if launch.tasks > 1 and ranks not in (None, launch.tasks):
         raise InputError(f"--ranks is {ranks}, but the launcher started {launch.tasks}; leave --ranks out")
+    announce_first_use("areas.estimation", quiet)
     if launch.tasks == 1 and ranks and ranks > 1:
         call_on_ranks(ranks, function, *arguments)
     else:
@@ -90,11 +107,17 @@ def call_on_all_ranks(ranks: int | None, function: Callable[..., None], *argumen
 
 
 @contextmanager
-def taking_part(signals: Signals, timeout: object) -> Iterator[Transport | None]:
+def taking_part(signals: Signals, timeout: object, quiet: bool) -> Iterator["Transport | None"]:
     """Join the job. Rank 0 gets the transport. The others do what it scatters, and then get None."""
     patience_s = _start_patience_s(timeout)
     # The handlers are set twice, because MPICH takes SIGUSR1 for itself as it starts.
-    with signals.listening(), job(patience_s) as transport, signals.listening():
+    with (
+        signals.listening(),
+        job(patience_s) as transport,
+        signals.listening(),
+        showing_compilation(quiet),
+        compiling_ahead(transport.rank, transport.size),
+    ):
         if transport.rank > 0:
             transport.patience_s = patience_s
             _work_for_root(transport, signals)
@@ -104,10 +127,11 @@ def taking_part(signals: Signals, timeout: object) -> Iterator[Transport | None]
 def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: bool, quiet: bool) -> None:
     """Do this process's part of a run."""
     signals = Signals()
-    with taking_part(signals, given.get("timeout")) as transport:
+    with taking_part(signals, given.get("timeout"), quiet) as transport:
         if transport is None:
             return
-        from areacast.gridrun.execution.root import RootProcess
+        with paused_collection():
+            from areacast.gridrun.execution.root import RootProcess
 
         root = RootProcess(transport, out, quiet)
         with closing(root.folder), one_thread():
@@ -122,6 +146,18 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
         areacast.report(out, figures=settings.figures)
 
 
+def _take_part_and_print(given: Mapping[str, Any], out: Path, *others: Any) -> None:
+    take_part(given, out, *others)
+    if current_launch().rank == 0:
+        import click
+
+        from areacast.results import open_run
+
+        report = out / "report.html"
+        places = f"Results: {out}" + (f"\nReport:  {report}" if report.exists() else "")
+        click.echo(f"{open_run(out)}\n\n{places}")
+
+
 def _start_patience_s(timeout: object) -> float:
     """Until rank 0 has read the input, the others know no setting but those that they were given."""
     if isinstance(timeout, Real) and float(timeout) > 0:
@@ -129,11 +165,15 @@ def _start_patience_s(timeout: object) -> float:
     return START_PATIENCE_S
 
 
-def _work_for_root(transport: Transport, signals: Signals) -> None:
+def _work_for_root(transport: "Transport", signals: Signals) -> None:
     """Do what rank 0 assigns: hold some areas, or make some Monte Carlo repeats."""
-    from areacast.gridrun.execution.worker import AreaAssignment, AreaWorker
+    # This is done in the time that rank 0 takes to read the input.
+    with paused_collection():
+        from areacast.gridrun.execution.worker import AreaAssignment, AreaWorker
+        from areacast.parallel.remote import serve
+        from areas.numerics.kernel import start_runtime
 
-    _warm_up()
+        start_runtime()
     assignment: Any = transport.scatter(list)
     with one_thread():
         if isinstance(assignment, AreaAssignment):
@@ -143,16 +183,8 @@ def _work_for_root(transport: Transport, signals: Signals) -> None:
             assignment.run(transport, signals)
 
 
-def _warm_up() -> None:
-    """Load what the first block needs, in the time that rank 0 takes to read the input."""
-    import numpy as np
-    import scipy.optimize  # noqa: F401
-
-    from areas.prediction.history import SeriesHistory
-
-    SeriesHistory(1, (1,), 24).extend(np.zeros((1, 1)))
-
-
 def one_thread() -> Any:
     """The matrices are small, and ranks do the work in parallel. A limit that the user has set is kept."""
+    from threadpoolctl import threadpool_limits
+
     return threadpool_limits(None if any(name in os.environ for name in THREAD_VARIABLES) else 1)

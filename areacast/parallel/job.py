@@ -9,19 +9,21 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from areacast.parallel.launcher import Launch, current_launch
 from areacast.parallel.timeout import DEFAULT_TIMEOUT_S, timeout_s
-from areacast.parallel.transport import Transport
 from cases.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from areacast.parallel.transport import Transport
 
 START_PATIENCE_S = DEFAULT_TIMEOUT_S
 SHORTEST_START_PATIENCE_S = 60.0
 
 
 @contextmanager
-def job(start_patience_s: float | None = None) -> Iterator[Transport]:
+def job(start_patience_s: float | None = None) -> Iterator["Transport"]:
     """Provide this process's transport. It uses MPI under a launcher, and loads no MPI library otherwise.
 
     Check input inside `Transport.scatter` or `broadcast`, so that every rank raises the same InputError.
@@ -34,6 +36,9 @@ def job(start_patience_s: float | None = None) -> Iterator[Transport]:
         start_patience_s: how long to wait for the other ranks to start. A caller that gives this also sets
             the transport's `patience_s` itself, and its ranks count as silent while they compute.
     """
+    # A process that only starts a launcher imports this module too, and has no use for numpy.
+    from areacast.parallel.transport import Transport
+
     launch = current_launch()
     if launch.stated_tasks == 1 or start_mpi(launch, start_patience_s) == 1:
         yield Transport()

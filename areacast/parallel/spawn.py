@@ -20,6 +20,7 @@ from areacast.parallel.launcher import (
     start_ranks,
     wait_for_job,
 )
+from areas.numerics.garbage import skip_collection_at_exit
 from cases.errors import InputError, RunError
 
 
@@ -65,6 +66,7 @@ def _main(folder: Path) -> None:
     """The program of each new rank."""
     ignore_checkpoint_requests()
     limit_threads()
+    skip_collection_at_exit()
     from areacast.parallel.job import job
 
     is_root = current_launch().rank == 0

@@ -60,7 +60,7 @@ def watch(
         wait_s=float(wait),
         quiet=quiet,
     )
-    if not call_on_all_ranks(ranks, take_part, request):
+    if not call_on_all_ranks(ranks, take_part, request, quiet=quiet):
         return None
     from areacast.gridrun.storage.folder import SUMMARY
     from areacast.results import open_run
@@ -71,7 +71,7 @@ def watch(
 def take_part(request: WatchRequest) -> None:
     """Do this process's part of a watch."""
     signals = Signals()
-    with taking_part(signals, request.given.get("timeout")) as transport:
+    with taking_part(signals, request.given.get("timeout"), request.quiet) as transport:
         if transport is None:
             return
         from areacast.watching.root import WatchProcess

@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
+from areas.numerics.activity import private_cache
 from areas.numerics.fingerprint import read_extension_sources
 from areas.numerics.kernel_cache import KernelCache, argument_types
 from areas.numerics.kernel_dispatcher import KernelDispatcher
@@ -44,6 +47,12 @@ def cache_folder() -> Path | None:
     return Path(statistics.cache_path) if statistics else None
 
 
+def start_runtime() -> None:
+    """Do what the first kernel to be loaded would have to do. A rank calls this while it has no work."""
+    if not numba.config.DISABLE_JIT:
+        rtsys.initialize(cpu_target.target_context)
+
+
 def _attach_cache(dispatcher: Any) -> None:
     build = f"{OPTIONS} {sorted(FAST_MATH)} {dispatcher.targetctx.codegen().magic_tuple()}"
     try:
@@ -63,7 +72,7 @@ def _attach_cache(dispatcher: Any) -> None:
 
 def _private_folder() -> str:
     """Return a folder for this user's runs on this host. It holds code, so no one else may write in it."""
-    folder = Path(tempfile.gettempdir(), f"areacast-kernels-{os.getuid()}")
+    folder = private_cache()
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, exist_ok=True)
         found = folder.lstat()

@@ -24,6 +24,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
+from areas.numerics import activity
 from areas.numerics.fingerprint import fingerprint
 from areas.numerics.locks import take_lock
 
@@ -46,6 +47,7 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], build: str) -> None:
         super().__init__(function)
         self._function = function
+        self._fingerprints: dict[tuple[Any, ...], bytes] = {}
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         self._build = f"{build} {versions} {numba.config.BOUNDSCHECK} {int(numba.config.OPT)}"
 
@@ -77,11 +79,16 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
         On a file system without locks every rank compiles, which is slower but safe.
         """
+        name = f"{self._function.__module__}.{self._function.__name__}"
         with contextlib.ExitStack() as stack:
             if self._read(signature) is None:
                 with contextlib.suppress(OSError):
                     file = stack.enter_context(self._path(signature).with_suffix(".lock").open("a"))
-                    take_lock(file, LONGEST_COMPILATION_S)
+                    if not take_lock(file, 0):
+                        with activity.reporting(name, is_waiting=True):
+                            take_lock(file, LONGEST_COMPILATION_S)
+                if self._read(signature) is None:
+                    stack.enter_context(activity.reporting(name, is_waiting=False))
             yield
 
     def _read(self, signature: Any) -> bytes | None:
@@ -93,8 +100,9 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         return code if header == self._header(signature, code) else None
 
     def _header(self, signature: Any, code: bytes) -> bytes:
-        sources = fingerprint(self._function, argument_types(signature))
-        return sources + hashlib.sha256(COMPILER_HASH + code).digest()
+        if (kinds := argument_types(signature)) not in self._fingerprints:
+            self._fingerprints[kinds] = fingerprint(self._function, kinds)
+        return self._fingerprints[kinds] + hashlib.sha256(COMPILER_HASH + code).digest()
 
     def _path(self, signature: Any) -> Path:
         name = f"{self._function.__module__}.{self._function.__qualname__}"
@@ -111,7 +119,8 @@ def _outside_symbols(compiled: Any) -> list[str]:
     """Return the names of the functions and variables that compiled code expects to find in the process."""
     module = compiled.library._final_module
     names = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]
-    return [name for name in names if not name.startswith("llvm.")]
+    of_runtime = {function.name for function in rtsys.library.get_defined_functions()}
+    return [name for name in names if not name.startswith("llvm.") and name not in of_runtime]
 
 
 def _provide(symbols: list[str], target_context: Any) -> None:

@@ -1,10 +1,9 @@
 """The object that stands for a kernel, and compiles it for each set of argument types that it meets."""
 
-import contextlib
 import functools
 import gc
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
@@ -12,6 +11,8 @@ import numba
 from numba import types
 from numba.core import typing
 from numba.core.registry import CPUDispatcher
+
+from areas.numerics.garbage import paused_collection
 
 _CONSTANTS = types.IntegerLiteral, types.BooleanLiteral
 _IN_ONE_PROGRAM = ContextVar("in one program", default=False)
@@ -61,7 +62,7 @@ class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
         return self._translations[args]
 
     def _compile_for_python(self, args: Any, return_type: Any) -> Any:
-        with _without_garbage_collection():
+        with paused_collection():
             token = _IN_ONE_PROGRAM.set(True)
             try:
                 from areas.numerics.kernel_compiler import build_for_python
@@ -76,15 +77,3 @@ class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
         message = f"kernels compile slowly with numba {numba.__version__}: {failure!r:.300}"
         warnings.warn(message, RuntimeWarning, stacklevel=1)
         return compiled
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Compiling makes millions of objects that refer to each other, and searching them is a seventh of it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -1,17 +1,23 @@
-"""Reads a run's tables one Parquet part at a time, so that memory does not grow with the run's length."""
+"""Reads a run's tables a few Parquet parts at a time, so that memory does not grow with the run."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from areacast.parallel.launcher import usable_cores
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
+
+MOST_THREADS = 4
+T = TypeVar("T")
 
 
 class HorizonRows(NamedTuple):
@@ -70,18 +76,36 @@ def read_by_horizon(
         whole_run: the columns to read from every part.
         recent: the columns to read only from the parts that hold the timeline's recent steps.
     """
-    needs_recent = True
-    for part in reversed(parts(table) if elements else []):
-        names = [*whole_run, *(recent if needs_recent else [])]
-        if not names:
-            return
-        rows = read_part(part, ["time", "horizon", *names])
+
+    def read(part: Path, names: Sequence[str]) -> tuple[Ints, list[HorizonRows]]:
+        rows, found = read_part(part, ["time", "horizon", *names]), []
         step, horizon = timeline.steps(rows["time"], elements), rows["horizon"].to_numpy()[::elements]
         columns = {name: rows[name].to_numpy().reshape(-1, elements) for name in names}
-        needs_recent = needs_recent and bool((step >= min(timeline.recent_from)).all())
         for horizon_index, shown in enumerate(timeline.horizons):
             # While a run is under way, its tables may hold more steps than its summary counts.
             wanted = (horizon == shown) & (step < timeline.end(shown))
             if wanted.any():
                 selected = {name: column[wanted] for name, column in columns.items()}
-                yield HorizonRows(horizon_index, step[wanted], selected)
+                found.append(HorizonRows(horizon_index, step[wanted], selected))
+        return step, found
+
+    unread = parts(table) if elements else []
+    while unread and recent:
+        step, found = read(unread.pop(), [*whole_run, *recent])
+        yield from found
+        if (step < min(timeline.recent_from)).any():
+            break
+    for _, found in _read_ahead(lambda part: read(part, whole_run), unread[::-1] if whole_run else []):
+        yield from found
+
+
+def _read_ahead(read: Callable[[Path], T], files: Sequence[Path]) -> Iterator[T]:
+    """Yield what is read from each file in turn, while other threads read the next few."""
+    threads = min(usable_cores(), MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[T]] = deque()
+        for file in files:
+            pending.append(pool.submit(read, file))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)

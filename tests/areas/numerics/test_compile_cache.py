@@ -121,3 +121,8 @@ def test_a_kernel_that_returns_an_array_loads_after_a_caller_of_it(python, tmp_p
     for _ in range(2):
         ended = python("-B", tmp_path / "caller.py")
         assert ended.stdout.startswith("[2.] [2.]"), ended.stderr
+
+
+def test_a_stored_kernel_loads_without_numbas_compiler(use):
+    use()
+    assert use(before="entry(1.0); import sys; assert 'numba.np.linalg' not in sys.modules")[:2] == (2, 0)

@@ -1,0 +1,93 @@
+"""Compiles the predictors' kernels on a core that would be idle while the estimator's are compiled.
+
+A kernel's argument types are known only when it is called. So the predictors are run on a few days of a small
+grid, and their forecasts are thrown away. The run then finds their kernels in the cache.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from areacast.parallel.launcher import current_launch, usable_cores
+from areas.numerics import activity
+
+# By then every default predictor has begun to learn.
+REHEARSED_DAYS = 12
+
+
+@contextmanager
+def compiling_ahead(rank: int, ranks: int) -> Iterator[None]:
+    """While this is open, have the predictors compiled alongside if the cache turns out to lack a kernel.
+
+    A worker does it when it would wait for another's kernel. A sole worker leaves it to a child process.
+    """
+    rank_on_host = current_launch().rank_on_host
+    works_alone = ranks <= 2 and rank == ranks - 1 and usable_cores() > 1
+    # Of two workers on a host at least one has to wait, and more could only wait for that one.
+    stands_by = ranks > 2 and (rank if rank_on_host is None else rank_on_host) in (1, 2)
+    has_begun = False
+
+    def begin(compilation: activity.Compilation | None) -> None:
+        nonlocal has_begun
+        if compilation and not has_begun and (works_alone or (stands_by and compilation.is_waiting)):
+            has_begun = True
+            if works_alone:
+                stack.enter_context(_rehearsing_in_child())
+            else:
+                rehearse()
+
+    with ExitStack() as stack:
+        stack.enter_context(activity.listening(begin))
+        yield
+
+
+def rehearse() -> None:
+    import numpy as np
+
+    from areacast.gridrun.config.settings import checked
+    from areacast.gridrun.setup.inputs import read_inputs
+    from areas.ahead import KnownAhead
+    from areas.prediction.area_predictors import AreaPredictors
+    from areas.prediction.calendar import Conditions
+    from cases.grids.catalogue import load_case
+
+    settings = checked({"case": "case14", "areas": 1, "holidays": "none"})
+    setup = read_inputs(settings, load_case(settings.case), None).setup
+    (model,), clock = setup.area_models, setup.clock
+    steps, nodes = REHEARSED_DAYS * clock.steps_per_day, model.network.all_closed.nodes
+    random = np.random.default_rng(0)
+    power, state = (
+        random.uniform(1, 2, (steps, count, settings.components)) for count in (len(model.injections), nodes)
+    )
+    conditions = Conditions.at(clock.times(0, steps), [clock.step], None, None, np.full(steps, np.nan))
+    predictors = AreaPredictors(model.injections, nodes, model.options)
+    predictors.advance(power, state, np.zeros(steps), np.zeros(steps, bool), conditions, KnownAhead())
+
+
+@contextmanager
+def _rehearsing_in_child() -> Iterator[None]:
+    """The run does not depend on the child, since it compiles whatever the child has not."""
+    child = None
+    with suppress(OSError):
+        search_path = os.pathsep.join(str(Path(folder)) for folder in sys.path)
+        child = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            env=os.environ | {"PYTHONPATH": search_path},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+    try:
+        yield
+    finally:
+        if child:
+            child.kill()
+            child.wait()
+
+
+if __name__ == "__main__":
+    rehearse()

@@ -1,0 +1,90 @@
+"""What the first use shows while it compiles, and what a process imports before it has work."""
+
+import os
+import time
+
+import pytest
+
+from areacast.gridrun.execution import rehearsal
+from areacast.parallel import compiling
+from areacast.parallel.launcher import TERMINAL_VARIABLE
+from areas.numerics import activity
+
+REHEARSE_THEN_RUN = """
+import sys
+import areacast
+from areacast.gridrun.execution.rehearsal import rehearse
+from areas.numerics.kernel_dispatcher import KernelDispatcher
+
+def of_predictors():
+    modules = [each for name, each in sys.modules.items() if name.startswith(("areas.pre", "areas.learn"))]
+    kernels = [each for module in modules for each in vars(module).values() if type(each) is KernelDispatcher]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+rehearse()
+rehearsed = of_predictors()
+areacast.run("case14", areas=2, hours=400, out=sys.argv[1], quiet=True, report=False)
+assert rehearsed and rehearsed == of_predictors(), rehearsed ^ of_predictors()
+assert "scipy.optimize" not in sys.modules and "sklearn" not in sys.modules
+"""
+
+
+@pytest.fixture
+def spoken(monkeypatch):
+    monkeypatch.delenv(compiling.SILENCE_VARIABLE)
+    monkeypatch.setattr(compiling, "LINE_EVERY_S", 0.02)
+    monkeypatch.setattr(compiling, "LOOK_EVERY_S", 0.01)
+
+
+def test_only_the_first_use_tells_of_compiling(cli, tmp_path, spoken):
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+    first, second = (cli("plan", "case14", "--areas", 2, **options) for _ in range(2))
+    announcement, *lines = first.stderr.splitlines()
+    assert announcement == compiling.FIRST_USE
+    assert lines and all(line.startswith("Compiling coordinator.planning") for line in lines)
+    assert (second.stderr, second.stdout) == ("", first.stdout)
+
+
+@pytest.mark.parametrize("on_terminal", [False, True])
+def test_lines_keep_coming_during_one_long_compilation(capsys, monkeypatch, spoken, on_terminal):
+    monkeypatch.setenv(TERMINAL_VARIABLE, "1" * on_terminal)
+    written = ""
+    with compiling.showing_compilation(quiet=False), activity.reporting("wls.fit", is_waiting=False):
+        while written.count("Compiling wls.fit") < 3:
+            time.sleep(0.01)
+            written += capsys.readouterr().err
+    assert ("\x1b" in written) == on_terminal
+
+
+def test_a_quiet_command_says_nothing(capsys, monkeypatch, tmp_path, spoken):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    compiling.announce_first_use("areas.estimation", quiet=True)
+    with compiling.showing_compilation(quiet=True), activity.reporting("wls.fit", is_waiting=False):
+        time.sleep(0.1)
+    assert capsys.readouterr().err == ""
+    compiling.announce_first_use("areas.estimation", quiet=False)
+    assert capsys.readouterr().err == f"{compiling.FIRST_USE}\n"
+
+
+@pytest.mark.parametrize(
+    ("rank", "is_waiting", "rehearsals"),
+    [(1, True, 1), (2, True, 1), (1, False, 0), (0, True, 0), (3, True, 0)],
+)
+def test_a_worker_that_would_wait_rehearses_once(monkeypatch, rank, is_waiting, rehearsals):
+    calls = []
+    monkeypatch.setattr(rehearsal, "rehearse", lambda: calls.append(rank))
+    with rehearsal.compiling_ahead(rank, ranks=5):
+        for _ in range(2):
+            with activity.reporting("wls.fit", is_waiting=is_waiting):
+                pass
+    assert len(calls) == rehearsals
+
+
+def test_the_rehearsal_compiles_just_what_a_runs_predictors_use(python, tmp_path):
+    ended = python("-c", REHEARSE_THEN_RUN, tmp_path / "run")
+    assert ended.returncode == 0, ended.stderr
+
+
+def test_the_process_that_starts_the_ranks_imports_no_numerical_library(python):
+    ended = python("-c", "import sys, areacast.cli, areacast.gridrun.api; print(*sys.modules)")
+    assert "areacast.cli" in ended.stdout and "numpy" not in ended.stdout.split()
