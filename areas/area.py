@@ -15,10 +15,12 @@ from areas.frame import ALIGNING_AREA, frame_report, in_case_frame, leads_over_c
 from areas.messages import (
     AreaHealth,
     AreaInput,
+    AreaOutput,
     AreaReport,
     AreaTopology,
     BoundaryEstimate,
     BoundaryReadings,
+    BoundaryReport,
     Exchange,
     NeighbourPredictions,
     SharedPredictions,
@@ -33,7 +35,9 @@ from cases.measurements.meters import VOLTAGE_MAGNITUDES, Readings
 # An area sends no prediction of a neighbour's state if its own estimate of it has a larger variance.
 UNOBSERVED_VARIANCE = 0.02**2
 
-AreaSteps = Generator[Exchange, dict[int, Any], AreaReport]
+AreaSteps = Generator[Exchange, dict[int, Any], AreaOutput]
+# An area predicts from its exchange of this topic on. Until then it estimates.
+TOTAL_LOAD = "load"
 
 
 class FitQuality(NamedTuple):
@@ -90,7 +94,7 @@ class Area:
         shared = collect_predictions(
             self.model, estimate.state, forecast.state.mean, quality.residual, predictions
         )
-        return self._report(estimate, quality, forecast, shared)
+        return self._output(estimate, quality, forecast, shared)
 
     def _asked_for_voltage(self, readings: Readings) -> int | None:
         """An area needs its upstream neighbour's estimate for the scans in which it reads no voltage."""
@@ -164,7 +168,7 @@ class Area:
 
     def _send_total_load(self, estimate: Estimate) -> Exchange:
         total = estimate.power.mean[:, self.model.injections.loads, P].sum(axis=1)
-        return Exchange("load", dict.fromkeys(self.neighbours, total), self.neighbours)
+        return Exchange(TOTAL_LOAD, dict.fromkeys(self.neighbours, total), self.neighbours)
 
     def _predict(
         self,
@@ -193,26 +197,31 @@ class Area:
         }
         return Exchange("predictions", outgoing, self.neighbours)
 
-    def _report(
+    def _output(
         self, estimate: Estimate, quality: FitQuality, forecast: LocalForecast, shared: SharedPredictions
-    ) -> AreaReport:
+    ) -> AreaOutput:
         model = self.model
         state_forecast = forecast.state.at(np.s_[:, :, : model.own_nodes])
-        combined = self.shared_weights.combine(shared, estimate.state.mean[:, model.shared_nodes])
+        shared_state = estimate.state.at(np.s_[:, model.shared_nodes])
+        combined = self.shared_weights.combine(shared, shared_state.mean)
         if self.options.owners_hold_weights:
             state_forecast.mean[:, :, model.shared_nodes] = combined.forecast
-        return AreaReport(
+        boundary = BoundaryReport(
+            topology=AreaTopology(estimate.configurations, estimate.tie_flow, estimate.misfit),
+            state=shared_state,
+            shared=shared,
+            weights=combined.weights if self.options.owners_hold_weights else None,
+        )
+        report = AreaReport(
             state=estimate.state.at(np.s_[:, : model.own_nodes]),
             power=estimate.power,
             flow=estimate.flow.at(np.s_[:, model.own_branches]),
             total_load_variance=estimate.total_load_variance,
             filled=estimate.filled,
             health=AreaHealth(estimate.meter_status, quality.silent, quality.gated, estimate.unsolved),
-            topology=AreaTopology(estimate.configurations, estimate.tie_flow, estimate.misfit),
             state_forecast=state_forecast,
             power_forecast=forecast.power,
             load_spread=forecast.load_spread,
             is_scheduled=forecast.is_scheduled,
-            shared=shared,
-            weights=combined.weights if self.options.owners_hold_weights else None,
         )
+        return AreaOutput(boundary, report)

@@ -106,18 +106,31 @@ class AreaTopology(NamedTuple):
     misfit: Bools
 
 
+class BoundaryReport(NamedTuple):
+    """What an area tells the coordinator: what it believes of its subnetwork, and of its shared states.
+
+    Attributes:
+        state: (steps, shared nodes, components) its estimates.
+        weights: in the shape of `shared.state`, if the area holds the weights of its shared states.
+    """
+
+    topology: AreaTopology
+    state: Gaussian
+    shared: SharedPredictions
+    weights: Floats | None
+
+
 class AreaReport(NamedTuple):
-    """What an area tells the coordinator about its own nodes, injections and branches.
+    """An area's estimates and forecasts of its own nodes, injections and branches, for step 6.
 
     Attributes:
         state, power, flow: estimates, (steps, elements, components).
         total_load_variance: (steps,) of the estimate of the area's total active load.
         filled: (steps, injections, components) where a pseudo-measurement replaced the reading.
-        state_forecast, power_forecast: (horizons, steps, elements, components), by the step of issue.
+        state_forecast, power_forecast: (horizons, steps, elements, components), by the step of issue. If the
+            area holds the weights of its shared states, these are already combined.
         load_spread: (horizons, steps, loads) as in `LoadGroupForecast`.
         is_scheduled: (horizons, steps, generators) where a schedule has gone into the forecast.
-        weights: in the shape of `shared.state`, if the area holds the weights of its shared states. In that
-            case `state_forecast` has the combined predictions of those states already.
     """
 
     state: Gaussian
@@ -126,10 +139,29 @@ class AreaReport(NamedTuple):
     total_load_variance: Floats
     filled: Bools
     health: AreaHealth
-    topology: AreaTopology
     state_forecast: Gaussian
     power_forecast: Gaussian
     load_spread: Floats
     is_scheduled: Bools
-    shared: SharedPredictions
-    weights: Floats | None
+
+    def during(self, steps: slice) -> "AreaReport":
+        of_horizons = (slice(None), steps)
+        return AreaReport(
+            state=self.state.at(steps),
+            power=self.power.at(steps),
+            flow=self.flow.at(steps),
+            total_load_variance=self.total_load_variance[steps],
+            filled=self.filled[steps],
+            health=AreaHealth(*(array[steps] for array in self.health)),
+            state_forecast=self.state_forecast.at(of_horizons),
+            power_forecast=self.power_forecast.at(of_horizons),
+            load_spread=self.load_spread[of_horizons],
+            is_scheduled=self.is_scheduled[of_horizons],
+        )
+
+
+class AreaOutput(NamedTuple):
+    """All that an area has made of a block."""
+
+    boundary: BoundaryReport
+    report: AreaReport

@@ -23,6 +23,15 @@ class OperatingPoint(NamedTuple):
         return OperatingPoint(self.state - other.state, self.load - other.load, self.flow - other.flow)
 
 
+class Margins(NamedTuple):
+    """Half the width of each interval. Each array is (steps, elements)."""
+
+    vm: Floats
+    load: Floats
+    flow: Floats
+    total: Floats
+
+
 class GridForecast(NamedTuple):
     """What is issued for one horizon. Each array has one row for each step of issue.
 

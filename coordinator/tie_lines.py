@@ -27,6 +27,7 @@ LEAST_VARIANCE = 1e-10
 class TieLineStatus:
     """Attributes:
     ties: the branches that are tie lines.
+    shared_ends: (ties, 2) the positions of their ends among the shared nodes of all the areas.
     found_open: (ties,) those that are open although both their areas take them to be closed.
     evidence: (ties,) what the last steps say for the opposite.
     """
@@ -44,10 +45,15 @@ class TieLineStatus:
             )
             for area in index_maps
         ]
+        shared_nodes = np.concatenate([area.shared_nodes for area in index_maps])
+        self.shared_ends = np.argsort(shared_nodes)[np.searchsorted(np.sort(shared_nodes), self.network.ends)]
         self.found_open, self.evidence = np.zeros(len(self.ties), bool), np.zeros(len(self.ties))
 
     def closed(self, areas: Sequence[AreaTopology], state: Gaussian) -> Bools:
-        """(steps, ties). A line that one area finds open is open, unless the other sees it carry power."""
+        """(steps, ties). A line that one area finds open is open, unless the other sees it carry power.
+
+        `state` is the estimate at the shared nodes of all the areas.
+        """
         steps, _, components = state.mean.shape
         flow = Gaussian(*np.empty((2, steps, len(self.ties), 2, components)))
         areas_open = np.zeros((steps, len(self.ties)), np.int8)
@@ -66,7 +72,7 @@ class TieLineStatus:
 
     def _cost_if_closed(self, flow: Gaussian, state: Gaussian) -> Floats:
         """(steps, ties) how far the estimated flows are from those that the voltages would drive."""
-        network, at_ends = self.network, state.at(np.s_[:, self.network.ends])
+        network, at_ends = self.network, state.at(np.s_[:, self.shared_ends])
         if state.mean.shape[-1] == AC:
             voltage = magnitudes(at_ends.mean) * np.exp(1j * at_ends.mean[..., ANGLE])
             power = voltage * np.einsum("bij,tbj->tbi", network.admittance, voltage).conj()

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from areas.messages import AreaTopology
+from areas.messages import AreaTopology, BoundaryReport
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Ints
 from cases.switching.configuration import Configuration, ConfigurationHistory
@@ -20,6 +20,9 @@ class GridTopology(NamedTuple):
     configurations: ConfigurationHistory
     misfit: Bools
 
+    def during(self, steps: slice) -> "GridTopology":
+        return GridTopology(self.configurations.during(steps), self.misfit[steps])
+
 
 class TopologyJoiner:
     """Each element is as its own area has it. A tie line's own area is that of its from end."""
@@ -31,9 +34,10 @@ class TopologyJoiner:
         self.own_branches = [np.isin(area.subnetwork.branches, area.branches) for area in index_maps]
         self.tie_lines = TieLineStatus(network, index_maps)
 
-    def join(self, areas: Sequence[AreaTopology], state: Gaussian) -> GridTopology:
-        """`state` is the estimate of the whole grid."""
-        misfit = np.zeros(state.mean.shape[:2], bool)
+    def join(self, reports: Sequence[BoundaryReport]) -> GridTopology:
+        areas = [report.topology for report in reports]
+        state = Gaussian(*map(np.hstack, zip(*(report.state for report in reports), strict=True)))
+        misfit = np.zeros((len(state.mean), self.network.all_closed.nodes), bool)
         for index_map, area in zip(self.index_maps, areas, strict=True):
             if area.misfit.any():
                 misfit[:, index_map.subnetwork.nodes] |= area.misfit

@@ -6,24 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from areas.aggregation.shared_states import SharedStateWeights
-from areas.messages import AreaReport
+from areas.messages import BoundaryReport
 from areas.options import AreaOptions
 from cases.arrays import Floats
-from coordinator.assembly import GridReport
 from coordinator.decomposition import AreaIndexMap
 
 
 class CombinedStates(NamedTuple):
-    """The forecast of every state, and what went into those of the shared ones.
+    """The forecasts of the shared states, and what went into them. All are in the order of their owners.
 
     Attributes:
-        state: (horizons, steps, nodes, components).
-        predictions, weights: (horizons, steps, predictions, components), by owner, shared node and expert.
+        state: (horizons, steps, shared nodes, components). It has no nodes if the owners hold the weights.
+        predictions, weights: (horizons, steps, predictions, components), by shared node and expert.
     """
 
     state: Floats
     predictions: Floats
     weights: Floats
+
+    def during(self, steps: slice) -> "CombinedStates":
+        return CombinedStates(*(array[:, steps] for array in self))
 
 
 class GridWeights:
@@ -41,17 +43,20 @@ class GridWeights:
             for area in index_maps
         ]
 
-    def combine(self, reports: Sequence[AreaReport], grid: GridReport) -> CombinedStates:
-        state = grid.state_forecast.mean.copy()
-        predictions, weights = [], []
-        for area, report, held in zip(self.index_maps, reports, self.by_owner, strict=True):
-            area_weights = report.weights
-            if area_weights is None:
-                combined = held.combine(report.shared, grid.state.mean[:, area.shared_nodes])
-                state[:, :, area.shared_nodes], area_weights = combined.forecast, combined.weights
-            predictions.append(_of_present_experts(report.shared.state, area))
-            weights.append(_of_present_experts(area_weights, area))
-        return CombinedStates(state, np.concatenate(predictions, axis=2), np.concatenate(weights, axis=2))
+    def combine(self, reports: Sequence[BoundaryReport]) -> CombinedStates:
+        by_owner = map(self._of_owner, self.index_maps, self.by_owner, reports)
+        return CombinedStates(*(np.concatenate(arrays, axis=2) for arrays in zip(*by_owner, strict=True)))
+
+    @staticmethod
+    def _of_owner(area: AreaIndexMap, held: SharedStateWeights, report: BoundaryReport) -> CombinedStates:
+        predictions = report.shared.state
+        if report.weights is None:
+            state, weights = held.combine(report.shared, report.state.mean)
+        else:
+            state, weights = predictions[:, :, :0, :, 0], report.weights
+        return CombinedStates(
+            state, _of_present_experts(predictions, area), _of_present_experts(weights, area)
+        )
 
 
 def _of_present_experts(array: Floats, area: AreaIndexMap) -> Floats:

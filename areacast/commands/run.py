@@ -82,6 +82,11 @@ def _choice(*words: str) -> click.Choice[str]:
     metavar="[FILE]",
     help="Keep the simulated readings in DIR/measurements, and in a .csv or .parquet FILE.",
 )
+@click.option(
+    "--tables",
+    metavar="NAMES",
+    help="Which of loads, states, flows, weights, warnings and meters to write, or none. [default: all]",
+)
 @click.option("--report/--no-report", default=None, help="Write DIR/report.html. [default: yes]")
 @click.option("--figures", is_flag=True, default=None, help="Also write the plots as PNG and PDF.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")

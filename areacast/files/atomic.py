@@ -15,14 +15,11 @@ def publishing(
 ) -> Iterator[Path]:
     """Yield the path of a draft to write. If the block succeeds, the draft replaces `path`.
 
-    The draft's name begins with a dot, so readers of a Parquet folder ignore it, and ends with the file's
-    name, so writers that go by the suffix choose the right format.
-
     Args:
         failure, advice: how a failed write is reported; see `reporting_write_errors`.
         sync: flush the draft to the disk before it is renamed, so that a power cut cannot leave it empty.
     """
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    draft = draft_of(path)
     with reporting_write_errors(path, failure, advice):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -33,6 +30,15 @@ def publishing(
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def draft_of(path: Path) -> Path:
+    """A name for this process's draft of a file.
+
+    It begins with a dot, so readers of a Parquet folder ignore it, and ends with the file's name, so writers
+    that go by the suffix choose the right format.
+    """
+    return path.with_name(f".{os.getpid()}.{path.name}")
 
 
 def stale_drafts(folder: Path, pattern: str) -> list[Path]:
@@ -55,7 +61,11 @@ def sync_to_disk(path: Path) -> None:
     is_windows = os.name == "nt"
     if is_windows and path.is_dir():
         return  # Windows cannot open a folder, and flushes only files that are open for writing.
-    descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
+    sync_descriptor(os.open(path, os.O_RDWR if is_windows else os.O_RDONLY))
+
+
+def sync_descriptor(descriptor: int) -> None:
+    """Wait until an open file has reached the disk, and close it."""
     try:
         os.fsync(descriptor)
     except OSError as error:

@@ -169,18 +169,13 @@ def _work_for_root(transport: "Transport", signals: Signals) -> None:
     """Do what rank 0 assigns: hold some areas, or make some Monte Carlo repeats."""
     # This is done in the time that rank 0 takes to read the input.
     with paused_collection():
-        from areacast.gridrun.execution.worker import AreaAssignment, AreaWorker
-        from areacast.parallel.remote import serve
+        import areacast.gridrun.execution.workers.rank_worker  # noqa: F401
         from areas.numerics.kernel import start_runtime
 
         start_runtime()
     assignment: Any = transport.scatter(list)
     with one_thread():
-        if isinstance(assignment, AreaAssignment):
-            transport.patience_s = assignment.timeout_s
-            serve(transport, AreaWorker(transport, assignment.models, assignment.area_count, signals))
-        else:
-            assignment.run(transport, signals)
+        assignment.run(transport, signals)
 
 
 def one_thread() -> Any:

@@ -19,7 +19,7 @@ from areacast.gridrun.execution.dispatcher import BlockDispatcher
 from areacast.gridrun.execution.run_state import RunState
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.tables.columns import as_plain_text
-from areacast.gridrun.output.writer import ResultWriter
+from areacast.gridrun.output.tally import RunTally
 from areacast.gridrun.setup import resuming
 from areacast.gridrun.setup.ahead import read_ahead
 from areacast.gridrun.setup.clock import RunClock
@@ -54,6 +54,7 @@ RUN_ONLY = (
     "repeats",
     "save_measurements",
     "block",
+    "tables",
     "stale_minutes",
 )
 # A saved forecaster holds the grid and the areas themselves, and copies of the other files.
@@ -157,7 +158,7 @@ class Forecaster:
         self._temperature = weather.mean() if len(weather) else self._temperature
         result = self._advance(readings, reports._replace(step=0 * reports.step))
         tables = writer.forecast_tables.of(writer.pending.just_issued(result))
-        tables["flags"] = writer.flags.of(result)
+        tables["flags"] = writer.flags.of(result, writer.flags.advance(result))
         tables["events"] = pa.concat_tables([*events, writer.events.of(result)])
         if writer.security:
             tables |= writer.security.tables.of(result.security)
@@ -224,8 +225,7 @@ class Forecaster:
         self._begin(replace(clock, start=clock.times(saved.steps - len(recent), 1)[0]), has_temperature)
         for first in range(0, len(recent), clock.steps_per_day):
             readings, temperature, reports = recent.block(first, clock.steps_per_day)
-            self._writer.record(self._advance(readings, reports, temperature))
-            self._writer.take_rows()
+            self._writer.advance(self._advance(readings, reports, temperature))
         return False
 
     def _copy_inputs(self) -> InputCopies:
@@ -264,8 +264,8 @@ class Forecaster:
             ahead.inputs,
         )
         self._dispatcher = BlockDispatcher(Transport(), setup, ahead.schedule)
-        self._writer = ResultWriter(setup)
-        self._state = RunState(self._dispatcher, self._writer, source=None)
+        self._writer = self._dispatcher.grid.writer
+        self._state = RunState(self._dispatcher, RunTally(setup), source=None)
         self._recent = RecentScans(self._meters.identity, clock.steps_per_day)
 
     def _skipped(self, time: pd.Timestamp) -> int:
@@ -292,6 +292,7 @@ class Forecaster:
         temperature = np.full(count, self._temperature) if temperature is None else temperature
         self._recent.add(readings, temperature, reports)
         self._steps += count
-        return self._dispatcher.process(
+        _, result = self._dispatcher.process(
             ScanBlock(first, times, self._converter.to_per_unit(readings), temperature, reports, truth=None)
         )
+        return result

@@ -18,6 +18,7 @@ import mpi4py
 import numpy as np
 
 from areacast.parallel.deadline import set_launcher_deadline
+from areacast.parallel.packing import packed, unpacked
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
@@ -32,7 +33,10 @@ HEADER_BYTES = 128
 PIECE_BYTES = 2**30
 LAST_PIECE, MORE_FOLLOW = 0, 1
 ANSWER_INTERVAL_S = 0.1
-LONGEST_SLEEP_S = 0.002
+# A rank sleeps for this share of the time that it has waited, so a long wait takes few polls.
+SLEEP_SHARE, SHORTEST_SLEEP_S, LONGEST_SLEEP_S = 0.2, 2e-5, 0.05
+# A large message moves only while both of its ranks poll.
+LONGEST_SLEEP_IN_TRANSFER_S = 0.004
 # A poll that takes longer than this means that this rank was suspended. That is not held against the others.
 LONGEST_POLL_S = 1.0
 PING, PONG, NOTHING = "ping", "pong", np.empty(0)
@@ -47,6 +51,11 @@ class IncomingPiece(NamedTuple):
     buffer: Floats
 
 
+class OutgoingPiece(NamedTuple):
+    destination: int
+    request: Any
+
+
 class MpiTransport(Transport):
     """Sends each message as one buffer: a short header with the label, type and shape, and then the numbers.
 
@@ -57,7 +66,7 @@ class MpiTransport(Transport):
         self._world = MPI.COMM_WORLD.Dup()
         super().__init__(self._world.Get_rank(), self._world.Get_size())
         self._unanswered: set[int] = set()
-        self._sending: list[Any] = []
+        self._sending: list[OutgoingPiece] = []
         self._receiving: list[IncomingPiece] = []
         self._earlier_pieces: defaultdict[int, list[Floats]] = defaultdict(list)
         self._lock = threading.RLock()  # The thread of `answering_while_busy` also sends and receives.
@@ -67,27 +76,37 @@ class MpiTransport(Transport):
         if rank == self.rank:
             super().send(rank, label, array)
             return
-        began = time.perf_counter()
-        header = json.dumps([label, array.dtype.str, array.shape]).encode().ljust(HEADER_BYTES)
-        buffer = np.empty(HEADER_BYTES + array.nbytes, dtype=np.uint8)
-        buffer[:HEADER_BYTES] = np.frombuffer(header, dtype=np.uint8)
-        buffer[HEADER_BYTES:].view(array.dtype).reshape(array.shape)[...] = array
-        with self._lock:
-            for start in range(0, len(buffer), PIECE_BYTES):
-                piece = buffer[start : start + PIECE_BYTES]
-                tag = MORE_FOLLOW if start + PIECE_BYTES < len(buffer) else LAST_PIECE
-                self._sending.append(self._world.Isend([piece, MPI.BYTE], rank, tag))
-        self.sent_bytes += len(buffer)
-        self.communication_s += time.perf_counter() - began
+        with self._communicating():
+            buffer = np.empty(HEADER_BYTES + array.nbytes, dtype=np.uint8)
+            buffer[HEADER_BYTES:].view(array.dtype).reshape(array.shape)[...] = array
+            self._start_sending(rank, [label, array.dtype.str, array.shape], buffer)
 
     def receive(self, rank: int, label: str) -> Floats:
         self.wait_until(lambda: self.has_message(rank, label))
         return super().receive(rank, label)
 
+    def send_object(self, rank: int, label: str, content: object) -> None:
+        """Its pickle passes only between the ranks of one job, and never through a file."""
+        if rank == self.rank:
+            super().send_object(rank, label, content)
+            return
+        with self._communicating():
+            buffer = packed(content, reserved=HEADER_BYTES)
+            self._start_sending(rank, [label, buffer.dtype.str, [len(buffer) - HEADER_BYTES]], buffer)
+
+    def receive_object(self, rank: int, label: str) -> Any:
+        if rank == self.rank:
+            return super().receive_object(rank, label)
+        buffer = self.receive(rank, label)
+        with self._communicating():
+            return unpacked(buffer)
+
+    def finish_sending(self, rank: int) -> None:
+        self.wait_until(lambda: all(piece.destination != rank for piece in self._sending))
+
     def progress(self) -> None:
-        began = time.perf_counter()
-        self._progress()
-        self.communication_s += time.perf_counter() - began
+        with self._communicating():
+            self._progress()
 
     @contextmanager
     def answering_while_busy(self) -> Iterator[None]:
@@ -135,10 +154,10 @@ class MpiTransport(Transport):
         """
         others = range(1, self.size) if self.rank == 0 else [0]
         half_time_s = self.patience_s * (0.5, 0.6, 0.7)[min(self.rank, 2)]
-        sleep_s, waited_s, has_pinged = 0.0, 0.0, False
+        first_poll, waited_s, has_pinged, cpu_began = time.monotonic(), 0.0, False, time.thread_time()
         while not done():
             began = time.monotonic()
-            sleep_s = self._poll(sleep_s)
+            self._poll(SLEEP_SHARE * (began - first_poll))
             waited_s += min(time.monotonic() - began, LONGEST_POLL_S)
             if waited_s < half_time_s:
                 continue
@@ -148,6 +167,7 @@ class MpiTransport(Transport):
             self._unanswered, waited_s, has_pinged = set(others), 0.0, True
             for rank in others:
                 self.send(rank, PING, NOTHING)
+        self.cpu_s += time.thread_time() - cpu_began
 
     def _silence_message(self, ranks: list[int]) -> str:
         who = f"rank {ranks[0]} has" if len(ranks) == 1 else f"ranks {', '.join(map(str, ranks))} have"
@@ -156,22 +176,40 @@ class MpiTransport(Transport):
             advice += "; then continue with --resume"
         return f"{who} not answered for {self.patience_s:g} s. {advice}"
 
-    def _poll(self, sleep_s: float) -> float:
-        """Advance the transfers, and sleep if no message arrived. Return the next, longer, time to sleep."""
+    @contextmanager
+    def _communicating(self) -> Iterator[None]:
+        began, cpu_began = time.perf_counter(), time.thread_time()
+        yield
+        self.communication_s += time.perf_counter() - began
+        self.cpu_s += time.thread_time() - cpu_began
+
+    def _start_sending(self, rank: int, header: list[Any], buffer: Floats) -> None:
+        """The header goes into the start of the buffer."""
+        buffer[:HEADER_BYTES] = np.frombuffer(json.dumps(header).encode().ljust(HEADER_BYTES), np.uint8)
+        with self._lock:
+            for start in range(0, len(buffer), PIECE_BYTES):
+                piece = buffer[start : start + PIECE_BYTES]
+                tag = MORE_FOLLOW if start + PIECE_BYTES < len(buffer) else LAST_PIECE
+                self._sending.append(OutgoingPiece(rank, self._world.Isend([piece, MPI.BYTE], rank, tag)))
+        self.sent_bytes += len(buffer)
+
+    def _poll(self, sleep_s: float) -> None:
+        """Advance the transfers, and sleep for about this long if none of them has ended."""
         began = time.perf_counter()
         if self._progress():
             self.communication_s += time.perf_counter() - began
-            return 0.0
-        time.sleep(sleep_s)
+            return
+        longest_s = LONGEST_SLEEP_IN_TRANSFER_S if self._sending or self._receiving else LONGEST_SLEEP_S
+        time.sleep(min(max(sleep_s, SHORTEST_SLEEP_S), longest_s))
         self.waiting_s += time.perf_counter() - began
-        return min(1.5 * sleep_s + 1e-5, LONGEST_SLEEP_S)
 
     def _progress(self) -> bool:
-        """Advance all transfers. Return whether any message or piece arrived."""
+        """Advance all transfers. Return whether any of them has ended."""
         with self._lock:
-            self._sending = [request for request in self._sending if not request.Test()]
             self._start_receiving()
-            return self._finish_receiving()
+            has_arrived, under_way = self._finish_receiving(), len(self._sending)
+            self._sending = [piece for piece in self._sending if not piece.request.Test()]
+            return has_arrived or len(self._sending) < under_way
 
     def _start_receiving(self) -> None:
         status = MPI.Status()

@@ -1,6 +1,7 @@
 """Rank 0 calls methods of objects that live on other ranks. Grid runs and power flows both work this way."""
 
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 from areacast.parallel.transport import Transport
@@ -12,7 +13,7 @@ class RemoteWorkers:
     """Rank 0's handle on one worker object on each of some ranks.
 
     A call returns at once, so several can be under way. Each worker answers its calls in order. Arguments
-    and answers travel as one pickled buffer, and so may be named types.
+    and answers travel as one pickled buffer, and so may be named types. The name of a method may be dotted.
 
     Args:
         local: the worker of rank 0, if it has one. It answers at once, and nothing is copied for it.
@@ -25,9 +26,22 @@ class RemoteWorkers:
 
     def call(self, rank: int, method: str, *arguments: Any) -> None:
         if rank == self._transport.rank:
-            self._local_answers.append(getattr(self._local, method)(*arguments))
+            self._local_answers.append(attrgetter(method)(self._local)(*arguments))
         else:
             self._transport.send_object(rank, CALL, (method, arguments, self._label))
+
+    def tell(self, rank: int, method: str, *arguments: Any) -> None:
+        """Make a call that has no answer."""
+        if rank == self._transport.rank:
+            attrgetter(method)(self._local)(*arguments)
+        else:
+            self._transport.send_object(rank, CALL, (method, arguments, None))
+
+    def has_answer(self, rank: int) -> bool:
+        """Whether `answer` would return at once."""
+        if rank == self._transport.rank:
+            return bool(self._local_answers)
+        return self._transport.has_message(rank, self._label)
 
     def answer(self, rank: int) -> Any:
         """Wait for the result of the oldest unanswered call to this rank."""
@@ -38,7 +52,7 @@ class RemoteWorkers:
     def ask_all(self, ranks: Iterable[int], method: str, *arguments: Any) -> list[Any]:
         """Make the same call on each of these ranks, and wait for all the results."""
         ranks = list(ranks)
-        for rank in ranks:
+        for rank in sorted(ranks, key=lambda rank: rank == self._transport.rank):
             self.call(rank, method, *arguments)
         return [self.answer(rank) for rank in ranks]
 
@@ -47,7 +61,9 @@ def serve(transport: Transport, worker: Any) -> None:
     """Answer rank 0's calls until it calls `stop_workers`."""
     while (call := transport.receive_object(0, CALL)) is not None:
         method, arguments, label = call
-        transport.send_object(0, label, getattr(worker, method)(*arguments))
+        answer = attrgetter(method)(worker)(*arguments)
+        if label is not None:
+            transport.send_object(0, label, answer)
 
 
 def stop_workers(transport: Transport) -> None:

@@ -1,14 +1,10 @@
 """Labelled messages between ranks. A run in one process uses this class, and MpiTransport extends it."""
 
 import math
-import pickle
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
-
-import cloudpickle
-import numpy as np
 
 from cases.arrays import Floats
 from cases.errors import InputError
@@ -24,6 +20,7 @@ class Transport:
     Attributes:
         waiting_s: seconds spent waiting for a message.
         communication_s: seconds spent sending and receiving.
+        cpu_s: the processor time of both.
         sent_bytes: the size of all messages sent to other ranks.
         patience_s: how long another rank may stay silent before waiting for it raises a RunError.
         shared_error: an InputError that rank 0 has sent to all ranks, so that they can exit without an abort.
@@ -31,11 +28,11 @@ class Transport:
 
     def __init__(self, rank: int = 0, size: int = 1) -> None:
         self.rank, self.size = rank, size
-        self.waiting_s = self.communication_s = 0.0
+        self.waiting_s = self.communication_s = self.cpu_s = 0.0
         self.sent_bytes = 0
         self.patience_s = math.inf
         self.shared_error: InputError | None = None
-        self._inbox: defaultdict[tuple[int, str], deque[Floats]] = defaultdict(deque)
+        self._inbox: defaultdict[tuple[int, str], deque[Any]] = defaultdict(deque)
 
     def send(self, rank: int, label: str, array: Floats) -> None:
         """Send a numeric array, which the receiver gets with its shape and type. Do not change it later."""
@@ -43,7 +40,8 @@ class Transport:
 
     def receive(self, rank: int, label: str) -> Floats:
         """Wait for the next array that `rank` sent under this label."""
-        return self._inbox[rank, label].popleft()
+        array: Floats = self._inbox[rank, label].popleft()
+        return array
 
     def has_message(self, rank: int, label: str) -> bool:
         """Whether `receive` would return at once. Messages arrive only during `progress` or a wait."""
@@ -52,6 +50,9 @@ class Transport:
     def wait_until(self, done: Callable[[], bool]) -> None:
         """Take in messages until `done` holds. In one process none can come, so it must hold already."""
         assert done()
+
+    def finish_sending(self, rank: int) -> None:
+        """Wait until this rank's messages to another have left. Some leave only while their sender waits."""
 
     def progress(self) -> None:
         """Advance the transfers that are under way. Call this now and then during a long computation."""
@@ -62,12 +63,12 @@ class Transport:
         yield
 
     def send_object(self, rank: int, label: str, content: object) -> None:
-        """Send any object. Its pickle passes only between the ranks of one job, and never through a file."""
-        self.send(rank, label, np.frombuffer(cloudpickle.dumps(content), dtype=np.uint8))
+        """Send any object. A rank that sends one to itself gets the very same, so do not change it later."""
+        self._inbox[rank, label].append(content)
 
     def receive_object(self, rank: int, label: str) -> Any:
         """Wait for the next object that `rank` sent under this label."""
-        return pickle.loads(self.receive(rank, label).tobytes())
+        return self._inbox[rank, label].popleft()
 
     def scatter(self, prepare: Callable[[], Sequence[T]]) -> T:
         """Run `prepare` on rank 0 and give each rank its item. An InputError is raised on every rank."""
@@ -106,3 +107,10 @@ class Transport:
         """
         workers = min(self.size - 1, areas)
         return [1 + area * workers // areas if workers else 0 for area in range(areas)]
+
+    def areas_by_rank(self, areas: int) -> dict[int, list[int]]:
+        """The areas of each rank that has any, in their order."""
+        by_rank: dict[int, list[int]] = {}
+        for area, rank in enumerate(self.ranks_of(areas)):
+            by_rank.setdefault(rank, []).append(area)
+        return by_rank

@@ -12,8 +12,8 @@ from areacast.gridrun.setup import resuming
 from areacast.gridrun.setup.inputs import grid_fingerprint
 from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.setup.start import check_same_areas
-from areacast.gridrun.storage.checkpoint import Checkpoint
-from areacast.gridrun.storage.folder import CHECKPOINT, ResultFolder, read_summary
+from areacast.gridrun.storage.checkpoint import MANIFEST, Checkpoint
+from areacast.gridrun.storage.folder import ResultFolder, read_summary
 from areacast.watching.intake.journal import JOURNAL
 from areacast.watching.request import WatchRequest
 from cases.errors import InputError
@@ -59,7 +59,7 @@ def open_watch(request: WatchRequest, folder: ResultFolder, ranks: int) -> Opene
         raise InputError("--pmu needs --tags, to say what each phasor measures")
     checkpoint = folder.read_checkpoint() if stored else None
     if checkpoint and checkpoint.inputs["steps"] > stored["steps_done"]:
-        raise InputError(f"cannot carry on: {folder.path / CHECKPOINT} is newer than the summary; remove it")
+        raise InputError(f"cannot carry on: {folder.path / MANIFEST} is newer than the summary; remove it")
     plan = _plan(settings, run_grid, checkpoint, ranks)
     if not folder.is_locked:
         folder.lock()

@@ -8,9 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from areacast.gridrun.execution.root import area_assignments
+from areacast.gridrun.execution.lending import Lending
+from areacast.gridrun.execution.root import rank_assignments
 from areacast.gridrun.execution.signals import Request, Signals
-from areacast.gridrun.execution.worker import AreaAssignment
+from areacast.gridrun.execution.workers.rank_worker import RankAssignment
 from areacast.gridrun.setup.clock import RunClock
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import RunStart, unsavable_predictors
@@ -57,7 +58,7 @@ class WatchProcess:
     def close(self) -> None:
         self._resources.close()
 
-    def open(self) -> Sequence[AreaAssignment]:
+    def open(self) -> Sequence[RankAssignment]:
         """Check the input, open the folder, and wait for the first scan. Returns the work of each rank."""
         self.opened = opened = open_watch(self.request, self.folder, self.transport.size)
         settings, notify = opened.settings, self.log.notify
@@ -77,9 +78,9 @@ class WatchProcess:
         for pmu in self.pmus:
             self._resources.enter_context(closing(pmu)).start()
         if not (scans := self._wait_for_first_scan()):
-            return [AreaAssignment([], 1, settings.timeout)] * self.transport.size
+            return [RankAssignment([], 1, settings.timeout)] * self.transport.size
         self.start = self._prepare(scans)
-        return area_assignments(self.transport, self.start.setup)
+        return rank_assignments(self.transport, self.start.setup, Lending.none(self.start.setup))
 
     def run(self) -> bool:
         """Returns False if it was stopped with scans still to forecast from."""
@@ -154,7 +155,7 @@ class WatchProcess:
         loop = WatchLoop(
             self.transport, start, self.folder, self.signals, self.opened.stored, self.log, self._status
         )
-        self._announce(start, scans, relearnt=start.steps - loop.writer.steps)
+        self._announce(start, scans, relearnt=start.steps - loop.tally.steps)
         if not loop.catch_up():
             return False
         report = self._resources.enter_context(
@@ -163,7 +164,7 @@ class WatchProcess:
         last_step = settings.hours * start.setup.clock.steps_per_day // 24 if settings.hours else 2**62
         finished, silent_at = False, time.monotonic() + SILENT_STEPS * scans.times.step_s
         while self.intake.take(self._must_stop) and not self._must_stop():
-            done = loop.writer.steps
+            done = loop.tally.steps
             scans.close(self._wait_s, most=min(BATCH_BLOCKS * loop.part_steps, last_step - done))
             if self.plans.refresh(done):
                 loop.take_plans(self.plans.schedule, self.plans.inputs)

@@ -23,7 +23,7 @@ class JournalSource:
         self._position = np.full(self.meters.identity.max() + 1, -1)
         self._position[self.meters.identity] = np.arange(len(self.meters))
 
-    def take(self, first: int, count: int) -> ScanBlock:
+    def prepare(self, first: int, count: int) -> ScanBlock:
         begin = self._first_scan + first
         value, std = np.full((2, count, len(self.meters)), np.nan)
         # The entry before the block's own holds the last temperature so far.

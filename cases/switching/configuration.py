@@ -110,6 +110,14 @@ class ConfigurationHistory(NamedTuple):
     def at(self, steps: Ints) -> Configuration:
         return self.configurations.at(self.index_at(steps))
 
+    def during(self, steps: slice) -> "ConfigurationHistory":
+        """The history of some of the steps, which then count from 0."""
+        first, last = self.index_at(np.array([steps.start, steps.stop - 1]))
+        kept = np.arange(first, last + 1)
+        return ConfigurationHistory(
+            np.maximum(self.first_steps[kept] - steps.start, 0), self.configurations.at(kept)
+        )
+
     def spans(self, steps: int) -> Iterator[tuple[slice, Configuration]]:
         """Each configuration, with the part of a block of this length in which it is in force."""
         bounds = [*self.first_steps.tolist(), steps]

@@ -20,6 +20,7 @@ import pandas as pd
 import areacast
 from areacast.gridrun.config.settings import checked
 from areacast.gridrun.setup.inputs import read_inputs
+from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.sources.simulation.true_outages import TrueOutages
 from cases.arrays import Bools, Floats, Ints
 
@@ -44,9 +45,11 @@ def true_flows_mva(settings: dict[str, Any]) -> Floats:
     inputs = read_inputs(checked(settings), areacast.load_case(CASE), None)
     setup, branches = inputs.setup, np.arange(inputs.setup.grid.network.branches)
     truth = TrueOutages(setup.network.all_closed, setup.injections, branches[:, None].tolist())
+    simulator = inputs.source
+    assert isinstance(simulator, Simulator)
     flows = np.full((inputs.steps, len(branches), len(branches)), np.nan, np.float32)
     for first in range(0, inputs.steps, 168):
-        scans = inputs.source.take(first, min(168, inputs.steps - first))
+        scans = simulator.metering.read(simulator.prepare(first, min(168, inputs.steps - first)))
         for true in truth.solve(scans.true_spans, lambda _: branches):
             flows[first + true.row, true.outage] = true.s_pu * setup.grid.base_mva
     return flows

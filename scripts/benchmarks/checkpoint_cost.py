@@ -11,8 +11,8 @@ import math
 import tempfile
 from pathlib import Path
 
-from areacast.gridrun.execution.loop import usual_block
-from scripts.checks.cluster_jobs import print_table, run_to_end
+from areacast.gridrun.execution.lending import usual_block
+from scripts.checks.cluster_jobs import checkpoint_mb, print_table, run_to_end
 
 
 def measure(run: str, ranks: int) -> tuple[object, ...]:
@@ -20,7 +20,7 @@ def measure(run: str, ranks: int) -> tuple[object, ...]:
     areas = {"case14": 4, "case118": 8, "case300": 16}[case]
     with tempfile.TemporaryDirectory(dir=".") as name:  # on a real disk, which /tmp may not be
         summary = run_to_end(Path(name), case, "--hours", hours, "--areas", areas, ranks=ranks)
-        size_mb = Path(name, "checkpoint.npz").stat().st_size / 1e6
+        size_mb = checkpoint_mb(Path(name))
     timings, interval_s = summary["timings"], summary["settings"]["checkpoint_every"]
     block_s = timings["loop_s"] * usual_block(sum(map(len, summary["areas"])), 24) / summary["steps"]
     each_s = timings["checkpoint_s"] / math.ceil(timings["loop_s"] / interval_s)

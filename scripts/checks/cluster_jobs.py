@@ -41,12 +41,21 @@ def summary_of(out: Path) -> dict[str, Any]:
     return dict(json.loads(path.read_text())) if path.exists() else {}
 
 
-def wait_until(condition: Callable[[], object], patience_s: float = 240) -> None:
+def checkpoint_mb(out: Path) -> float:
+    return sum(path.stat().st_size for path in out.rglob("*.npz")) / 1e6
+
+
+def is_writing_checkpoint(out: Path, areas: int) -> bool:
+    """While a checkpoint is written, the folder has the areas' files of two, or the draft of a manifest."""
+    return len(list(out.glob("checkpoint-areas/*.npz"))) > areas or any(out.glob(".*.checkpoint.npz"))
+
+
+def wait_until(condition: Callable[[], object], patience_s: float = 240, every_s: float = 0.01) -> None:
     deadline = time.monotonic() + patience_s
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError(f"nothing happened for {patience_s:g} s")
-        time.sleep(0.01)
+        time.sleep(every_s)
 
 
 class Job:

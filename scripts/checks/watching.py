@@ -26,6 +26,7 @@ from areacast.parallel.launcher import launcher_command
 from scripts.checks.cluster_jobs import (
     AREACAST,
     Job,
+    is_writing_checkpoint,
     largest_difference,
     print_table,
     read_tables,
@@ -140,8 +141,8 @@ def kills(trial: WatchTrial, count: int, most_ranks: int, seed: int) -> Iterator
 
 def _await_checkpoint(trial: WatchTrial, steps: int) -> None:
     """Return while a checkpoint is being written, or else once that of these steps has been."""
-    out = trial.out
-    wait_until(lambda: any(out.glob(".*.checkpoint.npz")) or summary_of(out)["checkpoint_steps"] >= steps)
+    out, areas = trial.out, len(summary_of(trial.out)["areas"])
+    wait_until(lambda: is_writing_checkpoint(out, areas) or summary_of(out)["checkpoint_steps"] >= steps)
 
 
 def processor_s(job: Job) -> float:

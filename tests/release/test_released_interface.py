@@ -42,7 +42,7 @@ def test_every_setting_still_exists():
 @pytest.mark.parametrize("name", RELEASED["checkpoints"])
 def test_checkpoints_keep_the_released_keys_and_shapes(name):
     _, parts = release_record.stored_run(upgraded_settings(release_record.CHECKPOINTED_RUNS[name]))
-    for released, now in zip(RELEASED["checkpoints"][name], parts, strict=False):
+    for released, now in zip(RELEASED["checkpoints"][name], parts[:2], strict=True):
         # The migration gives the counts room for the flags that came later.
         kept = {key: shape for key, shape in released.items() if key != FLAG_COUNTS}
         assert {key: now.get(key) for key in kept} == kept

@@ -2,7 +2,7 @@ import numpy as np
 
 import areacast
 from areacast.gridrun.setup.run_grid import RunGrid
-from areacast.gridrun.sources.simulation.simulator import installed_meters
+from areacast.gridrun.sources.simulation.metering import installed_meters
 from areas.estimation import channels
 from cases.measurements.meters import AT_INJECTION, REACTIVE_POWERS, Readings
 from cases.measurements.noise import Accuracy, MeterNoise

@@ -29,6 +29,18 @@ LONGEST_HORIZON = 168
 LOAD_EXPERTS = ("ridge", "pooled-ridge", "residual-elm", "residual-svr")
 STATE_EXPERTS = ("ridge", "residual-svr")
 PAPER_EXPERTS = ("svr",)
+# The setting `tables` chooses among the large tables. The small ones say how far to trust them.
+LARGE_TABLES = ("loads", "states", "flows", "weights", "warnings", "meters")
+SMALL_TABLES = (
+    "totals",
+    "flags",
+    "events",
+    "buses",
+    "branches",
+    "security",
+    "voltage_security",
+    "security_flags",
+)
 
 
 def _listed(value: Any) -> Any:
@@ -120,14 +132,25 @@ class Settings(SettingsSection):
     block: Count | None = None
     checkpoint_every: NonNegative = 300.0
     timeout: Positive = 600.0
+    tables: tuple[str, ...] = LARGE_TABLES
     save_measurements: Any = False
     report: bool = True
     figures: bool = False
 
-    @field_validator("horizons", mode="before")
+    @field_validator("horizons", "tables", mode="before")
     @classmethod
-    def _split(cls, horizons: Any) -> Any:
-        return horizons.replace(",", " ").split() if isinstance(horizons, str) else _listed(horizons)
+    def _split(cls, items: Any) -> Any:
+        if isinstance(items, set | frozenset):
+            return list(items)
+        return items.replace(",", " ").split() if isinstance(items, str) else _listed(items)
+
+    @field_validator("tables")
+    @classmethod
+    def _known_tables(cls, tables: tuple[str, ...]) -> tuple[str, ...]:
+        names = {name.lower() for name in tables}
+        if unknown := names - {"all", "none", *LARGE_TABLES, *SMALL_TABLES}:
+            raise ValueError(f"{min(unknown)!r} is none of {', '.join(LARGE_TABLES)}, all and none")
+        return tuple(name for name in LARGE_TABLES if {name, "all"} & names)
 
     @field_validator("horizons")
     @classmethod

@@ -1,58 +1,65 @@
-"""Rank 0's side of a step: it scatters the readings, gathers the areas' reports, and runs the coordinator."""
+"""Rank 0's side of a step: it has the readings scattered, gathers the areas' reports, and coordinates."""
 
-import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from areacast.gridrun.execution.security_pool import SecurityPool
-from areacast.gridrun.execution.signals import Request, Signals
-from areacast.gridrun.execution.worker import AreaWorker, WorkerReport, WorkerStatistics
+from areacast.gridrun.execution.signals import Signals
+from areacast.gridrun.execution.workers.area_worker import WorkerReport
+from areacast.gridrun.execution.workers.grid_worker import GridWorker
+from areacast.gridrun.execution.workers.orders import AreaOrder, GridOrder, LentSteps, Turn
+from areacast.gridrun.execution.workers.rank_worker import RankWorker
 from areacast.gridrun.output.block_result import BlockResult
+from areacast.gridrun.output.statistics import Phase, WorkerStatistics
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.ahead_feed import AheadFeed
 from areacast.gridrun.sources.changes_feed import ChangeFeed, KnownChanges
-from areacast.gridrun.sources.source import ScanBlock
+from areacast.gridrun.sources.simulation.metering import SimulatedMeters
+from areacast.gridrun.sources.source import PlannedScans, ScanBlock
 from areacast.parallel.remote import RemoteWorkers
 from areacast.parallel.transport import Transport
-from areas.checkpointing import StateDict
-from areas.messages import AreaInput
 from areas.prediction.calendar import Conditions
-from cases.arrays import Bools
+from cases.switching.changes import Changes
 from cases.switching.schedule import Schedule
 from coordinator.coordinator import Coordinator
 
+ScansOfBlock = Sequence[ScanBlock | PlannedScans]
 
-def areas_by_rank(transport: Transport, area_count: int) -> dict[int, list[int]]:
-    """The areas of each rank that has any."""
-    areas: dict[int, list[int]] = {}
-    for area, rank in enumerate(transport.ranks_of(area_count)):
-        areas.setdefault(rank, []).append(area)
-    return areas
+
+class _BlockUnderWay(NamedTuple):
+    first: int
+    lent: list[LentSteps]
+    changes: KnownChanges
 
 
 class BlockDispatcher:
     """Several blocks may be under way at once, so that the areas work while the coordinator does.
 
+    Every rank takes its calls in order, and rank 0 does its own share of each stage after it has called the
+    others. So no rank waits for another that has not been told.
+
     Attributes:
         under_way: the blocks that have been scattered and not yet gathered.
-        compute_s: the processor time of the coordinator.
+        grid: rank 0's own. While no block is under way, it has the state that the ranks carry along.
     """
 
     def __init__(
-        self, transport: Transport, setup: RunSetup, schedule: Schedule, signals: Signals | None = None
+        self,
+        transport: Transport,
+        setup: RunSetup,
+        schedule: Schedule,
+        signals: Signals | None = None,
+        metering: SimulatedMeters | None = None,
     ) -> None:
-        self.setup, self.signals = setup, signals or Signals()
-        self.areas_of_rank = areas_by_rank(transport, setup.plan.areas)
-        local = None
-        if transport.size == 1:
-            local = AreaWorker(transport, setup.area_models, setup.plan.areas, self.signals)
-        self.workers = RemoteWorkers(transport, local)
-        literal = setup.settings.method == "literal"
-        self.coordinator = Coordinator(
-            setup.network, setup.injections, setup.index_maps, setup.options, literal
-        )
+        self.transport, self.setup, self.signals = transport, setup, signals or Signals()
+        self.areas_of_rank = transport.areas_by_rank(setup.plan.areas)
+        own_areas = [setup.area_models[area] for area in self.areas_of_rank.get(0, [])]
+        self.local = RankWorker(transport, own_areas, setup.plan.areas, self.signals)
+        self.timer, self.workers = self.local.timer, RemoteWorkers(transport, self.local)
+        self.grid = self.local.grid = GridWorker(transport, setup, self.timer, self.signals, metering)
+        self.coordinator = Coordinator(setup.network, setup.index_maps, setup.options)
         self.feed = ChangeFeed(setup.network, schedule, setup.settings.horizons)
         self.ahead = AheadFeed(
             setup.ahead,
@@ -61,71 +68,81 @@ class BlockDispatcher:
             setup.settings.horizons,
             setup.clock.steps_per_day,
         )
-        security = setup.run_grid.security
-        self.security = SecurityPool(transport, setup, security.model) if security else None
-        self.under_way: deque[tuple[ScanBlock, KnownChanges]] = deque()
-        self.compute_s = 0.0
+        self.under_way: deque[_BlockUnderWay] = deque()
+        self._last_rank = 0
 
-    def process(self, scans: ScanBlock) -> BlockResult:
-        """Take one block through steps 1 to 6, when no other is under way."""
-        self.scatter(scans)
-        return self.gather()
+    def process(self, scans: ScanBlock | PlannedScans) -> tuple[GridOrder, BlockResult]:
+        """Take one block through steps 0 to 6 without lending it, when no other is under way."""
+        self.scatter([LentSteps(0, slice(0, len(scans.times)))], [scans])
+        [order] = self.gather()
+        return order, self.grid.convert(order)
 
-    def scatter(self, scans: ScanBlock) -> None:
-        """Send each area the readings of its own meters, the changes reported in it, and what is ahead."""
-        began, clock = time.thread_time(), self.setup.clock
-        horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
-        conditions = Conditions.at(scans.times, horizons, clock.timezone, clock.holidays, scans.temperature)
-        changes = self.feed.advance(scans.first, len(scans.times), scans.reports)
-        known_ahead = self.ahead.of_areas(scans.first, len(scans.times))
-        inputs = [
-            AreaInput(
-                scans.readings.of_meters(area.meters),
-                changes.reported.of_part(area.subnetwork.branches, area.subnetwork.shunts),
-                ahead,
-            )
-            for area, ahead in zip(self.setup.index_maps, known_ahead, strict=True)
-        ]
-        self.compute_s += time.thread_time() - began
+    def scatter(self, lent: list[LentSteps], scans: ScansOfBlock) -> None:
+        """Begin a block. There are scans for each of the lent steps.
+
+        Each area gets the readings of its own meters, the changes reported in it, and what is ahead.
+        """
+        if not self.under_way:
+            for relay in self.grid.relays:
+                relay.pass_to(lent[0].rank)
+        for steps, each in sorted(zip(lent, scans, strict=True), key=lambda pair: pair[0].rank == 0):
+            self.workers.tell(steps.rank, "grid.read_scans", each)
+        with self.timer.phase(Phase.WEIGHTING):
+            first, count, conditions = scans[0].first, lent[-1].rows.stop, self._conditions(scans)
+            reports = (each.reports._replace(step=each.reports.step + each.first - first) for each in scans)
+            changes = self.feed.advance(first, count, Changes.join(reports))
+            ahead = self.ahead.of_areas(first, count)
+            subnetworks = [area.subnetwork for area in self.setup.index_maps]
+            reported = [changes.reported.of_part(each.branches, each.shunts) for each in subnetworks]
         for rank, areas in self.areas_of_rank.items():
-            self.workers.call(rank, "advance", {area: inputs[area] for area in areas}, conditions)
-        self.under_way.append((scans, changes))
+            order = AreaOrder(lent, conditions, {k: reported[k] for k in areas}, {k: ahead[k] for k in areas})
+            self.workers.call(rank, "areas.advance", order)
+        self.under_way.append(_BlockUnderWay(first, lent, changes))
 
-    def gather(self) -> BlockResult:
-        """Wait for the reports of the oldest block under way, and run the coordinator on them."""
+    def gather(self) -> list[GridOrder]:
+        """Run the coordinator on the oldest block under way. Its orders must then be carried out."""
         reports = []
-        for rank, areas in self.areas_of_rank.items():
+        for rank in self.areas_of_rank:
             answer: WorkerReport = self.workers.answer(rank)
-            reports += [answer.reports[area] for area in areas]
-            if answer.request > Request.CARRY_ON:
-                self.signals.note(answer.request)
-        began = time.thread_time()
-        scans, changes = self.under_way.popleft()
-        output = self.coordinator.advance(scans.first, reports, changes.planned)
-        findings = self.security.assess(scans.first, output, reports) if self.security else ()
-        self.compute_s += time.thread_time() - began
-        return BlockResult(scans, changes.reported, reports, output, findings)
+            reports += answer.boundaries
+            self.signals.note(answer.request)
+        first, lent, changes = self.under_way.popleft()
+        with self.timer.phase(Phase.WEIGHTING):
+            directions = self.coordinator.advance(first, reports)
+            return [
+                GridOrder(
+                    lent=steps,
+                    turn=turn,
+                    directions=directions.during(steps.rows),
+                    reported=changes.reported.during(steps.rows.start, steps.steps),
+                    planned=[each.during(steps.rows.start, steps.steps) for each in changes.planned],
+                )
+                for steps, turn in zip(lent, self._turns(lent), strict=True)
+            ]
 
-    def area_states(self) -> Iterator[StateDict]:
-        """What each area has learnt, fetched one at a time to spare memory. No block may be under way."""
-        for rank, areas in self.areas_of_rank.items():
-            for area in areas:
-                self.workers.call(rank, "state_dict", area)
-                yield self.workers.answer(rank)
+    def settle(self) -> None:
+        """Take back the carried state, once the orders of the last block under way have been given."""
+        for relay in self.grid.relays:
+            relay.take_from(self._last_rank)
+        self._last_rank = 0
 
-    def load_area_states(self, states: Sequence[StateDict]) -> bool:
-        """Give each area its stored state. If one of them is incompatible, load none and return False."""
-        for rank, areas in self.areas_of_rank.items():
-            self.workers.call(rank, "stage_states", {area: states[area] for area in areas})
-        compatible = [self.workers.answer(rank) for rank in self.areas_of_rank]
-        if all(compatible):
-            self.workers.ask_all(self.areas_of_rank, "load_staged_states")
-        return all(compatible)
-
-    def statistics(self, has_reported: Bools) -> list[WorkerStatistics]:
-        """`has_reported` is (meters,). A meter that never has is taken not to exist."""
+    def statistics(self) -> list[WorkerStatistics]:
+        """Of each rank. A meter that has never reported is taken not to exist."""
+        has_reported = self.grid.writer.flags.has_reported
         exists = [
             has_reported[np.concatenate([area.meters, area.received_meters])]
             for area in self.setup.index_maps
         ]
-        return self.workers.ask_all(self.areas_of_rank, "statistics", exists)
+        return self.workers.ask_all(range(self.transport.size), "statistics", exists)
+
+    def _conditions(self, scans: ScansOfBlock) -> Conditions:
+        clock, times = self.setup.clock, scans[0].times.append([each.times for each in scans[1:]])
+        horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
+        temperature = np.concatenate([each.temperature for each in scans])
+        return Conditions.at(times, horizons, clock.timezone, clock.holidays, temperature)
+
+    def _turns(self, lent: list[LentSteps]) -> list[Turn]:
+        after_block = self.under_way[0].lent[0].rank if self.under_way else 0
+        ranks = [self._last_rank, *(steps.rank for steps in lent), after_block]
+        self._last_rank = lent[-1].rank
+        return [Turn(ranks[k], ranks[k + 2], next_is_waiting=k + 1 < len(lent)) for k in range(len(lent))]

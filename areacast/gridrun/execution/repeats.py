@@ -13,9 +13,9 @@ import pandas as pd
 import pyarrow as pa
 
 from areacast.gridrun.execution.dispatcher import BlockDispatcher
-from areacast.gridrun.execution.loop import usual_block
+from areacast.gridrun.execution.lending import Lending
 from areacast.gridrun.execution.signals import Request, Signals
-from areacast.gridrun.output.writer import ResultWriter
+from areacast.gridrun.output.tally import RunTally
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import RunStart
 from areacast.gridrun.sources.simulation.scenario import Scenario
@@ -40,23 +40,21 @@ class Repeater:
     def run(self, repeat: int, must_stop: Callable[[], bool]) -> RepeatResult | None:
         """Make one repeat. `must_stop` is called before each block, and None is returned once it holds."""
         setup = self.setup
-        settings = setup.settings.model_copy(update={"seed": setup.settings.seed + repeat})
+        settings = setup.settings.model_copy(update={"seed": setup.settings.seed + repeat, "tables": ()})
         simulator = Simulator(
             setup.grid, setup.network, setup.injections, setup.plan, self.scenario, settings
         )
         setup = setup.with_settings(settings, simulator.ahead)
-        dispatcher, writer, totals = (
-            BlockDispatcher(Transport(), setup, simulator.schedule),
-            ResultWriter(setup),
-            [],
-        )
-        block_steps = setup.settings.block or usual_block(setup.grid.network.nodes, setup.clock.steps_per_day)
+        dispatcher = BlockDispatcher(Transport(), setup, simulator.schedule, metering=simulator.metering)
+        tally, totals = RunTally(setup), []
+        block_steps = setup.settings.block or Lending.none(setup).cycle
         for first in range(0, self.steps, block_steps):
             if must_stop():
                 return None
-            writer.record(dispatcher.process(simulator.take(first, min(block_steps, self.steps - first))))
-            totals += writer.take_rows()["totals"]
-        return RepeatResult(repeat, writer.scores.table(self.steps), pa.concat_tables(totals).to_pandas())
+            order, result = dispatcher.process(simulator.prepare(first, min(block_steps, self.steps - first)))
+            tally.add(dispatcher.grid.add_rows(order, result))
+            totals += dispatcher.grid.writer.take_rows()["totals"]
+        return RepeatResult(repeat, tally.scores.table(self.steps), pa.concat_tables(totals).to_pandas())
 
 
 class RepeatAssignment(NamedTuple):

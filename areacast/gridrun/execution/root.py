@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from areacast.gridrun.execution.dispatcher import areas_by_rank
+from areacast.gridrun.execution.lending import Lending
 from areacast.gridrun.execution.loop import RunLoop
 from areacast.gridrun.execution.repeats import MonteCarlo, RepeatAssignment
 from areacast.gridrun.execution.signals import Signals
-from areacast.gridrun.execution.worker import AreaAssignment
+from areacast.gridrun.execution.workers.rank_worker import RankAssignment
 from areacast.gridrun.output import console
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import open_folder
@@ -25,11 +26,16 @@ RELEARNING = (
 )
 
 
-def area_assignments(transport: Transport, setup: RunSetup) -> list[AreaAssignment]:
+def rank_assignments(transport: Transport, setup: RunSetup, lending: Lending) -> list[RankAssignment]:
     """One for each rank."""
-    areas, timeout_s = areas_by_rank(transport, setup.plan.areas), setup.settings.timeout
+    areas, lent_setup = transport.areas_by_rank(setup.plan.areas), setup.without_input()
     return [
-        AreaAssignment([setup.area_models[area] for area in areas.get(rank, [])], setup.plan.areas, timeout_s)
+        RankAssignment(
+            [setup.area_models[area] for area in areas.get(rank, [])],
+            setup.plan.areas,
+            setup.settings.timeout,
+            lent_setup if rank in lending.ranks else None,
+        )
         for rank in range(transport.size)
     ]
 
@@ -42,14 +48,16 @@ class RootProcess:
 
     def open(
         self, given: Mapping[str, Any], config: Path | None, resume: bool, signals: Signals
-    ) -> Sequence[RepeatAssignment | AreaAssignment]:
+    ) -> Sequence[RepeatAssignment | RankAssignment]:
         """Check the input and open the folder. Returns the work of each rank."""
         self.start = start = open_folder(self.folder, given, config, resume, self.transport.size)
         setup = start.setup
         if setup.settings.repeats > 1:
+            self.lending = Lending.none(setup)
             self.monte_carlo = MonteCarlo(start, self.folder, self.transport, signals)
             return self.monte_carlo.assignments
-        return area_assignments(self.transport, setup)
+        self.lending = Lending.balanced(self.transport, setup, start.steps)
+        return rank_assignments(self.transport, setup, self.lending)
 
     def run(self, signals: Signals) -> bool:
         """Returns False if the run was stopped before its end."""
@@ -61,21 +69,22 @@ class RootProcess:
             stop_workers(transport)
             self._say(f"The run in {self.folder.path} is complete; --hours can extend it.")
             return True
-        loop = RunLoop(transport, self.start, self.folder, signals)
-        self._announce(self.start.done)
-        if loop.writer.steps < self.start.done:
-            self._say(RELEARNING)
-        if self.monte_carlo:
-            return self._run_monte_carlo(self.monte_carlo, loop)
-        with console.progress(loop.writer.steps, loop.steps, self.quiet) as show:
+        with closing(RunLoop(transport, self.start, self.folder, signals, self.lending)) as loop:
+            self._announce(self.start.done)
+            if loop.tally.steps < self.start.done:
+                self._say(RELEARNING)
+            return self._run_monte_carlo(self.monte_carlo, loop) if self.monte_carlo else self._run_once(loop)
+
+    def _run_once(self, loop: RunLoop) -> bool:
+        with console.progress(loop.tally.steps, loop.steps, self.quiet) as show:
             finished = loop.run(show)
         if finished:
             self._conclude(loop, {})
-        stop_workers(transport)
+        stop_workers(self.transport)
         return finished
 
     def _run_monte_carlo(self, monte_carlo: MonteCarlo, loop: RunLoop) -> bool:
-        with console.progress(loop.writer.steps, loop.steps, self.quiet) as show:
+        with console.progress(loop.tally.steps, loop.steps, self.quiet) as show:
 
             def after_block(steps: int) -> None:
                 show(steps)
@@ -85,7 +94,7 @@ class RootProcess:
         if not (finished and monte_carlo.run_later_repeats(self._say)):
             monte_carlo.stop_ranks()
             return False
-        self._conclude(loop, monte_carlo.write_tables(loop.writer.scores.table(loop.steps)))
+        self._conclude(loop, monte_carlo.write_tables(loop.tally.scores.table(loop.steps)))
         monte_carlo.remove_saved()
         return True
 
@@ -106,5 +115,6 @@ class RootProcess:
             f"{counted(len(setup.meters), 'meter')}, {counted(self.start.steps, 'step')}"
             + (f", resumed after {done:,}" if done else "")
         )
-        if not self.monte_carlo and (idle := ranks - 1 - setup.plan.areas) > 0:
-            self._say(f"There is no area for {idle} of the ranks.")
+        idle = set(range(1 + setup.plan.areas, ranks)) - set(self.lending.ranks)
+        if idle and not (self.monte_carlo or setup.run_grid.security):
+            self._say(f"There is no work for {len(idle)} of the ranks; more areas would use them.")

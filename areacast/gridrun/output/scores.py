@@ -1,13 +1,13 @@
 """Running sums of the errors, beside those of the baseline that repeats the last reading."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from areacast.gridrun.output.pending import DueForecasts
 from areacast.gridrun.setup.run_setup import RunSetup
 from areas.quantities import AC, ANGLE, P, magnitudes, reactive
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
 from coordinator.results import OperatingPoint
 
 UNSCORED_WEEKS = (0, 2, 8)  # The longest of these that leaves a week to score is used.
@@ -32,24 +32,23 @@ COVERAGES = (
 NAMES = (*ERRORS, *(f"last_{name}" for name in ERRORS), *COVERAGES)
 
 
-class Scores:
-    """Forecasts are scored against the truth in a simulation, and otherwise against the estimates.
+class ScoreTerms(NamedTuple):
+    """`terms` is (rows, names, 2), what each row of `DueForecasts` adds to `Scores.sums`."""
 
-    Attributes:
-        sums: (periods, horizons, names, 2) the numerator and the denominator of each score. The periods
-            begin after each of `UNSCORED_WEEKS`.
-    """
+    step: Ints
+    horizon_index: Ints
+    terms: Floats
 
-    remembers: ClassVar = {"sums": "sums"}
+
+class Scorer:
+    """Forecasts are scored against the truth in a simulation, and otherwise against the estimates."""
 
     def __init__(self, setup: RunSetup) -> None:
-        self.horizons, self.week = setup.settings.horizons, 7 * setup.clock.steps_per_day
-        self.is_simulated, self.is_ac = setup.settings.measurements is None, setup.settings.components == AC
+        self.is_simulated = setup.settings.measurements is None
         node, injections = setup.injections.node, setup.injections
         self.has_no_generator = (~np.isin(node[injections.loads], node[injections.generators])).astype(float)
-        self.sums = np.zeros((len(UNSCORED_WEEKS), len(self.horizons), len(NAMES), 2))
 
-    def add(self, due: DueForecasts) -> None:
+    def terms(self, due: DueForecasts) -> ScoreTerms:
         actual = due.truth if self.is_simulated else due.estimate
         error = due.forecast.point.minus(actual)
         sizes = self._absolute_sums(actual)
@@ -77,8 +76,38 @@ class Scores:
         terms = np.array([ratios[name] for name in NAMES], float).transpose(2, 0, 1)
         # Where the simulated grid has no power flow, the loads still have a truth.
         terms[~np.isfinite(terms).all(axis=2)] = 0.0
-        period = np.searchsorted(UNSCORED_WEEKS, due.step // self.week, side="right") - 1
-        np.add.at(self.sums, (period, due.horizon_index), terms)
+        return ScoreTerms(due.step, due.horizon_index, terms)
+
+    def _absolute_sums(self, point: OperatingPoint) -> dict[str, Floats]:
+        """For each of `ERRORS`, (rows,) the sum of the absolute values that it is about."""
+        load = np.abs(point.load[..., P])
+        return {
+            "load_wape_percent": load.sum(axis=1),
+            "load_without_generator_wape_percent": load @ self.has_no_generator,
+            "reactive_load_wape_percent": np.abs(reactive(point.load, in_dc_model=0.0)).sum(axis=1),
+            "total_load_wape_percent": np.abs(point.load[..., P].sum(axis=1)),
+            "flow_wape_percent": np.abs(point.flow[..., P]).sum(axis=1),
+            "vm_mae_pu": np.abs(magnitudes(point.state)).sum(axis=1),
+            "va_mae_deg": np.degrees(np.abs(point.state[..., ANGLE]).sum(axis=1)),
+        }
+
+
+class Scores:
+    """Attributes:
+    sums: (periods, horizons, names, 2) the numerator and the denominator of each score. The periods begin
+        after each of `UNSCORED_WEEKS`.
+    """
+
+    remembers: ClassVar = {"sums": "sums"}
+
+    def __init__(self, setup: RunSetup) -> None:
+        self.horizons, self.week = setup.settings.horizons, 7 * setup.clock.steps_per_day
+        self.is_ac = setup.settings.components == AC
+        self.sums = np.zeros((len(UNSCORED_WEEKS), len(self.horizons), len(NAMES), 2))
+
+    def add(self, terms: ScoreTerms) -> None:
+        period = np.searchsorted(UNSCORED_WEEKS, terms.step // self.week, side="right") - 1
+        np.add.at(self.sums, (period, terms.horizon_index), terms.terms)
 
     def first_step(self, steps: int) -> int:
         """Where scoring begins in a run of this length."""
@@ -101,16 +130,3 @@ class Scores:
 
     def _period(self, steps: int) -> int:
         return sum(steps >= (weeks + 1) * self.week for weeks in UNSCORED_WEEKS[1:])
-
-    def _absolute_sums(self, point: OperatingPoint) -> dict[str, Floats]:
-        """For each of `ERRORS`, (rows,) the sum of the absolute values that it is about."""
-        load = np.abs(point.load[..., P])
-        return {
-            "load_wape_percent": load.sum(axis=1),
-            "load_without_generator_wape_percent": load @ self.has_no_generator,
-            "reactive_load_wape_percent": np.abs(reactive(point.load, in_dc_model=0.0)).sum(axis=1),
-            "total_load_wape_percent": np.abs(point.load[..., P].sum(axis=1)),
-            "flow_wape_percent": np.abs(point.flow[..., P]).sum(axis=1),
-            "vm_mae_pu": np.abs(magnitudes(point.state)).sum(axis=1),
-            "va_mae_deg": np.degrees(np.abs(point.state[..., ANGLE]).sum(axis=1)),
-        }

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+from areacast.gridrun.output.security.log import SecurityLog
 from areacast.gridrun.output.security.sentences import security_sentences
 from areacast.gridrun.output.statistics import AreaStatistics
 from areacast.gridrun.output.suspects import suspects
 from areacast.gridrun.output.tables.events import SOURCES
 from areacast.gridrun.output.tables.flags import FLAGS
 from areacast.gridrun.output.tables.forecasts import DEGREES
-from areacast.gridrun.output.writer import ResultWriter
+from areacast.gridrun.output.tally import RunTally
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import FORMAT
 from areas.prediction.area_predictors import ExpertLosses
@@ -46,17 +47,17 @@ def heading(setup: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
     }
 
 
-def progress(writer: ResultWriter) -> dict[str, Any]:
+def progress(setup: RunSetup, tally: RunTally, security: SecurityLog | None) -> dict[str, Any]:
     """The part that changes as the run goes."""
-    scores, steps = writer.scores, writer.steps
+    scores, steps = tally.scores, tally.steps
     return {
         "steps_done": steps,
-        "scored_from": writer.setup.clock.times(scores.first_step(steps), 1)[0].isoformat(),
+        "scored_from": setup.clock.times(scores.first_step(steps), 1)[0].isoformat(),
         "scores": scores.table(steps),
-        "flags": dict(zip(FLAGS, writer.flags.counts.tolist(), strict=True)),
-        "events": dict(zip(SOURCES, writer.events.counts.tolist(), strict=True)),
-        "misfits": writer.misfits.listed(steps),
-    } | ({"security": writer.security.summary(steps)} if writer.security else {})
+        "flags": dict(zip(FLAGS, tally.flag_counts.tolist(), strict=True)),
+        "events": dict(zip(SOURCES, tally.event_counts.tolist(), strict=True)),
+        "misfits": tally.misfits.listed(steps),
+    } | ({"security": security.summary(steps)} if security else {})
 
 
 def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]:

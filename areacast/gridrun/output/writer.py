@@ -1,100 +1,101 @@
-"""From the result of each block to scores, and to rows on disk."""
+"""From the result of each block to the terms of the scores, and to rows."""
 
 from collections import defaultdict
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import pyarrow as pa
 
 from areacast.gridrun.output.block_result import BlockResult
-from areacast.gridrun.output.misfits import MisfitLog
-from areacast.gridrun.output.pending import PendingForecasts
-from areacast.gridrun.output.scores import Scores
+from areacast.gridrun.output.pending import DueForecasts, PendingForecasts
+from areacast.gridrun.output.scores import Scorer
 from areacast.gridrun.output.security.log import SecurityLog
+from areacast.gridrun.output.tables.columns import count_texts
 from areacast.gridrun.output.tables.events import EventTable
 from areacast.gridrun.output.tables.flags import FlagTable
 from areacast.gridrun.output.tables.forecasts import ForecastTables
 from areacast.gridrun.output.tables.measurements import MeasurementTables
 from areacast.gridrun.output.tables.network import network_tables
+from areacast.gridrun.output.tally import BlockTally
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
+from cases.arrays import Bools
+
+
+class FromEarlierSteps(NamedTuple):
+    """All that a block's rows need to know of the steps before it.
+
+    Attributes:
+        has_reported: (steps, meters), as in `FlagTable`.
+        tables: the rows of the events, and of the findings after outages.
+    """
+
+    due: DueForecasts
+    has_reported: Bools
+    tables: dict[str, pa.Table]
 
 
 class ResultWriter:
-    """Rows wait in memory until `flush`, so that small blocks do not make many small files.
+    """Only `advance` has memory. It is apart from `record` because the ranks must do it one after another.
 
-    Attributes:
-        steps, flushed: how many steps have been recorded, and how many of them are no longer in memory.
+    Rows wait in memory until `take_rows`, so that small blocks do not make many small files.
     """
 
     remembers: ClassVar = {
-        "steps": "steps",
-        "flushed": "flushed",
         "ledger": "pending",
-        "scores": "scores",
         "logbook": "flags",
         "events": "events",
-        "misfits": "misfits",
         "security": "security",
     }
 
     def __init__(self, setup: RunSetup) -> None:
         self.setup = setup
         self.pending = PendingForecasts(setup)
-        self.scores = Scores(setup)
+        self.scorer = Scorer(setup)
         self.forecast_tables = ForecastTables(setup)
         self.measurement_tables = MeasurementTables(setup)
         self.flags = FlagTable(setup)
         self.events = EventTable(setup)
-        self.misfits = MisfitLog(setup)
         self.security = SecurityLog(setup, setup.run_grid.security) if setup.run_grid.security else None
-        self.steps = self.flushed = 0
         self._rows: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
-    @property
-    def buffered_steps(self) -> int:
-        return self.steps - self.flushed
-
-    def record(self, result: BlockResult) -> None:
-        due = self.pending.advance(result)
-        self.scores.add(due)
-        tables = self.forecast_tables.of(due)
-        tables["flags"] = self.flags.of(result)
-        tables["events"] = self.events.of(result)
-        self.misfits.add(result.scans.first, self.flags.misfit(result))
-        tables["meters"] = self.measurement_tables.meters(
-            result.scans.times, self.pending.metered_loads(result)
-        )
-        if self.setup.settings.save_measurements:
-            tables["measurements"] = self.measurement_tables.measurements(result.scans)
+    def advance(self, result: BlockResult) -> FromEarlierSteps:
+        tables = {"events": self.events.of(result)}
         if self.security:
             tables |= self.security.advance(result)
+        return FromEarlierSteps(self.pending.advance(result), self.flags.advance(result), tables)
+
+    def record(self, result: BlockResult, earlier: FromEarlierSteps) -> BlockTally:
+        settings, scans = self.setup.settings, result.scans
+        tables = earlier.tables | self.forecast_tables.of(earlier.due)
+        tables["flags"] = self.flags.of(result, earlier.has_reported)
+        if "meters" in settings.tables:
+            tables["meters"] = self.measurement_tables.meters(scans.times, self.pending.metered_loads(result))
+        if settings.save_measurements:
+            tables["measurements"] = self.measurement_tables.measurements(scans)
         for name, table in tables.items():
             self._rows[name].append(table)
-        self.steps += len(result.scans.times)
+        return BlockTally(
+            score_terms=self.scorer.terms(earlier.due),
+            flag_counts=count_texts(tables["flags"]["flag"]),
+            event_counts=count_texts(tables["events"]["source"]),
+            misfit=self.flags.misfit(result),
+        )
 
     def take_rows(self) -> dict[str, list[pa.Table]]:
-        """Hand over the buffered rows of each table, without writing them."""
-        rows, self._rows, self.flushed = self._rows, defaultdict(list), self.steps
+        """Hand over the waiting rows of each table."""
+        rows, self._rows = self._rows, defaultdict(list)
         return rows
 
     def create_tables(self, folder: ResultFolder) -> None:
         """Write the tables of the network, and the columns of the others."""
-        tables = {name: table.slice(0, 0) for name, table in self.beyond_data().items()}
-        tables |= {
-            "flags": self.flags.empty(),
-            "events": self.events.empty(),
-            "meters": self.measurement_tables.no_meters(),
-        }
+        tables = {name: table.slice(0, 0) for name, table in self.beyond_data(0).items()}
+        tables |= {"flags": self.flags.empty(), "events": self.events.empty()}
+        if "meters" in self.setup.settings.tables:
+            tables["meters"] = self.measurement_tables.no_meters()
         for name, table in (tables | network_tables(self.setup)).items():
             folder.write_part(name, SCHEMA_PART, table)
 
-    def flush(self, folder: ResultFolder) -> None:
-        first = self.flushed
-        for name, pieces in self.take_rows().items():
-            if any(map(len, pieces)):
-                folder.write_part(name, first, pa.concat_tables(pieces))
-
-    def beyond_data(self) -> dict[str, pa.Table]:
-        """The rows of the forecasts past the last scan."""
-        tables = self.forecast_tables.of(self.pending.waiting(self.steps))
+    def beyond_data(self, steps: int) -> dict[str, pa.Table]:
+        """The rows of the forecasts past the last of this many steps."""
+        tables = self.forecast_tables.of(self.pending.waiting(steps))
         return tables | self.security.waiting() if self.security else tables

@@ -1,11 +1,11 @@
 """A prepared run: the grid, its meters and its clock, split among the areas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from areacast.gridrun.config.plugins import loaded
-from areacast.gridrun.config.settings import AreaSection, Settings
+from areacast.gridrun.config.settings import PATH_KEYS, AreaSection, Settings
 from areacast.gridrun.setup.clock import RunClock
 from areacast.gridrun.setup.run_grid import RunGrid
 from areacast.gridrun.sources.ahead_feed import AheadInputs
@@ -66,6 +66,12 @@ class RunSetup:
             self.options.has_temperature,
             ahead,
         )
+
+    def without_input(self) -> "RunSetup":
+        """For other ranks. The input may be large tables, which only rank 0 reads."""
+        given = [key for key in PATH_KEYS if getattr(self.settings, key) is not None]
+        settings = self.settings.model_copy(update=dict.fromkeys(given, "<on rank 0>"))
+        return replace(self, settings=settings, area_models=self.area_models[:1], ahead=NOTHING_AHEAD)
 
     @property
     def grid(self) -> Grid:

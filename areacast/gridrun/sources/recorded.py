@@ -54,7 +54,7 @@ class RecordedMeasurements:
         weather = [signal.kind == "temperature" for signal in table.signals]
         self.temperature = without_gaps(pd.DataFrame(table.values[:, weather]).mean(axis=1))
 
-    def take(self, first: int, count: int) -> ScanBlock:
+    def prepare(self, first: int, count: int) -> ScanBlock:
         span, table = slice(first, first + count), self.table
         readings = self.converter.to_per_unit(
             Readings(table.values[span, self.columns], table.std[span, self.columns])
@@ -69,7 +69,7 @@ class RecordedMeasurements:
         )
 
     def fingerprint(self, steps: int) -> str:
-        scans = self.take(0, steps)
+        scans = self.prepare(0, steps)
         readings = np.stack([scans.readings.value, scans.readings.std])
         return digest(
             scans.times.as_unit("s").asi8,

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from areacast.gridrun.sources.simulation.true_grid import TrueSpan
+from areacast.gridrun.sources.simulation.true_state import Operation, TrueSpan
 from cases.arrays import Floats
 from cases.measurements.meters import Meters, Readings
 from cases.switching.changes import Changes
@@ -34,11 +34,21 @@ class ScanBlock(NamedTuple):
     true_spans: Sequence[TrueSpan] = ()
 
 
+class PlannedScans(NamedTuple):
+    """Steps of the simulated grid that are still to be solved and metered. See `ScanBlock`."""
+
+    first: int
+    times: pd.DatetimeIndex
+    temperature: Floats
+    reports: Changes
+    operation: Operation
+
+
 class Source(Protocol):
     meters: Meters
     schedule: Schedule
 
-    def take(self, first: int, count: int) -> ScanBlock:
+    def prepare(self, first: int, count: int) -> ScanBlock | PlannedScans:
         """The scans of these steps. Blocks are taken in order."""
 
     def fingerprint(self, steps: int) -> str:

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from areacast.files.atomic import publishing
-from areacast.gridrun.storage.folder import FINISHED_REPEATS, RESUME_ADVICE
+from areacast.gridrun.storage.checkpoint import RESUME_ADVICE
+from areacast.gridrun.storage.folder import FINISHED_REPEATS
 from cases.errors import RunError
 
 METADATA_KEY = b"areacast"

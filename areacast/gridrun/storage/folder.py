@@ -7,21 +7,30 @@ begin with a dot, which readers of Parquet pass over.
 import json
 import os
 import sys
-from collections.abc import Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+import uuid
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from areacast.files.atomic import publishing, reporting_write_errors, stale_drafts, sync_to_disk
+from areacast.files.atomic import publishing, reporting_write_errors, stale_drafts
+from areacast.files.syncing import BackgroundSync
+from areacast.gridrun.storage.checkpoint import (
+    AREA_STATES,
+    MANIFEST,
+    RESUME_ADVICE,
+    Checkpoint,
+    check_area_state,
+    check_format,
+)
 from areacast.gridrun.storage.checkpoint import FORMAT as FORMAT
-from areacast.gridrun.storage.checkpoint import Checkpoint, check_format
+from areacast.gridrun.storage.parts import DraftPart, as_parquet, part_path
+from areacast.gridrun.storage.probe import PROBES
 from areas.numerics.locks import take_lock
 from cases.errors import InputError, RunError
 
-SUMMARY, CHECKPOINT, LOCK = "summary.json", "checkpoint.npz", ".lock"
+SUMMARY, LOCK = "summary.json", ".lock"
 FINISHED_REPEATS = "finished-repeats"
 TABLES = (
     *(
@@ -41,7 +50,6 @@ TABLES = (
 )
 LOCK_PATIENCE_S = 5.0  # The ranks of a killed job may take this long to end.
 SCHEMA_PART = -1  # Each table has a part of this step, so that an empty table still has its columns.
-RESUME_ADVICE = "What was written before is whole; put that right, then continue with --resume"
 
 
 def read_summary(path: Path) -> dict[str, Any]:
@@ -57,12 +65,16 @@ def read_summary(path: Path) -> dict[str, Any]:
 
 
 class ResultFolder:
+    """Attributes:
+    area_files: those of the checkpoint that was last read or committed.
+    """
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock: IO[bytes] | None = None
-        # Parts go to the disk while the run computes, so that a checkpoint has only the last to wait for.
-        self._syncer = ThreadPoolExecutor(4)
-        self._syncing: dict[Path, Future[None]] = {}
+        self._syncing = BackgroundSync(RunError, RESUME_ADVICE)
+        self._changed_folders: set[Path] = set()
+        self.area_files: list[Path] = []
 
     @property
     def has_run(self) -> bool:
@@ -77,7 +89,13 @@ class ResultFolder:
             )
         # A run that was killed before its first summary leaves the lock file and tables without rows.
         begun = os.path.lexists(self.path / LOCK) and not any(self.count_parts(sys.maxsize).values())
-        for name in (*(() if begun else TABLES), CHECKPOINT, FINISHED_REPEATS, "report.html", "figures"):
+        for name in (
+            *(() if begun else (*TABLES, AREA_STATES)),
+            MANIFEST,
+            FINISHED_REPEATS,
+            "report.html",
+            "figures",
+        ):
             if os.path.lexists(self.path / name):
                 raise InputError(f"{self.path / name} is in the way; choose a new folder")
 
@@ -96,7 +114,7 @@ class ResultFolder:
         return self._lock is not None
 
     def close(self) -> None:
-        self._syncer.shutdown(cancel_futures=True)
+        self._syncing.close()
         if self._lock:
             self._lock.close()
 
@@ -111,33 +129,21 @@ class ResultFolder:
         Args:
             replaces_rows: the part holds rows already that a power cut must not lose.
         """
-        text_columns = [
-            field.name
-            for field in table.schema
-            if pa.types.is_dictionary(field.type) or field.type == pa.string()
-        ]
-        integer_columns = [
-            field.name for field in table.schema if pa.types.is_integer(field.type) or field.name == "time"
-        ]
-        options: dict[str, Any] = {
-            "use_dictionary": text_columns,
-            "compression": "none",
-            "store_schema": False,
-        }
-        options |= {
-            "column_encoding": dict.fromkeys(integer_columns, "DELTA_BINARY_PACKED"),
-            "write_statistics": ["time"],
-        }
-        path = self.part_path(name, first)
-        with (
-            publishing(path, RunError, sync=replaces_rows, advice=RESUME_ADVICE) as draft,
-            draft.open("wb") as file,
-        ):
-            pq.write_table(table, file, **options)
-        self._syncing[path] = self._syncer.submit(sync_to_disk, path)
+        self._write_file(self.part_path(name, first), as_parquet(table), sync_first=replaces_rows)
+
+    def publish(self, parts: Iterable[DraftPart]) -> None:
+        """Give parts their names. The rank that wrote a draft sees to it that it reaches the disk."""
+        for part in parts:
+            path = self.part_path(part.table, part.first)
+            if isinstance(part.content, Path):
+                with reporting_write_errors(path, RunError, RESUME_ADVICE):
+                    part.content.replace(path)
+                self._changed_folders.add(path.parent)
+            else:
+                self._write_file(path, part.content, sync_first=False)
 
     def part_path(self, name: str, first: int) -> Path:
-        return self.path / name / f"part-{first + 1:09d}.parquet"
+        return part_path(self.path, name, first)
 
     def tables_with_part(self, first: int) -> list[str]:
         return [name for name in TABLES if self.part_path(name, first).exists()]
@@ -147,35 +153,45 @@ class ResultFolder:
         return {name: sum(0 <= first < steps for first in self._parts(name)) for name in TABLES}
 
     def discard_from(self, first: int) -> None:
-        """Remove the parts from this step on, the latest first, and the drafts that a killed run has left."""
-        unwanted = [*stale_drafts(self.path, SUMMARY), *stale_drafts(self.path, CHECKPOINT)]
+        """Remove the parts from this step on, the latest first, and what else a killed run has left."""
+        unwanted = [*stale_drafts(self.path, SUMMARY), *stale_drafts(self.path, MANIFEST)]
         for name in TABLES:
             unwanted += [
                 path for step, path in sorted(self._parts(name).items(), reverse=True) if step >= first
             ]
             unwanted += (self.path / name).glob(".*part-*.parquet")
-        for path in unwanted:
-            with reporting_write_errors(path, RunError, RESUME_ADVICE):
-                path.unlink()
+        self._remove([*unwanted, *stale_drafts(self.path, PROBES), *self._uncommitted_area_files()])
 
     def sync(self) -> None:
-        """Wait until the tables have reached the disk."""
-        for table in {path.parent for path in self._syncing}:
-            self._syncing[table] = self._syncer.submit(sync_to_disk, table)
-        while self._syncing:
-            path, outcome = self._syncing.popitem()
-            with reporting_write_errors(path, RunError, RESUME_ADVICE):
-                outcome.result()
+        """Wait until the files that rank 0 has written or named have reached the disk."""
+        while self._changed_folders:
+            self._syncing.add(self._changed_folders.pop())
+        self._syncing.wait()
 
-    def write_checkpoint(self, checkpoint: Checkpoint) -> None:
-        """The tables reach the disk first, so a checkpoint never counts rows that a crash could lose."""
+    def new_area_files(self, areas: int, steps: int) -> list[Path]:
+        """The paths for the areas' states in the next checkpoint."""
+        folder, unique = self.path / AREA_STATES, uuid.uuid4().hex[:8]
+        with reporting_write_errors(folder, RunError, RESUME_ADVICE):
+            folder.mkdir(exist_ok=True)
+        self._changed_folders |= {folder, self.path}
+        return [folder / f"step-{steps}-{unique}-area-{area + 1}.npz" for area in range(areas)]
+
+    def commit_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """All else reaches the disk first, so a manifest never counts rows or states that a crash could lose.
+
+        For the same reason, the last checkpoint's files are removed only once the new manifest is there.
+        """
         self.sync()
-        path = self.path / CHECKPOINT
+        path = self.path / MANIFEST
         with publishing(path, RunError, sync=True, advice=RESUME_ADVICE) as draft, draft.open("wb") as file:
             checkpoint.write(file)
+        self.area_files = [self.path / AREA_STATES / name for name in checkpoint.area_files]
+        self._changed_folders.add(self.path)
+        self.sync()
+        self._remove(self._uncommitted_area_files())
 
     def read_checkpoint(self) -> Checkpoint | None:
-        path = self.path / CHECKPOINT
+        path = self.path / MANIFEST
         if not path.exists():
             return None
         checkpoint = Checkpoint.read(path)
@@ -183,9 +199,27 @@ class ResultFolder:
         if lacking := [name for name, count in checkpoint.parts.items() if found.get(name, count) < count]:
             raise InputError(
                 f"cannot resume: files are missing from {self.path / lacking[0]}; "
-                f"put them back, or remove {CHECKPOINT} to run again from the start"
+                f"put them back, or remove {MANIFEST} to run again from the start"
             )
+        self.area_files = [self.path / AREA_STATES / name for name in checkpoint.area_files]
+        for area_file in self.area_files:
+            check_area_state(area_file)
         return checkpoint
+
+    def _write_file(self, path: Path, content: pa.Buffer, sync_first: bool) -> None:
+        with publishing(path, RunError, sync=sync_first, advice=RESUME_ADVICE) as draft:
+            draft.write_bytes(content)
+        self._syncing.add(path)
+        self._changed_folders.add(path.parent)
+
+    def _uncommitted_area_files(self) -> list[Path]:
+        return sorted(set((self.path / AREA_STATES).glob("step-*-area-*.npz")) - set(self.area_files))
+
+    @staticmethod
+    def _remove(paths: Iterable[Path]) -> None:
+        for path in paths:
+            with reporting_write_errors(path, RunError, RESUME_ADVICE):
+                path.unlink(missing_ok=True)
 
     def _parts(self, name: str) -> dict[int, Path]:
         """The files of one table, by their first step."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from areacast.gridrun.config.settings import LARGE_TABLES
 from areacast.gridrun.output.summary import cautions
 from areacast.reporting.content import Chooser, Document, GridMap, ReportBlock, ReportSection
 from areacast.reporting.formatting import date, duration, settings_section, settings_table
@@ -45,6 +46,15 @@ class BusDetail(NamedTuple):
     whole_run: bool
 
 
+class BusViews(NamedTuple):
+    """What the tables of loads and states show. `featured` is the bus with which the page opens."""
+
+    loads: BusSeries
+    states: BusSeries
+    supply: Supply
+    featured: str
+
+
 def horizons(summary: Mapping[str, Any]) -> list[int]:
     return list(summary["settings"]["horizons"])
 
@@ -62,23 +72,28 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     experts = read_elements(folder / "weights", ["bus", "state", "area"])
     detail = _bus_detail(timeline, buses, experts)
     timeline = replace(timeline, horizons=detail.timeline.horizons)
-    keys, load_keys = buses["bus"].astype(str).tolist(), buses["bus"][buses["has_load"]].astype(str).tolist()
-    state = VOLTAGE if summary["settings"]["model"] == "ac" else ANGLE
-    supply = Supply(folder, keys, detail.timeline, scoring_reference(timeline).column_word)
-    loads = BusSeries(folder, LOAD, load_keys, detail.timeline, detail.whole_run, supply)
-    states = BusSeries(folder, state, keys, detail.timeline, detail.whole_run, supply)
-    featured = _featured_bus(buses, experts, loads)
+    tables = summary["settings"].get("tables", LARGE_TABLES)
+    views = _bus_views(folder, buses, experts, detail) if {"loads", "states"} <= set(tables) else None
     places, events, flags = Places(buses, branches), EventLog(folder, timeline), read_flags(folder, timeline)
-    grid = with_map_marks(_map(buses, branches, loads, states), events, flags.counts, places, timeline)
+    grid = with_map_marks(_map(buses, branches, views), events, flags.counts, places, timeline)
     marks = time_marks(events, places, timeline)
+    grid_section = _not_written("Grid", "loads and states")
+    shared = _not_written("Shared states", "loads, states and weights")
+    if views:
+        grid_section = _grid_section(buses, grid, views)
+    if views and "weights" in tables:
+        shared = shared_section(folder, buses, experts, detail.timeline, views.featured, views.supply)
+    limits = _not_written("Limits", "warnings")
+    if "warnings" in tables:
+        limits = limits_section(folder, places, branches, timeline)
     sections = [
         with_time_marks(_overview_section(folder, timeline), marks),
-        with_time_marks(_grid_section(buses, grid, loads, states, featured), marks),
+        with_time_marks(grid_section, marks),
         *events_sections(events, places, timeline),
-        with_time_marks(_errors_section(folder, timeline, buses, loads, states), marks),
-        with_time_marks(shared_section(folder, buses, experts, detail.timeline, featured, supply), marks),
+        with_time_marks(_errors_section(folder, timeline, buses, views), marks),
+        with_time_marks(shared, marks),
         with_time_marks(flags_section(flags, timeline), marks),
-        with_time_marks(limits_section(folder, places, branches, timeline), marks),
+        with_time_marks(limits, marks),
         *(with_time_marks(each, marks) for each in outage_sections(folder, grid, places, timeline)),
         *([timing_section(summary["timings"])] if "timings" in summary else []),
         settings,
@@ -131,6 +146,19 @@ def _bus_detail(timeline: ReportTimeline, buses: pd.DataFrame, experts: pd.DataF
     )
 
 
+def _bus_views(folder: Path, buses: pd.DataFrame, experts: pd.DataFrame, detail: BusDetail) -> BusViews:
+    keys, load_keys = buses["bus"].astype(str).tolist(), buses["bus"][buses["has_load"]].astype(str).tolist()
+    state = VOLTAGE if detail.timeline.summary["settings"]["model"] == "ac" else ANGLE
+    supply = Supply(folder, keys, detail.timeline, scoring_reference(detail.timeline).column_word)
+    loads = BusSeries(folder, LOAD, load_keys, detail.timeline, detail.whole_run, supply)
+    states = BusSeries(folder, state, keys, detail.timeline, detail.whole_run, supply)
+    return BusViews(loads, states, supply, _featured_bus(buses, experts, loads))
+
+
+def _not_written(title: str, tables: str) -> ReportSection:
+    return ReportSection(title, f"This section is shown when the setting tables includes {tables}.")
+
+
 def _featured_bus(buses: pd.DataFrame, experts: pd.DataFrame, loads: BusSeries) -> str:
     """Choose the bus with which the page opens.
 
@@ -180,15 +208,16 @@ def _overview_section(folder: Path, timeline: ReportTimeline) -> ReportSection:
     return ReportSection("Overview", introduction, [*tiles, *totals.total_load(folder, timeline)])
 
 
-def _map(buses: pd.DataFrame, branches: pd.DataFrame, loads: BusSeries, states: BusSeries) -> GridMap:
-    horizon_indices = range(len(loads.timeline.horizons))
-    layers = [layer for index in horizon_indices for layer in errors.map_layers(buses, loads, states, index)]
-    return grid_map(buses, branches, states.keys, layers)
+def _map(buses: pd.DataFrame, branches: pd.DataFrame, views: BusViews | None) -> GridMap:
+    layers = []
+    if views:
+        for index in range(len(views.loads.timeline.horizons)):
+            layers += errors.map_layers(buses, views.loads, views.states, index)
+    return grid_map(buses, branches, buses["bus"].astype(str).tolist(), layers)
 
 
-def _grid_section(
-    buses: pd.DataFrame, grid: GridMap, loads: BusSeries, states: BusSeries, featured: str
-) -> ReportSection:
+def _grid_section(buses: pd.DataFrame, grid: GridMap, views: BusViews) -> ReportSection:
+    loads, states = views.loads, views.states
     horizon_indices, keys = range(len(loads.timeline.horizons)), states.keys
     limits = voltage_limits(buses, keys) if states.quantity is VOLTAGE else []
     blocks: list[ReportBlock] = [grid]
@@ -199,11 +228,11 @@ def _grid_section(
     introduction = (
         "Choose a bus, on the map or from the list, to see its forecasts. The map is not geographical."
     )
-    return ReportSection("Grid", introduction, blocks, Chooser("bus", "Bus", keys, [featured]))
+    return ReportSection("Grid", introduction, blocks, Chooser("bus", "Bus", keys, [views.featured]))
 
 
 def _errors_section(
-    folder: Path, timeline: ReportTimeline, buses: pd.DataFrame, loads: BusSeries, states: BusSeries
+    folder: Path, timeline: ReportTimeline, buses: pd.DataFrame, views: BusViews | None
 ) -> ReportSection:
     summary = timeline.summary
     tables = [errors.scores_table(summary, horizon) for horizon in timeline.horizons]
@@ -212,7 +241,8 @@ def _errors_section(
     if "repeats" in summary:
         blocks += totals.repeats_curves(folder, timeline)
     for horizon_index, horizon in enumerate(timeline.horizons):
-        blocks += errors.by_area_and_bus(buses, loads, states, horizon_index)
+        if views:
+            blocks += errors.by_area_and_bus(buses, views.loads, views.states, horizon_index)
         blocks += errors.rules_tables(summary, horizon)
-    introduction = "When and where the forecasts miss. Click a bus's bar to see that bus."
+    introduction = "When and where the forecasts miss." + " Click a bus's bar to see that bus." * bool(views)
     return ReportSection("Errors", introduction, blocks)

@@ -41,4 +41,6 @@ def _work(rank: Mapping[str, Any]) -> str:
     tasks = ["coordinator"] if rank["rank"] == 0 else []
     if areas := rank["areas"]:
         tasks.append(f"{'areas' if len(areas) > 1 else 'area'} {', '.join(map(str, areas))}")
+    if rank["rank"] > 0 and "reconciling" in rank.get("phases_s", ()):
+        tasks.append("a share of the whole grid's steps")
     return ", ".join(tasks).capitalize() or "Idle"

@@ -44,9 +44,13 @@ def begun(first_part, tmp_path):
 
 def rewrite_checkpoint(out, change):
     stored = Checkpoint.read(out / "checkpoint.npz")
-    change(stored.states)
+    paths = [out / checkpoint.AREA_STATES / name for name in stored.area_files]
+    areas = list(map(checkpoint.read_area_state, paths))
+    change([*stored.states, *areas])
     with (out / "checkpoint.npz").open("wb") as file:
         stored.write(file)
+    for path, state in zip(paths, areas, strict=True):
+        checkpoint.write_area_state(path, state)
 
 
 def rewrite_summary(out, change):
@@ -141,10 +145,10 @@ def test_saved_and_recorded_measurements_resume(tmp_path, monkeypatch):
 
 
 def test_signals_ask_for_a_checkpoint_and_for_a_stop(tmp_path, monkeypatch):
-    saved, write = [], folder.ResultFolder.write_checkpoint
+    saved, write = [], folder.ResultFolder.commit_checkpoint
     monkeypatch.setattr(
         folder.ResultFolder,
-        "write_checkpoint",
+        "commit_checkpoint",
         lambda self, it: (saved.append(it.inputs["steps"]), write(self, it)),
     )
     with pytest.raises(areacast.Stopped):
@@ -260,6 +264,32 @@ def test_a_damaged_checkpoint_is_named(begun, spoil):
     path.write_bytes(spoil(path.read_bytes()))
     with pytest.raises(areacast.InputError, match=r"checkpoint\.npz is damaged"):
         run(begun, resume=True)
+
+
+@pytest.mark.parametrize("fault", ["missing", "damaged"])
+def test_a_fault_in_an_areas_file_is_named_before_anything_is_written(begun, fault):
+    [path] = begun.glob("checkpoint-areas/*-area-2.npz")
+    data = path.read_bytes()
+    path.unlink()
+    if fault == "damaged":
+        path.write_bytes(data[:5000] + b"?" * 9 + data[5009:])
+    before = contents(begun)
+    with pytest.raises(areacast.InputError, match=rf"area-2\.npz is {fault}"):
+        run(begun, resume=True, hours=230)
+    assert contents(begun) == before
+
+
+def test_the_files_of_a_checkpoint_count_only_once_its_manifest_is_there(begun, whole, monkeypatch):
+    def fail(*_):
+        raise areacast.RunError("the power is cut")
+
+    with monkeypatch.context() as cut, pytest.raises(areacast.RunError, match="power is cut"):
+        cut.setattr(folder.ResultFolder, "commit_checkpoint", fail)
+        run(begun, resume=True, hours=150, quiet=True)
+    assert len(list(begun.glob("checkpoint-areas/*"))) == 4
+    run(begun, resume=True, hours=230, quiet=True)
+    assert largest_difference(begun, whole) < 1e-4
+    assert [path.name[:9] for path in begun.glob("checkpoint-areas/*")] == ["step-230-"] * 2
 
 
 def test_missing_rows_are_noticed(begun):

@@ -4,9 +4,11 @@ import os
 import re
 import signal
 
+import numpy as np
 import pytest
 
 from areacast.parallel.launcher import launcher_command
+from areacast.parallel.packing import packed, unpacked
 from cases.bundled import texas_loads
 from scripts.checks.cluster_jobs import AREACAST, Job, wait_until
 
@@ -35,6 +37,17 @@ with job() as transport:
         time.sleep(3 * (transport.rank == busy_rank))
         transport.gather(None), transport.broadcast(list)
 """
+
+
+def test_an_object_is_packed_whole_and_its_arrays_are_read_in_place():
+    table = np.arange(24.0).reshape(4, 6)
+    content = {"odd": np.ones(3, bool), "table": table, "turned": table.T, "cut": table[::2, 1:4]}
+    content |= {"empty": np.empty((0, 3)), "lone": np.array(2j), "text": "Ω"}
+    buffer = packed(content, reserved=128)[128:]
+    received = unpacked(buffer)
+    np.testing.assert_equal(received, content)
+    assert np.shares_memory(received["table"], buffer) and not np.shares_memory(received["table"], table)
+    assert received["table"].flags.aligned and received["table"].flags.writeable
 
 
 def test_long_messages_arrive_whole_and_in_order(python):

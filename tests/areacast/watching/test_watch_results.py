@@ -66,8 +66,10 @@ def test_rows_stay_as_issued_when_the_checkpoint_is_lost_or_behind(
 ):
     folder = once("a.csv", hours(0, 60)).path
     shutil.copy(folder / "checkpoint.npz", tmp_path)
+    shutil.copytree(folder / "checkpoint-areas", tmp_path / "areas")
     issued = once("b.csv", hours(60, 70)).loads.dropna(subset="p_estimated_mw")
     shutil.copy(tmp_path / "checkpoint.npz", folder)
+    shutil.copytree(tmp_path / "areas", folder / "checkpoint-areas", dirs_exist_ok=True)
     once("c.csv", hours(70, 72), quiet=False)
     (folder / "checkpoint.npz").unlink()
     watched = once("d.csv", hours(72, 75), quiet=False)

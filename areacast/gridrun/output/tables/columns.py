@@ -15,6 +15,12 @@ def text_column(texts: list[str], rows: Ints) -> pa.Array:
     return pa.DictionaryArray.from_arrays(rows.astype(np.int32), pa.array(texts, pa.string()), safe=False)
 
 
+def count_texts(column: pa.ChunkedArray) -> Ints:
+    """How often each of the texts of a `text_column` occurs."""
+    [chunk] = column.chunks
+    return np.bincount(chunk.indices.to_numpy(), minlength=len(chunk.dictionary))
+
+
 def time_column(times: pd.DatetimeIndex, rows: Ints) -> pa.Array:
     return pa.array(times.as_unit("ns").asi8[rows], pa.timestamp("ns", "UTC" if times.tz else None))
 

@@ -22,19 +22,13 @@ class EventTable:
 
     Attributes:
         configuration: that of the last step.
-        counts: (sources,) the rows so far.
     """
 
-    remembers: ClassVar = {
-        "closed": "configuration.closed",
-        "tap_ratio": "configuration.tap_ratio",
-        "counts": "counts",
-    }
+    remembers: ClassVar = {"closed": "configuration.closed", "tap_ratio": "configuration.tap_ratio"}
 
     def __init__(self, setup: RunSetup) -> None:
         self.clock, self.names = setup.clock, ChangeNames(setup.grid)
         self.configuration = setup.network.as_in_case()
-        self.counts = np.zeros(len(SOURCES), np.int64)
 
     def of(self, result: BlockResult) -> pa.Table:
         reported, history, inferred = result.reported, result.output.configurations, []
@@ -44,7 +38,6 @@ class EventTable:
             inferred += _differences(step, expected, self.configuration)
         events = Changes(*map(np.concatenate, zip(reported, *inferred, strict=True)))
         source = (np.arange(len(events.step)) >= len(reported.step)).astype(np.int64)
-        self.counts += np.bincount(source, minlength=len(SOURCES))
         order = np.argsort(events.step, kind="stable")
         return self._table(result.scans.times, events.where(order), source[order])
 

@@ -56,15 +56,14 @@ class _FlagRows(NamedTuple):
 
 
 class FlagTable:
-    """Builds the rows of each block, and counts them.
+    """Builds the rows of each block.
 
     Attributes:
-        counts: (flags,) the rows so far.
         has_reported: (meters,) whether each has given a reading yet. Until it has, it is not flagged as
             missing.
     """
 
-    remembers: ClassVar = {"counts": "counts", "heard": "has_reported"}
+    remembers: ClassVar = {"heard": "has_reported"}
 
     def __init__(self, setup: RunSetup) -> None:
         self.index_maps, self.clock, injections = setup.index_maps, setup.clock, setup.injections
@@ -82,19 +81,21 @@ class FlagTable:
         names += [f"bus {bus}" for bus in setup.grid.bus_ids[setup.grid.supplied_buses]]
         self.no_element = len(names)
         self.element_names = pa.array([*names, ""])
-        self.counts = np.zeros(len(FLAGS), np.int64)
         self.has_reported = np.zeros(len(setup.meters), bool)
 
-    def of(self, result: BlockResult) -> pa.Table:
+    def advance(self, result: BlockResult) -> Bools:
+        """Return `has_reported` for each step of a block."""
         read = ~np.isnan(result.scans.readings.value)
         has_reported = read if read.all() else np.logical_or.accumulate(read, axis=0) | self.has_reported
         self.has_reported = has_reported[-1].copy()
+        return has_reported
+
+    def of(self, result: BlockResult, has_reported: Bools) -> pa.Table:
         raised = [*self._in_areas(result, has_reported), *self._at_buses(result), *self._in_grid(result)]
         pieces = [self._rows(each) for each in raised if each.where.any()]
         if not pieces:
             return self.empty()
         rows = _FlagRows(*map(np.concatenate, zip(*pieces, strict=True)))
-        self.counts += np.bincount(rows.flag, minlength=len(FLAGS))
         order = np.lexsort(rows[::-1])
         return self._table(result.scans.times, _FlagRows(*(column[order] for column in rows)))
 

@@ -1,6 +1,6 @@
 """The tables of forecasts: `loads`, `states`, `flows`, `totals`, `weights` and `warnings`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ class _LimitCheck(NamedTuple):
 class ForecastTables:
     def __init__(self, setup: RunSetup) -> None:
         self.grid = grid = setup.grid
+        self.wanted = {"totals", *setup.settings.tables}
         self.components, self.base_mva = setup.settings.components, grid.base_mva
         self.is_simulated = setup.settings.measurements is None
         self.horizons, self.case_branches = np.array(setup.settings.horizons), setup.run_grid.case_branches
@@ -49,14 +50,15 @@ class ForecastTables:
 
     def of(self, due: DueForecasts) -> dict[str, pa.Table]:
         voltages = self._forecast_voltages(due)
-        return {
-            "loads": self._loads(due),
-            "states": self._states(due, voltages),
-            "flows": self._flows(due),
-            "totals": self._totals(due),
-            "weights": self._weights(due),
-            "warnings": self._warnings(due, voltages),
+        builders: dict[str, Callable[[], pa.Table]] = {
+            "loads": lambda: self._loads(due),
+            "states": lambda: self._states(due, voltages),
+            "flows": lambda: self._flows(due),
+            "totals": lambda: self._totals(due),
+            "weights": lambda: self._weights(due),
+            "warnings": lambda: self._warnings(due, voltages),
         }
+        return {name: build() for name, build in builders.items() if name in self.wanted}
 
     def _table(self, due: DueForecasts, keys: Mapping[str, Any], columns: Mapping[str, Floats]) -> pa.Table:
         """Each key has an entry for each element, and each column is (rows, elements)."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areacast.gridrun.sources.simulation.true_grid import TrueSpan
+from areacast.gridrun.sources.simulation.true_state import TrueSpan
 from areas.powerflow.outages.flows import apparent_powers
 from areas.powerflow.outages.solver import OutageSolver
 from areas.powerflow.outages.topology import outage_topology

@@ -1,0 +1,108 @@
+"""Which ranks do the work on the whole grid, and for which steps.
+
+Simulating, reconciling and recording are done by time: a rank takes one part of the tables from its readings
+to its file. Rank 0 keeps all the parts unless that would make it the busiest rank, or another has no area.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from areacast.gridrun.execution.workers.orders import LentSteps
+from areacast.gridrun.setup.run_setup import RunSetup
+from areacast.parallel.transport import Transport
+from areas.model import AreaModel
+
+# These shares of a run's computing were measured with default settings. They change no result.
+WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.25, 0.02
+NODES_PER_LOAD = 2.0  # A load's predictors cost an area as much as this many nodes.
+# A part of about this many nodes times steps is worth its files and its messages.
+LENT_NODE_STEPS = 20_000
+# No rank is lent less than this share of the longest part.
+SHORTEST_PART = 0.25
+
+
+def usual_block(nodes: int, steps_per_day: int) -> int:
+    """Up to a week of hours. Large grids take less at a time, to bound the memory."""
+    return 168 if nodes <= 1000 and steps_per_day <= 168 else min(steps_per_day, 24 if nodes > 1000 else 288)
+
+
+class Lending(NamedTuple):
+    """A cycle of parts, which repeats from step 0 on. By default a block is one cycle.
+
+    Attributes:
+        ranks, ends: for each part, its rank and the step of the cycle before which it ends.
+    """
+
+    ranks: list[int]
+    ends: list[int]
+
+    @classmethod
+    def none(cls, setup: RunSetup) -> Self:
+        return cls([0], [usual_block(setup.grid.network.nodes, setup.clock.steps_per_day)])
+
+    @classmethod
+    def balanced(cls, transport: Transport, setup: RunSetup, steps: int) -> Self:
+        """For a run of this many steps.
+
+        With contingencies nothing is lent, since sharing the outages keeps all the ranks busy.
+        """
+        shares = lent_shares(_work_of_ranks(transport, setup.area_models))
+        if len(shares) == 1 or setup.run_grid.security:
+            return cls.none(setup)
+        nodes, day = setup.grid.network.nodes, setup.clock.steps_per_day
+        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), usual_block(nodes, day))
+        cycle = min(round(longest_part / max(shares.values())), steps)
+        # The areas work a day at a time, so a block that ends within a day costs them more.
+        cycle = cycle // day * day or cycle
+        ranks = sorted(shares)
+        ends = np.round(cycle * np.cumsum([shares[rank] for rank in ranks])).astype(int)
+        has_steps = np.diff(ends, prepend=0) > 0
+        return cls(np.array(ranks)[has_steps].tolist(), ends[has_steps].tolist())
+
+    @property
+    def cycle(self) -> int:
+        return self.ends[-1]
+
+    def of_block(self, first: int, count: int) -> list[LentSteps]:
+        lent, row = [], 0
+        while row < count:
+            position = (first + row) % self.cycle
+            part = int(np.searchsorted(self.ends, position, side="right"))
+            end = row + self.ends[part] - position
+            lent.append(LentSteps(self.ranks[part], slice(row, min(end, count)), ends_part=end <= count))
+            row = end
+        return lent
+
+
+def lent_shares(work: Sequence[float]) -> dict[int, float]:
+    """From each rank's share of the computing to the shares of the whole-grid work that level them.
+
+    The least busy ranks are taken first. Those that hold areas are taken only until half of all the ranks
+    are, because the work needs memory for the whole grid and for the libraries that write tables.
+    """
+    busiest_area_rank = max(work[1:], default=0.0)
+    chosen, level = [0], work[0] + WHOLE_GRID_SHARE
+    for rank in sorted(range(1, len(work)), key=work.__getitem__):
+        holds_areas = work[rank] > 0
+        if level <= busiest_area_rank / (1 if holds_areas else 2):
+            break
+        lower = (len(chosen) * level + work[rank]) / (len(chosen) + 1)
+        is_too_little = lower - work[rank] < SHORTEST_PART * (lower - min(work[each] for each in chosen))
+        if is_too_little or (holds_areas and len(chosen) >= len(work) // 2):
+            break
+        chosen, level = [*chosen, rank], lower
+    shares = {rank: level - work[rank] for rank in chosen if level > work[rank]}
+    return {rank: share / sum(shares.values()) for rank, share in shares.items()}
+
+
+def _work_of_ranks(transport: Transport, models: Sequence[AreaModel]) -> list[float]:
+    sizes = [
+        model.network.all_closed.nodes + NODES_PER_LOAD * model.injections.load_count for model in models
+    ]
+    work = np.bincount(transport.ranks_of(len(models)), sizes, transport.size)
+    work *= (1 - WHOLE_GRID_SHARE - COORDINATOR_SHARE) / work.sum()
+    work[0] += COORDINATOR_SHARE
+    shares: list[float] = work.tolist()
+    return shares

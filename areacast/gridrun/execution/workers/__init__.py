@@ -1,0 +1,1 @@
+"""What each rank does when rank 0 calls on it."""
