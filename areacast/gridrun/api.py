@@ -166,7 +166,7 @@ def _start_patience_s(timeout: object) -> float:
 
 
 def _work_for_root(transport: "Transport", signals: Signals) -> None:
-    """Do what rank 0 assigns: hold some areas, or make some Monte Carlo repeats."""
+    """Do what rank 0 assigns: a share of the run, or some Monte Carlo repeats."""
     # This is done in the time that rank 0 takes to read the input.
     with paused_collection():
         import areacast.gridrun.execution.workers.rank_worker  # noqa: F401
