@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
 from areacast.parallel.launcher import TERMINAL_VARIABLE, current_launch
-from areas.numerics import activity
+from areas.numerics.compiling import activity
 
 SILENCE_VARIABLE = "AREACAST_COMPILE_QUIETLY"
 FIRST_USE = "First use: code is compiled as it is needed, and kept for later runs."

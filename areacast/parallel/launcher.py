@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from areacast.parallel.handlers import REQUESTS, handling
 from areacast.parallel.slurm import in_interactive_session
 from areacast.parallel.timeout import TIMEOUT_VARIABLE
+from areas.numerics.threads import usable_cores as usable_cores
 from cases.errors import InputError
 
 TERMINAL_VARIABLE = "AREACAST_TERMINAL"
@@ -126,11 +127,6 @@ def limit_threads() -> None:
     """Use one BLAS thread, unless the user has set a number. Call this before numpy is imported."""
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
-
-
-def usable_cores() -> int:
-    """The number of cores on which this process is allowed to run."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def find_launcher() -> list[str]:

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-from areas.numerics.activity import private_cache
-from areas.numerics.fingerprint import read_extension_sources
-from areas.numerics.kernel_cache import KernelCache, argument_types
-from areas.numerics.kernel_dispatcher import KernelDispatcher
+from areas.numerics.compiling.activity import private_cache
+from areas.numerics.compiling.cache import KernelCache, argument_types
+from areas.numerics.compiling.dispatcher import KernelDispatcher
+from areas.numerics.compiling.fingerprint import read_extension_sources
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -63,9 +64,10 @@ def _attach_cache(dispatcher: Any) -> None:
     load_or_compile = dispatcher.compile
 
     def compile_on_one_rank(signature: Any) -> Any:
-        is_loaded = argument_types(signature) in dispatcher.overloads
-        with contextlib.nullcontext() if is_loaded else cache.compiling_alone(signature):
-            return load_or_compile(signature)
+        with global_compiler_lock:  # Otherwise a second thread would take the first for another process.
+            is_loaded = argument_types(signature) in dispatcher.overloads
+            with contextlib.nullcontext() if is_loaded else cache.compiling_alone(signature):
+                return load_or_compile(signature)
 
     dispatcher._cache, dispatcher.compile = cache, compile_on_one_rank
 

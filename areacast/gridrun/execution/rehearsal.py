@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from areacast.parallel.launcher import current_launch, usable_cores
-from areas.numerics import activity
+from areas.numerics.compiling import activity
 
 # By then every default predictor has begun to learn.
 REHEARSED_DAYS = 12

@@ -20,7 +20,7 @@ from areacast.reporting.content import (
 )
 from areacast.reporting.formatting import number, numbers, timestamps
 from areacast.reporting.grid.places import Places
-from areacast.reporting.grid.table_parts import parts, read_part
+from areacast.reporting.grid.table_parts import read_parts
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Ints
 
@@ -139,8 +139,7 @@ def limits_section(
 def _read_warnings(table: Path, names: list[str], timeline: ReportTimeline) -> dict[int, WarningCounts]:
     by_horizon = {horizon: WarningCounts(timeline, names) for horizon in timeline.horizons}
     known_names = pa.array(names)
-    for part in parts(table):
-        rows = read_part(part)
+    for rows in read_parts(table):
         step = timeline.steps(rows["time"])
         kind = pc.index_in(rows["kind"], pa.array(list(KINDS))).to_numpy()
         element = pc.index_in(rows["element"], known_names).to_numpy()

@@ -1,23 +1,20 @@
 """Reads a run's tables a few Parquet parts at a time, so that memory does not grow with the run."""
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+import os
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from areacast.parallel.launcher import usable_cores
 from areacast.reporting.grid.timeline import ReportTimeline
+from areas.numerics.threads import in_threads
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
-
-MOST_THREADS = 4
-T = TypeVar("T")
 
 
 class HorizonRows(NamedTuple):
@@ -36,16 +33,23 @@ class HorizonRows(NamedTuple):
 
 def parts(table: Path) -> list[Path]:
     """Return the table's files in order of time. A table that does not exist has none."""
-    return sorted(table.glob("part-*.parquet"))
+    return sorted(table.glob("part-*.parquet"), key=str)
 
 
 def read_part(part: Path, columns: Sequence[str] | None = None, coded: Sequence[str] = ()) -> pa.Table:
     """The text columns that are `coded` come as dictionaries, which is quicker for a long table."""
     try:
-        with pq.ParquetFile(part, memory_map=True, read_dictionary=coded) as file:
-            return file.read(columns, use_threads=False, use_pandas_metadata=False)
+        with pa.memory_map(os.fsencode(part)) as file:
+            return pq.ParquetFile(file, read_dictionary=coded).read(
+                columns, use_threads=False, use_pandas_metadata=False
+            )
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {part}: {error}") from None
+
+
+def read_parts(table: Path) -> Iterator[pa.Table]:
+    """Yield the table's parts in order of time, while other cores read the next few."""
+    return in_threads(partial(read_part, part) for part in parts(table))
 
 
 def read_static_table(table: Path) -> pd.DataFrame:
@@ -95,17 +99,5 @@ def read_by_horizon(
         yield from found
         if (step < min(timeline.recent_from)).any():
             break
-    for _, found in _read_ahead(lambda part: read(part, whole_run), unread[::-1] if whole_run else []):
+    for _, found in in_threads(partial(read, part, whole_run) for part in reversed(unread) if whole_run):
         yield from found
-
-
-def _read_ahead(read: Callable[[Path], T], files: Sequence[Path]) -> Iterator[T]:
-    """Yield what is read from each file in turn, while other threads read the next few."""
-    threads = min(usable_cores(), MOST_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[T]] = deque()
-        for file in files:
-            pending.append(pool.submit(read, file))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        yield from (each.result() for each in pending)

@@ -104,7 +104,7 @@ class ReportTimeline:
 
     def steps(self, times: pa.ChunkedArray, every: int = 1) -> Ints:
         """Convert a table's column of times to steps, taking one row in `every`."""
-        nanoseconds = times.cast(pa.timestamp("ns", times.type.tz)).to_numpy()[::every].view(np.int64)
+        nanoseconds = times.to_numpy()[::every].astype("datetime64[ns]").view(np.int64)
         steps: Ints = (nanoseconds - self.start.value) // self.step_length.value
         return steps
 

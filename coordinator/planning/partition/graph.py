@@ -1,6 +1,7 @@
 """The graph that is partitioned."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -42,7 +43,7 @@ class Graph:
     def vertices(self) -> int:
         return len(self.size)
 
-    @property
+    @cached_property
     def edges(self) -> Ints:
         """The pairs of linked vertices (edges, 2), each pair once."""
         return np.stack(sparse.triu(self.links).nonzero(), axis=1)

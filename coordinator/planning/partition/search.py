@@ -1,10 +1,12 @@
 """The default partitioner, which anneals many multilevel partitions towards the cheapest set of PMUs."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from areas.numerics.threads import in_threads
 from cases.arrays import Floats, Ints
 from coordinator.planning.partition.annealing import (
     QUANTILES,
@@ -81,9 +83,12 @@ def fewest_pmus(graph: Graph, areas: int, goal: PartitionGoal, effort: SearchEff
     candidates: list[Candidate] = []
     for _ in range(effort.rounds):
         steps = effort.steps_per_round // len(partitions)
-        candidates += [
-            annealed(graph, area, goal, steps, len(candidates) + i) for i, area in enumerate(partitions)
+        # Each try has its own seed, so the threads do not change the result.
+        tries = [
+            partial(annealed, graph, area, goal, steps, len(candidates) + i)
+            for i, area in enumerate(partitions)
         ]
+        candidates += in_threads(tries)
         partitions = [best.area for best in sorted(candidates)[: max(len(partitions) // 4, 1)]]
     return partitions[0]
 

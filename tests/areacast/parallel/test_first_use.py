@@ -8,13 +8,13 @@ import pytest
 from areacast.gridrun.execution import rehearsal
 from areacast.parallel import compiling
 from areacast.parallel.launcher import TERMINAL_VARIABLE
-from areas.numerics import activity
+from areas.numerics.compiling import activity
 
 REHEARSE_THEN_RUN = """
 import sys
 import areacast
 from areacast.gridrun.execution.rehearsal import rehearse
-from areas.numerics.kernel_dispatcher import KernelDispatcher
+from areas.numerics.compiling.dispatcher import KernelDispatcher
 
 def of_predictors():
     modules = [each for name, each in sys.modules.items() if name.startswith(("areas.pre", "areas.learn"))]

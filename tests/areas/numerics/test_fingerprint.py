@@ -6,7 +6,7 @@ import sys
 import numba
 import pytest
 
-from areas.numerics import fingerprint as fingerprints
+from areas.numerics.compiling import fingerprint as fingerprints
 
 SOURCES = {
     "sample_caller": """

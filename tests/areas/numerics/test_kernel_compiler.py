@@ -8,9 +8,9 @@ import numba
 import numpy as np
 import pytest
 
-from areas.numerics import kernel_compiler
+from areas.numerics.compiling import program
+from areas.numerics.compiling.dispatcher import KernelDispatcher
 from areas.numerics.kernel import OPTIONS
-from areas.numerics.kernel_dispatcher import KernelDispatcher
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -91,6 +91,6 @@ def test_a_kernel_that_cannot_be_typed_gets_numbas_error():
 
 @pytest.mark.parametrize("part", ["KernelPipeline", "PyCallWrapper"])
 def test_numba_compiles_in_its_own_way_if_its_internals_differ(monkeypatch, part):
-    monkeypatch.setattr(kernel_compiler, part, None)
+    monkeypatch.setattr(program, part, None)
     with pytest.warns(RuntimeWarning, match="compile slowly"):
         assert uncached(lambda lines: loading(lines, 1))(network().lines) == 0.25

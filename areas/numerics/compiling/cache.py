@@ -24,16 +24,17 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
-from areas.numerics import activity
-from areas.numerics.fingerprint import fingerprint
+from areas.numerics.compiling import activity
+from areas.numerics.compiling.fingerprint import fingerprint
 from areas.numerics.locks import take_lock
 
 # A process that holds a lock for longer than this is taken to be suspended, and the others go ahead.
 LONGEST_COMPILATION_S = 120.0
 HASH_BYTES = hashlib.sha256().digest_size
 # These files decide what code a kernel becomes, and how it is stored.
+COMPILER_FILES = ("cache.py", "dispatcher.py", "lowering.py", "program.py")
 COMPILER_HASH = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("kernel_*.py")))
+    b"".join(path.read_bytes() for path in map(Path(__file__).with_name, COMPILER_FILES))
 ).digest()
 
 

@@ -19,7 +19,7 @@ _IN_ONE_PROGRAM = ContextVar("in one program", default=False)
 
 
 class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
-    """Compiles as `kernel_compiler` describes. A kernel cannot call itself.
+    """Compiles as `program` describes. A kernel cannot call itself.
 
     That builds on numba's internals. If it fails, the kernel is compiled in numba's own, slower way.
     """
@@ -52,7 +52,7 @@ class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
         return numba.njit(**self._options)(self.py_func)
 
     def _translated(self, args: tuple[Any, ...]) -> Any:
-        from areas.numerics.kernel_compiler import call_writer, translate
+        from areas.numerics.compiling.program import call_writer, translate
 
         if args not in self._translations:
             translated = translate(self, args)
@@ -65,7 +65,7 @@ class KernelDispatcher(CPUDispatcher):  # type: ignore[misc]
         with paused_collection():
             token = _IN_ONE_PROGRAM.set(True)
             try:
-                from areas.numerics.kernel_compiler import build_for_python
+                from areas.numerics.compiling.program import build_for_python
 
                 return build_for_python(self._translated(tuple(args)))
             except Exception as error:

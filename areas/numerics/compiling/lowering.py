@@ -6,11 +6,12 @@ tuple cannot change, and the caller keeps it alive. So here it is passed by its 
 only names an argument, or a field of one, has no storage and counts no references.
 """
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from numba import types
-from numba.core import cgutils, ir
+from numba.core import cgutils, imputils, ir
 from numba.core.lowering import Lower
 
 
@@ -49,11 +50,26 @@ def _address_of(value: Any, builder: Any) -> Any:
     return address
 
 
+def _only_after_changes(refresh: Callable[[], None]) -> Callable[[], None]:
+    """numba reads all its registries again whenever it finds no special code for an operator, as is usual."""
+    seen = None
+
+    def refresh_if_changed() -> None:
+        nonlocal seen
+        lists = [each for each in vars(imputils.builtin_registry).values() if isinstance(each, list)]
+        if (sizes := [len(sys.modules), *map(len, lists)]) != seen:
+            refresh()
+            seen = sizes
+
+    return refresh_if_changed
+
+
 class KernelLowering(Lower):  # type: ignore[misc]
     """Writes the LLVM code of a kernel that takes `passed_values`. numba calls the public methods."""
 
     def init(self) -> None:
         super().init()
+        self.context.refresh = _only_after_changes(self.context.refresh)
         self._kinds = self.fndesc.argtypes
         self.fndesc.argtypes = passed_types(self._kinds, self.context)
         self._parts = self._find_parts()

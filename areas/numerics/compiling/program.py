@@ -18,10 +18,28 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.environment import Environment
 from numba.core.typed_passes import NativeLowering
 
-from areas.numerics.kernel_arguments import KernelLowering, passed_types, passed_values
+from areas.numerics.compiling.lowering import KernelLowering, passed_types, passed_values
 
 
-class CalleeLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _DefinedFunctions:
+    """An LLVM module that lists only the functions that it defines."""
+
+    def __init__(self, module: Any) -> None:
+        self._module = module
+        self.functions = [function for function in module.functions if not function.is_declaration]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
+
+
+class KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """numba sets up its passes anew for every function, even for one that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        super()._optimize_functions(_DefinedFunctions(module))
+
+
+class CalleeLibrary(KernelLibrary):
     """Holds a kernel's LLVM code, simplified function by function, until a program takes it in."""
 
     def _optimize_final_module(self) -> None:
@@ -32,7 +50,7 @@ class CalleeLibrary(JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class ProgramLibrary(JITCodeLibrary):  # type: ignore[misc]
+class ProgramLibrary(KernelLibrary):
     """Holds the wrapper that Python calls, and private copies of the kernels under it."""
 
     def _optimize_final_module(self) -> None:

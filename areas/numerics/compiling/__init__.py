@@ -1,0 +1,1 @@
+"""How kernels are compiled and stored. `areas.numerics.kernel` is the way in."""
