@@ -11,7 +11,7 @@ import numpy as np
 
 from areas.messages import AreaTopology
 from areas.quantities import AC, ANGLE, Gaussian, magnitudes
-from cases.arrays import Bools, Floats
+from cases.arrays import Bools, Floats, Ints
 from cases.switching.network import SwitchableNetwork
 from coordinator.decomposition import AreaIndexMap
 
@@ -64,23 +64,29 @@ class TieLineStatus:
                 history.index_at(np.arange(steps))
             ]
         cost_if_open = _cost(flow.mean, flow.variance)
-        gain, is_idle = self._cost_if_closed(flow, state) - cost_if_open, cost_if_open < CARRYING
+        is_idle, gain = cost_if_open < CARRYING, np.zeros(cost_if_open.shape)
+        # A line that carries power is closed, whatever the voltages say.
+        doubted = np.flatnonzero(
+            (is_idle | (areas_open > 0)).any(axis=0) | self.found_open | (self.evidence > 0)
+        )
+        cost_if_closed = self._cost_if_closed(doubted, flow.at(np.s_[:, doubted]), state)
+        gain[:, doubted] = cost_if_closed - cost_if_open[:, doubted]
         is_open = (areas_open == 2) | ((areas_open == 1) & (is_idle | (gain > ALLOWANCE)))
         if self.found_open.any() or self.evidence.any() or (is_idle & (gain > ALLOWANCE)).any():
             is_open |= self._follow(gain, is_idle, areas_open > 0)
         return np.asarray(~is_open)
 
-    def _cost_if_closed(self, flow: Gaussian, state: Gaussian) -> Floats:
+    def _cost_if_closed(self, ties: Ints, flow: Gaussian, state: Gaussian) -> Floats:
         """(steps, ties) how far the estimated flows are from those that the voltages would drive."""
-        network, at_ends = self.network, state.at(np.s_[:, self.shared_ends])
+        network, at_ends = self.network, state.at(np.s_[:, self.shared_ends[ties]])
         if state.mean.shape[-1] == AC:
             voltage = magnitudes(at_ends.mean) * np.exp(1j * at_ends.mean[..., ANGLE])
-            power = voltage * np.einsum("bij,tbj->tbi", network.admittance, voltage).conj()
+            power = voltage * np.einsum("bij,tbj->tbi", network.admittance[ties], voltage).conj()
             driven = np.stack([power.real, power.imag], axis=-1)
         else:
-            across = at_ends.mean - at_ends.mean[:, :, ::-1] - np.outer(network.shift, [1, -1])[..., None]
-            driven = network.susceptance[:, None, None] * across
-        squared_admittance = np.abs(network.admittance[:, 0, 1, None, None]) ** 2
+            shift = np.outer(network.shift[ties], [1, -1])[..., None]
+            driven = network.susceptance[ties, None, None] * (at_ends.mean - at_ends.mean[:, :, ::-1] - shift)
+        squared_admittance = np.abs(network.admittance[ties, 0, 1, None, None]) ** 2
         variance = (
             squared_admittance * at_ends.variance.sum(axis=2, keepdims=True) + (MODEL_ERROR * driven) ** 2
         )
@@ -108,7 +114,6 @@ class TieLineStatus:
 
 def _cost(difference: Floats, variance: Floats) -> Floats:
     """From (steps, ties, ends, components) to (steps, ties)."""
-    cost: Floats = np.nansum(
-        np.minimum(difference**2 / (variance + LEAST_VARIANCE), LARGEST_COST), axis=(2, 3)
-    )
+    terms = np.minimum(difference**2 / (variance + LEAST_VARIANCE), LARGEST_COST)
+    cost: Floats = np.einsum("tbec->tb", np.fmax(terms, 0.0))  # An unknown flow costs nothing.
     return cost

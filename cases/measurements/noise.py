@@ -45,6 +45,6 @@ class MeterNoise:
     def std(self, values: Floats) -> Floats:
         """Both are (steps, meters). The size of a power is that of P and Q together, where both are read."""
         square = values * values
-        size = np.sqrt(square + np.fmax(square[:, self.partner], 0) * self.has_partner)
+        size = np.sqrt(square + np.fmax(np.take(square, self.partner, axis=1), 0) * self.has_partner)
         std: Floats = self.share * size + self.floor
         return std

@@ -13,6 +13,7 @@ from areacast.gridrun.execution.workers.orders import AreaOrder, GridOrder, Lent
 from areacast.gridrun.execution.workers.rank_worker import RankWorker
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.statistics import Phase, WorkerStatistics
+from areacast.gridrun.setup.calendar import RunCalendar
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.ahead_feed import AheadFeed
 from areacast.gridrun.sources.changes_feed import ChangeFeed, KnownChanges
@@ -20,7 +21,6 @@ from areacast.gridrun.sources.simulation.metering import SimulatedMeters
 from areacast.gridrun.sources.source import PlannedScans, ScanBlock
 from areacast.parallel.remote import RemoteWorkers
 from areacast.parallel.transport import Transport
-from areas.prediction.calendar import Conditions
 from cases.switching.changes import Changes
 from cases.switching.schedule import Schedule
 from coordinator.coordinator import Coordinator
@@ -60,6 +60,7 @@ class BlockDispatcher:
         self.timer, self.workers = self.local.timer, RemoteWorkers(transport, self.local)
         self.grid = self.local.grid = GridWorker(transport, setup, self.timer, self.signals, metering)
         self.coordinator = Coordinator(setup.network, setup.index_maps, setup.options)
+        self.calendar = RunCalendar(setup.clock, setup.settings.horizons)
         self.feed = ChangeFeed(setup.network, schedule, setup.settings.horizons)
         self.ahead = AheadFeed(
             setup.ahead,
@@ -88,7 +89,8 @@ class BlockDispatcher:
         for steps, each in sorted(zip(lent, scans, strict=True), key=lambda pair: pair[0].rank == 0):
             self.workers.tell(steps.rank, "grid.read_scans", each)
         with self.timer.phase(Phase.WEIGHTING):
-            first, count, conditions = scans[0].first, lent[-1].rows.stop, self._conditions(scans)
+            first, count = scans[0].first, lent[-1].rows.stop
+            conditions = self.calendar.conditions(first, np.concatenate([each.temperature for each in scans]))
             reports = (each.reports._replace(step=each.reports.step + each.first - first) for each in scans)
             changes = self.feed.advance(first, count, Changes.join(reports))
             ahead = self.ahead.of_areas(first, count)
@@ -134,12 +136,6 @@ class BlockDispatcher:
             for area in self.setup.index_maps
         ]
         return self.workers.ask_all(range(self.transport.size), "statistics", exists)
-
-    def _conditions(self, scans: ScansOfBlock) -> Conditions:
-        clock, times = self.setup.clock, scans[0].times.append([each.times for each in scans[1:]])
-        horizons = [horizon * clock.step for horizon in self.setup.settings.horizons]
-        temperature = np.concatenate([each.temperature for each in scans])
-        return Conditions.at(times, horizons, clock.timezone, clock.holidays, temperature)
 
     def _turns(self, lent: list[LentSteps]) -> list[Turn]:
         after_block = self.under_way[0].lent[0].rank if self.under_way else 0

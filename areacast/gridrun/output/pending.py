@@ -104,9 +104,10 @@ class PendingForecasts:
     def advance(self, result: BlockResult) -> DueForecasts:
         """Add the forecasts issued in a block, and return those whose targets lie in it."""
         estimate, metered = result.output.estimate, self.metered_loads(result)
-        held = np.empty(metered.shape)
-        for step, reading in enumerate(metered):
-            self.last_reading = held[step] = np.where(np.isnan(reading), self.last_reading, reading)
+        held = np.concatenate([self.last_reading[None], metered])
+        for step in np.flatnonzero(np.isnan(metered).any(axis=(1, 2))):
+            held[step + 1] = np.where(np.isnan(metered[step]), held[step], metered[step])
+        held, self.last_reading = held[1:], held[-1].copy()
         last = estimate._replace(load=np.where(np.isnan(held), estimate.load, held))
         due = [
             queue.advance(forecast, last)

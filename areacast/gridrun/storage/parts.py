@@ -36,6 +36,7 @@ def as_parquet(table: pa.Table) -> pa.Buffer:
         "compression": "none",
         "store_schema": False,
         "write_statistics": ["time"],
+        "write_batch_size": 2**16,
     }
     stream = pa.BufferOutputStream()
     pq.write_table(table, stream, **options)

@@ -22,7 +22,35 @@ def count_texts(column: pa.ChunkedArray) -> Ints:
 
 
 def time_column(times: pd.DatetimeIndex, rows: Ints) -> pa.Array:
-    return pa.array(times.as_unit("ns").asi8[rows], pa.timestamp("ns", "UTC" if times.tz else None))
+    return _timestamps(times, times.as_unit("ns").asi8[rows])
+
+
+def repeated_times(times: pd.DatetimeIndex, count: int) -> pa.Array:
+    """Each of the times, this many times over."""
+    return _timestamps(times, np.repeat(times.as_unit("ns").asi8, count))
+
+
+def _timestamps(times: pd.DatetimeIndex, nanoseconds: Ints) -> pa.Array:
+    return pa.array(nanoseconds).view(pa.timestamp("ns", "UTC" if times.tz else None))
+
+
+class ElementKeys:
+    """The columns that name the element of each row, in a table that has all its elements at each time."""
+
+    def __init__(self, keys: Mapping[str, Ints | list[str]]) -> None:
+        self._keys, self._times = keys, -1
+        self._columns: dict[str, pa.Array] = {}
+
+    def at_times(self, times: int) -> dict[str, pa.Array]:
+        """Most blocks are as long as the last, and so get the same columns."""
+        if times != self._times:
+            self._times = times
+            for name, key in self._keys.items():
+                element = np.tile(np.arange(len(key)), times)
+                self._columns[name] = (
+                    text_column(key, element) if isinstance(key, list) else pa.array(key[element])
+                )
+        return dict(self._columns)
 
 
 def as_plain_text(table: pa.Table) -> pa.Table:
@@ -36,6 +64,6 @@ def as_plain_text(table: pa.Table) -> pa.Table:
 
 def table_of(columns: Mapping[str, Any]) -> pa.Table:
     """What is unknown is NaN, never null. Saying so in the schema makes Parquet much quicker to write."""
-    arrays = [pa.array(column) for column in columns.values()]
+    arrays = [each if isinstance(each, pa.Array) else pa.array(each) for each in columns.values()]
     fields = [pa.field(name, array.type, nullable=False) for name, array in zip(columns, arrays, strict=True)]
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))

@@ -120,18 +120,22 @@ class FlagTable:
             if health.meter_status.any():
                 own = health.meter_status[:, : len(area.meters)]
                 known_meters = np.concatenate([area.meters, area.received_meters])
-                is_expected = has_reported[:, area.meters] & supplied[:, self.meter_nodes[area.meters]]
-                yield _Raised("missing", number, (own == MISSING) & is_expected, area.meters)
+                if (missing := own == MISSING).any():
+                    missing &= has_reported[:, area.meters] & supplied[:, self.meter_nodes[area.meters]]
+                    yield _Raised("missing", number, missing, area.meters)
                 yield _Raised("dropped", number, health.meter_status == DROPPED, known_meters)
                 yield _Raised("doubted", number, own == DOUBTED, area.meters)
-            filled = report.filled[..., P] & supplied[:, self.injection_nodes[area.injections]]
-            yield _Raised("filled", number, filled, self.first_injection + area.injections)
+            if report.filled.any():
+                filled = report.filled[..., P] & supplied[:, self.injection_nodes[area.injections]]
+                yield _Raised("filled", number, filled, self.first_injection + area.injections)
             yield _Raised("silent", number, health.silent)
             yield _Raised("gated", number, health.gated)
             yield _Raised("unsolved", number, health.unsolved)
 
     def _at_buses(self, result: BlockResult) -> Iterator[_Raised]:
         for flag, nodes in (("unsupplied", result.output.dead), ("misfit", self.misfit(result))):
+            if not nodes.any():
+                continue
             for number in np.unique(self.bus_area[nodes[:, self.bus_nodes].any(axis=0)]):
                 buses = np.flatnonzero(self.bus_area == number)
                 yield _Raised(flag, number, nodes[:, self.bus_nodes[buses]], self.first_bus + buses)

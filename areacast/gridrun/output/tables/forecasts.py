@@ -1,17 +1,23 @@
 """The tables of forecasts: `loads`, `states`, `flows`, `totals`, `weights` and `warnings`."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from areacast.gridrun.output.pending import DueForecasts
-from areacast.gridrun.output.tables.columns import table_of, text_column, time_column
+from areacast.gridrun.output.tables.columns import (
+    ElementKeys,
+    repeated_times,
+    table_of,
+    text_column,
+    time_column,
+)
 from areacast.gridrun.output.tables.network import node_ids
 from areacast.gridrun.setup.run_setup import RunSetup
 from areas.quantities import AC, ANGLE, P, magnitudes, reactive
-from cases.arrays import Bools, Floats, Ints
+from cases.arrays import Bools, Floats
 from cases.network import PQ
 
 DEGREES = 180 / np.pi
@@ -20,10 +26,14 @@ FIXED_BAND_PU = 0.002
 
 
 class _LimitCheck(NamedTuple):
-    """`forecast` and `bound` are (rows, elements), and `limit` is (elements,)."""
+    """`forecast` and `bound` are (rows, elements), and `limit` is (elements,).
+
+    Attributes:
+        first_name: where the elements' names begin in `ForecastTables.limited_names`.
+    """
 
     kind: str
-    elements: list[str]
+    first_name: int
     forecast: Floats
     bound: Floats
     limit: Floats
@@ -37,16 +47,28 @@ class ForecastTables:
         self.components, self.base_mva = setup.settings.components, grid.base_mva
         self.is_simulated = setup.settings.measurements is None
         self.horizons, self.case_branches = np.array(setup.settings.horizons), setup.run_grid.case_branches
-        self.load_ids = grid.bus_ids[grid.load_buses]
-        self.bus_ids, self.bus_nodes = grid.bus_ids[grid.supplied_buses], grid.node[grid.supplied_buses]
+        bus_ids, self.bus_nodes = grid.bus_ids[grid.supplied_buses], grid.node[grid.supplied_buses]
+        self.load_keys = ElementKeys({"bus": grid.bus_ids[grid.load_buses]})
+        self.bus_keys = ElementKeys({"bus": bus_ids})
+        self.branch_keys = ElementKeys({"branch": list(grid.branch_ids)})
         # The bus that each prediction of a shared state is for, and the area that makes it.
         predicted_nodes, predicting_areas = [], []
         for area in setup.index_maps:
             shared, expert = np.nonzero(area.expert_areas >= 0)
             predicted_nodes.append(area.shared_nodes[shared])
             predicting_areas.append(area.expert_areas[shared, expert] + 1)
-        self.predicted_bus = node_ids(grid)[np.concatenate(predicted_nodes)]
-        self.predicting_area = np.concatenate(predicting_areas)
+        predicted_bus = node_ids(grid)[np.concatenate(predicted_nodes)]
+        self.weight_keys = ElementKeys(
+            {
+                "bus": np.repeat(predicted_bus, self.components),
+                "state": ["va_deg", "vm_pu"][: self.components] * len(predicted_bus),
+                "area": np.repeat(np.concatenate(predicting_areas), self.components),
+            }
+        )
+        self.rated = np.flatnonzero(grid.rating_mva > 0)
+        self.vm_limits = self._voltage_limits()
+        names = [*map(str, bus_ids.tolist()), *(grid.branch_ids[branch] for branch in self.rated)]
+        self.limited_names = pa.array(names, pa.string())
 
     def of(self, due: DueForecasts) -> dict[str, pa.Table]:
         voltages = self._forecast_voltages(due)
@@ -60,21 +82,17 @@ class ForecastTables:
         }
         return {name: build() for name, build in builders.items() if name in self.wanted}
 
-    def _table(self, due: DueForecasts, keys: Mapping[str, Any], columns: Mapping[str, Floats]) -> pa.Table:
-        """Each key has an entry for each element, and each column is (rows, elements)."""
+    def _table(self, due: DueForecasts, keys: ElementKeys, columns: Mapping[str, Floats]) -> pa.Table:
+        """Each column is (rows, elements)."""
         rows, count = next(iter(columns.values())).shape
-        row, element = np.repeat(np.arange(rows), count), np.tile(np.arange(count), rows)
         return table_of(
-            self._time_and_horizon(due, row)
-            | {
-                name: text_column(key, element) if isinstance(key, list) else key[element]
-                for name, key in keys.items()
+            {
+                "time": repeated_times(due.time, count),
+                "horizon": np.repeat(self.horizons[due.horizon_index], count),
             }
+            | keys.at_times(rows)
             | {name: np.ravel(column) for name, column in columns.items()}
         )
-
-    def _time_and_horizon(self, due: DueForecasts, row: Ints) -> dict[str, Any]:
-        return {"time": time_column(due.time, row), "horizon": self.horizons[due.horizon_index][row]}
 
     def _powers(self, power: Floats, prefix: str = "") -> dict[str, Floats]:
         return {
@@ -104,17 +122,17 @@ class ForecastTables:
         columns |= self._powers(due.truth.load, "true_")
         columns |= self._powers(due.metered, "metered_")
         columns |= self._powers(due.estimate.load, "estimated_")
-        return self._table(due, {"bus": self.load_ids}, columns)
+        return self._table(due, self.load_keys, columns)
 
     def _states(self, due: DueForecasts, voltages: dict[str, Floats]) -> pa.Table:
         known = self._voltages(due.truth.state, "true_") | self._voltages(due.estimate.state, "estimated_")
-        return self._table(due, {"bus": self.bus_ids}, voltages | known)
+        return self._table(due, self.bus_keys, voltages | known)
 
     def _flows(self, due: DueForecasts) -> pa.Table:
         columns = self._powers_with_interval(due.forecast.flow, due.forecast.flow_margin)
         columns |= self._powers(due.truth.flow, "true_")
         columns["p_estimated_mw"] = due.estimate.flow[..., P] * self.base_mva
-        table = self._table(due, {"branch": list(self.grid.branch_ids)}, columns)
+        table = self._table(due, self.branch_keys, columns)
         if self.case_branches == self.grid.network.branches:
             return table
         # A branch that is open in the case has rows only while it carries power or is forecast to.
@@ -143,37 +161,37 @@ class ForecastTables:
             columns["va_mape_percent"] = (
                 100 * (relative.sum(axis=1, where=defined) / defined.sum(axis=1))[:, None]
             )
-        return self._table(due, {}, columns)
+        return self._table(due, ElementKeys({}), columns)
 
     def _weights(self, due: DueForecasts) -> pa.Table:
-        components, forecast = self.components, due.forecast
-        keys = {
-            "bus": np.repeat(self.predicted_bus, components),
-            "state": ["va_deg", "vm_pu"][:components] * len(self.predicted_bus),
-            "area": np.repeat(self.predicting_area, components),
-        }
-        prediction = forecast.predictions * [DEGREES, 1][:components]
-        shape = (len(due.step), len(self.predicted_bus) * components)
-        return self._table(
-            due, keys, {"weight": forecast.weights.reshape(shape), "prediction": prediction.reshape(shape)}
-        )
+        forecast, prediction = due.forecast, due.forecast.predictions.copy()
+        prediction[..., ANGLE] *= DEGREES
+        shape = (len(due.step), prediction.shape[1] * self.components)
+        columns = {"weight": forecast.weights.reshape(shape), "prediction": prediction.reshape(shape)}
+        return self._table(due, self.weight_keys, columns)
 
     def _warnings(self, due: DueForecasts, voltages: dict[str, Floats]) -> pa.Table:
         """One row wherever an interval crosses a limit."""
-        pieces = []
-        for check in self._limit_checks(due, voltages):
+        checks, pieces = self._limit_checks(due, voltages), []
+        for kind, check in enumerate(checks):
             crossed = check.bound < check.limit if check.is_minimum else check.bound > check.limit
             # A bus without supply has no voltage, which is flagged and is no violation of a limit.
-            row, element = np.nonzero(crossed & (check.forecast != 0))
-            columns = {
-                "kind": text_column([check.kind], 0 * row),
-                "element": text_column(check.elements, element),
-                "forecast": check.forecast[row, element],
-                "bound": check.bound[row, element],
-                "limit": check.limit[element],
+            row, element = cells = np.nonzero(crossed & (check.forecast != 0))
+            values = check.forecast[cells], check.bound[cells], check.limit[element]
+            pieces.append((row, np.full(len(row), kind), check.first_name + element, *values))
+        row, kinds, names, forecast, bound, limit = map(np.concatenate, zip(*pieces, strict=True))
+        order = np.argsort(row, kind="stable")
+        return table_of(
+            {
+                "time": time_column(due.time, row[order]),
+                "horizon": self.horizons[due.horizon_index][row[order]],
+                "kind": text_column([check.kind for check in checks], kinds[order]),
+                "element": self.limited_names.take(names[order]),
+                "forecast": forecast[order],
+                "bound": bound[order],
+                "limit": limit[order],
             }
-            pieces.append(table_of(self._time_and_horizon(due, row) | columns))
-        return pa.concat_tables(pieces).sort_by([("time", "ascending"), ("horizon", "ascending")])
+        )
 
     def _voltage_limits(self) -> tuple[Floats, Floats]:
         """Some cases give a regulated bus its set point as both limits. That fixes it, and limits nothing."""
@@ -186,9 +204,8 @@ class ForecastTables:
 
     def _limit_checks(self, due: DueForecasts, voltages: dict[str, Floats]) -> list[_LimitCheck]:
         """A flow's bound is the apparent power from its largest |P| and its forecast Q."""
-        grid, rated = self.grid, np.flatnonzero(self.grid.rating_mva > 0)
-        buses, branches = self.bus_ids.astype(str).tolist(), [grid.branch_ids[branch] for branch in rated]
-        vm, (vm_min, vm_max) = voltages["vm_pu"], self._voltage_limits()
+        grid, rated, buses, branches = self.grid, self.rated, 0, len(self.bus_nodes)
+        vm, (vm_min, vm_max) = voltages["vm_pu"], self.vm_limits
         flow = np.take(due.forecast.flow, rated, axis=1) * self.base_mva
         p, q = flow[..., P], reactive(flow, in_dc_model=0.0)
         largest_p = np.abs(p) + due.forecast.flow_margin[:, rated] * self.base_mva

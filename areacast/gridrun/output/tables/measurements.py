@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from areacast.gridrun.output.tables.columns import table_of, text_column, time_column
+from areacast.gridrun.output.tables.columns import (
+    ElementKeys,
+    repeated_times,
+    table_of,
+    text_column,
+    time_column,
+)
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.source import ScanBlock
 from areas.quantities import P
@@ -22,6 +28,7 @@ class MeasurementTables:
             *MeterNames(setup.grid, setup.injections).of(setup.meters),
             SignalName("temperature", "grid"),
         ]
+        self.load_keys = ElementKeys({"bus": self.grid.bus_ids[self.grid.load_buses]})
         self.change_names = ChangeNames(setup.grid)
         self.file_units = file_units(setup.meters, setup.grid.base_mva)
 
@@ -30,8 +37,8 @@ class MeasurementTables:
         steps, loads, _ = metered_loads.shape
         return table_of(
             {
-                "time": time_column(times, np.repeat(np.arange(steps), loads)),
-                "bus": np.tile(self.grid.bus_ids[self.grid.load_buses], steps),
+                "time": repeated_times(times, loads),
+                **self.load_keys.at_times(steps),
                 "p_metered_mw": metered_loads[..., P].ravel() * self.grid.base_mva,
             }
         )
