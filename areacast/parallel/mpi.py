@@ -34,9 +34,9 @@ PIECE_BYTES = 2**30
 LAST_PIECE, MORE_FOLLOW = 0, 1
 ANSWER_INTERVAL_S = 0.1
 # A rank sleeps for this share of the time that it has waited, so a long wait takes few polls.
-SLEEP_SHARE, SHORTEST_SLEEP_S, LONGEST_SLEEP_S = 0.2, 2e-5, 0.05
+SLEEP_SHARE, SHORTEST_SLEEP_S, LONGEST_SLEEP_S = 0.25, 5e-5, 0.05
 # A large message moves only while both of its ranks poll.
-LONGEST_SLEEP_IN_TRANSFER_S = 0.004
+LARGE_BYTES, LONGEST_SLEEP_IN_TRANSFER_S = 2**20, 0.002
 # A poll that takes longer than this means that this rank was suspended. That is not held against the others.
 LONGEST_POLL_S = 1.0
 PING, PONG, NOTHING = "ping", "pong", np.empty(0)
@@ -54,6 +54,7 @@ class IncomingPiece(NamedTuple):
 class OutgoingPiece(NamedTuple):
     destination: int
     request: Any
+    buffer: Floats
 
 
 class MpiTransport(Transport):
@@ -190,7 +191,8 @@ class MpiTransport(Transport):
             for start in range(0, len(buffer), PIECE_BYTES):
                 piece = buffer[start : start + PIECE_BYTES]
                 tag = MORE_FOLLOW if start + PIECE_BYTES < len(buffer) else LAST_PIECE
-                self._sending.append(OutgoingPiece(rank, self._world.Isend([piece, MPI.BYTE], rank, tag)))
+                request = self._world.Isend([piece, MPI.BYTE], rank, tag)
+                self._sending.append(OutgoingPiece(rank, request, piece))
         self.sent_bytes += len(buffer)
 
     def _poll(self, sleep_s: float) -> None:
@@ -199,7 +201,9 @@ class MpiTransport(Transport):
         if self._progress():
             self.communication_s += time.perf_counter() - began
             return
-        longest_s = LONGEST_SLEEP_IN_TRANSFER_S if self._sending or self._receiving else LONGEST_SLEEP_S
+        under_way: list[OutgoingPiece | IncomingPiece] = [*self._sending, *self._receiving]
+        is_large = any(len(piece.buffer) > LARGE_BYTES for piece in under_way)
+        longest_s = LONGEST_SLEEP_IN_TRANSFER_S if is_large else LONGEST_SLEEP_S
         time.sleep(min(max(sleep_s, SHORTEST_SLEEP_S), longest_s))
         self.waiting_s += time.perf_counter() - began
 

@@ -3,7 +3,6 @@
 import pickle
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from cases.arrays import Ints
@@ -19,7 +18,7 @@ def packed(content: object, reserved: int = 0) -> Ints:
         reserved: how many bytes to leave free at its start, a multiple of `ALIGNMENT`.
     """
     arrays: list[pickle.PickleBuffer] = []
-    stream = cloudpickle.dumps(content, protocol=5, buffer_callback=arrays.append)
+    stream = pickle.dumps(content, protocol=5, buffer_callback=arrays.append)
     pieces = [memoryview(stream), *(array.raw() for array in arrays)]
     sizes = [piece.nbytes for piece in pieces]
     *starts, end = _starts(sizes)

@@ -1,15 +1,31 @@
 """Labelled messages between ranks. A run in one process uses this class, and MpiTransport extends it."""
 
 import math
+import pickle
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
+import cloudpickle
+
 from cases.arrays import Floats
 from cases.errors import InputError
 
 T = TypeVar("T")
+
+
+class _WithDefinitions:
+    """Is pickled as its content, together with any class or function that another rank could not import.
+
+    That is several times slower, so it is kept for what may hold a user's objects.
+    """
+
+    def __init__(self, content: object) -> None:
+        self.content = content
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (cloudpickle.dumps(self.content),)
 
 
 class Transport:
@@ -63,7 +79,7 @@ class Transport:
         yield
 
     def send_object(self, rank: int, label: str, content: object) -> None:
-        """Send any object. A rank that sends one to itself gets the very same, so do not change it later."""
+        """Send an object of ours. A rank that sends one to itself gets the very same, so do not change it."""
         self._inbox[rank, label].append(content)
 
     def receive_object(self, rank: int, label: str) -> Any:
@@ -86,7 +102,7 @@ class Transport:
                 self.send_object(rank, "scatter", error)
             raise
         for rank in range(1, self.size):
-            self.send_object(rank, "scatter", items[rank])
+            self.send_object(rank, "scatter", _WithDefinitions(items[rank]))
         return items[0]
 
     def broadcast(self, prepare: Callable[[], T]) -> T:
@@ -96,7 +112,7 @@ class Transport:
     def gather(self, item: T) -> list[T]:
         """Return the items of all ranks on rank 0, and an empty list on the other ranks."""
         if self.rank > 0:
-            self.send_object(0, "gather", item)
+            self.send_object(0, "gather", _WithDefinitions(item))
             return []
         return [item, *(self.receive_object(rank, "gather") for rank in range(1, self.size))]
 

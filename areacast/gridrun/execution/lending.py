@@ -4,6 +4,7 @@ Simulating, reconciling and recording are done by time: a rank takes one part of
 to its file. Rank 0 keeps all the parts unless that would make it the busiest rank, or another has no area.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
@@ -15,10 +16,10 @@ from areacast.parallel.transport import Transport
 from areas.model import AreaModel
 
 # These shares of a run's computing were measured with default settings. They change no result.
-WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.25, 0.02
+WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.25, 0.035
 NODES_PER_LOAD = 2.0  # A load's predictors cost an area as much as this many nodes.
-# A part of about this many nodes times steps is worth its files and its messages.
-LENT_NODE_STEPS = 20_000
+# The longest part has this many nodes times steps. More would take memory, and fewer would take messages.
+LENT_NODE_STEPS = 65_000
 # No rank is lent less than this share of the longest part.
 SHORTEST_PART = 0.25
 
@@ -49,13 +50,15 @@ class Lending(NamedTuple):
         With contingencies nothing is lent, since sharing the outages keeps all the ranks busy.
         """
         shares = lent_shares(_work_of_ranks(transport, setup.area_models))
-        if len(shares) == 1 or setup.run_grid.security:
+        if list(shares) == [0] or setup.run_grid.security:
             return cls.none(setup)
         nodes, day = setup.grid.network.nodes, setup.clock.steps_per_day
-        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), usual_block(nodes, day))
-        cycle = min(round(longest_part / max(shares.values())), steps)
-        # The areas work a day at a time, so a block that ends within a day costs them more.
-        cycle = cycle // day * day or cycle
+        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), max(day, 168))
+        # The run is a whole number of cycles, so that the last one does not fall on the first ranks alone.
+        cycles = math.ceil(steps * max(shares.values()) / longest_part)
+        cycle = math.ceil(steps / cycles)
+        if cycle > 7 * day:
+            cycle = math.ceil(cycle / day) * day  # A block that ends within a day costs the areas more.
         ranks = sorted(shares)
         ends = np.round(cycle * np.cumsum([shares[rank] for rank in ranks])).astype(int)
         has_steps = np.diff(ends, prepend=0) > 0
@@ -83,18 +86,18 @@ def lent_shares(work: Sequence[float]) -> dict[int, float]:
     are, because the work needs memory for the whole grid and for the libraries that write tables.
     """
     busiest_area_rank = max(work[1:], default=0.0)
-    chosen, level = [0], work[0] + WHOLE_GRID_SHARE
-    for rank in sorted(range(1, len(work)), key=work.__getitem__):
-        holds_areas = work[rank] > 0
+    least_busy, *others = sorted(range(len(work)), key=work.__getitem__)
+    chosen, level = [least_busy], work[least_busy] + WHOLE_GRID_SHARE
+    for rank in others:
+        holds_areas = rank > 0 and work[rank] > 0
         if level <= busiest_area_rank / (1 if holds_areas else 2):
             break
         lower = (len(chosen) * level + work[rank]) / (len(chosen) + 1)
-        is_too_little = lower - work[rank] < SHORTEST_PART * (lower - min(work[each] for each in chosen))
-        if is_too_little or (holds_areas and len(chosen) >= len(work) // 2):
+        is_too_little = lower - work[rank] < SHORTEST_PART * (lower - work[least_busy])
+        if is_too_little or (holds_areas and len({0, *chosen}) >= len(work) // 2):
             break
         chosen, level = [*chosen, rank], lower
-    shares = {rank: level - work[rank] for rank in chosen if level > work[rank]}
-    return {rank: share / sum(shares.values()) for rank, share in shares.items()}
+    return {rank: (level - work[rank]) / WHOLE_GRID_SHARE for rank in chosen}
 
 
 def _work_of_ranks(transport: Transport, models: Sequence[AreaModel]) -> list[float]:
