@@ -1,14 +1,16 @@
 """Kill a run at random moments, resume it on changing ranks, and compare it with an uninterrupted one.
 
-    python -m scripts.checks.kills [--kills 20] [--seed 0] [--hours 4032]
+    python -m scripts.checks.kills [--kills 100] [--seed 0] [--hours 8760]
 
 The victim is a rank, the launcher, or the `areacast run --ranks` that started the launcher. It dies at
-start-up, as it writes a checkpoint, or a random while after one. Checkpoints come after every block.
+start-up, as it writes a checkpoint, or a random while after one. Checkpoints come after every few blocks. The
+run is finished and compared after every ten kills, and then begun again.
 """
 
 import argparse
 import os
 import random
+import shutil
 import signal
 import tempfile
 import time
@@ -19,6 +21,7 @@ from typing import NamedTuple
 
 from scripts.checks.cluster_jobs import (
     Job,
+    is_writing_checkpoint,
     largest_difference,
     print_table,
     read_tables,
@@ -28,6 +31,7 @@ from scripts.checks.cluster_jobs import (
     wait_until,
 )
 
+AREAS, KILLS_OF_A_RUN = 4, 10
 MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in the loop")
 
 
@@ -39,6 +43,7 @@ class Kill(NamedTuple):
     victim: str
     moment: str
     steps_saved: int
+    left_half_a_checkpoint: bool
     all_gone_after_s: float
 
 
@@ -55,7 +60,7 @@ def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_
     began, done = time.monotonic(), summary_of(out).get("checkpoint_steps", 0)
     job.await_steps(out, done + 1, "checkpoint_steps")
     if moment == "in a checkpoint":
-        wait_until(lambda: job.ended() or any(out.glob(".*.checkpoint.npz")))
+        wait_until(lambda: job.ended() or is_writing_checkpoint(out, AREAS), every_s=0.001)
     else:
         time.sleep(share * min(time.monotonic() - began, 0.5))
 
@@ -68,8 +73,13 @@ def kills(
     for number in range(1, count + 1):
         ranks = chance.choice([each for each in range(1, most_ranks + 1) if each != ranks])
         victim = chance.choice([*range(ranks), "launcher", "--ranks"]) if ranks > 1 else "the process"
-        moment, block = MOMENTS[(number + seed) % len(MOMENTS)], chance.choice([7, 24, hours // 40])
-        words = [*options, "--hours", hours, "--resume", "--checkpoint-every", 0, "--block", block]
+        moment, block = (
+            MOMENTS[(number + seed) % len(MOMENTS)],
+            chance.choice([7, 24, hours // 40, hours // 30]),
+        )
+        # Without a pause between checkpoints, only one block is ever under way.
+        every_s = chance.choice([0, 0.05]) if block <= 24 else 0
+        words = [*options, "--hours", hours, "--resume", "--checkpoint-every", every_s, "--block", block]
         if victim == "--ranks":
             command = run_command(out, *words, "--ranks", ranks)
         else:
@@ -89,24 +99,38 @@ def kills(
         summary = summary_of(out)
         if summary and (summary["complete"] or not {"loads", "states"} <= set(read_tables(out))):
             raise AssertionError("a killed run must be readable, and say that it is incomplete")
-        yield Kill(number, ranks, str(victim), moment, summary.get("checkpoint_steps", 0), round(gone_s, 1))
+        saved, is_half = summary.get("checkpoint_steps", 0), is_writing_checkpoint(out, AREAS)
+        yield Kill(number, ranks, str(victim), moment, saved, is_half, round(gone_s, 1))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("kills", 20), ("seed", 0), ("hours", 4032), ("most-ranks", 5)):
+    for name, default in (("kills", 100), ("seed", 0), ("hours", 8760), ("most-ranks", 6)):
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
-    options: list[object] = ["case14", "--areas", 4, "--horizons", "1,24"]
+    options: list[object] = ["case14", "--areas", AREAS, "--horizons", "1,24"]
     options += ["--set", "world.missing=0.01"]
     with tempfile.TemporaryDirectory() as name:
         whole, out, began = Path(name, "whole"), Path(name, "killed"), time.monotonic()
         loop_s = run_to_end(whole, *options, "--hours", given.hours)["timings"]["loop_s"]
         start_s = time.monotonic() - began - loop_s
-        rows = kills(out, options, given.hours, given.kills, given.seed, given.most_ranks, start_s)
-        print_table(("Kill", "Ranks", "Victim", "Moment", "Steps saved", "All gone after, s"), rows)
-        run_to_end(out, "--resume", *options, "--hours", given.hours)
-        print(f"\nAll tables have the same rows. Largest difference: {largest_difference(out, whole):.1e}")
+        heading = (
+            "Kill",
+            "Ranks",
+            "Victim",
+            "Moment",
+            "Steps saved",
+            "Left half a checkpoint",
+            "Gone after, s",
+        )
+        for done in range(0, given.kills, KILLS_OF_A_RUN):
+            count, seed = min(KILLS_OF_A_RUN, given.kills - done), given.seed + done
+            print_table(heading, kills(out, options, given.hours, count, seed, given.most_ranks, start_s))
+            run_to_end(out, "--resume", *options, "--hours", given.hours)
+            print(
+                f"\nAll tables have the same rows. Largest difference: {largest_difference(out, whole):.1e}\n"
+            )
+            shutil.rmtree(out)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ from scripts.checks.cluster_jobs import (
     print_table,
     run_command,
     run_to_end,
+    summary_of,
     wait_until,
 )
 
@@ -112,8 +113,19 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
     difference = largest_difference(files / "three", files / "one")
     yield "Three hosts", f"the third sent {sent / 1e6:.0f} MB; largest difference {difference:.1e}"
 
+    # With a single area, the third host is lent steps, and its tables must go through rank 0.
+    one_area = [*options, "--areas", 1]
+    run_to_end(files / "unlent", *one_area)
+    finish(across_hosts(shell, run_command(files / "lent", *one_area)))
+    if "recording" not in summary_of(files / "lent")["timings"]["ranks"][2]["phases_s"]:
+        raise AssertionError("the third host was lent no steps")
+    yield (
+        "The third is lent steps",
+        f"largest difference {largest_difference(files / 'lent', files / 'unlent'):.1e}",
+    )
+
     out = files / "cut"
-    options += ["--block", 4, "--checkpoint-every", 1, "--timeout", TIMEOUT_S]
+    options += ["--block", 4, "--checkpoint-every", 0.2, "--timeout", TIMEOUT_S]
     with across_hosts(shell, run_command(out, *options)) as job:
         job.await_steps(out, 100, "checkpoint_steps")
         yield f"The third is cut off, with --timeout {TIMEOUT_S}", cut_off_third_host(job)
