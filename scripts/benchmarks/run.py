@@ -1,9 +1,9 @@
 """The speed and memory of whole runs, with default settings, on an otherwise idle machine.
 
-    python -m scripts.benchmarks.run [--only pandapower speedup size]
+    python -m scripts.benchmarks.run [--only pandapower speedup size release] [--release CHECKOUT]
 
 Wall times are those of the whole command, from the start of Python to the written report. Kernels are
-compiled beforehand.
+compiled beforehand. CHECKOUT is a clone at the commit of an earlier release, to compare with.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import time
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,17 +23,32 @@ import pandas as pd
 
 import areacast
 from areacast.parallel.launcher import launcher_command
+from cases.arrays import Floats
+from cases.tabular.names import counted
 
 YEAR_HOURS = 8784
+TRIALS = 3
 
 
-def timed(case: str, ranks: int, *words: object) -> tuple[float, Mapping[str, Any]]:
+def timed(case: str, ranks: int, *words: object, **variables: str) -> tuple[float, Mapping[str, Any]]:
     """The wall time, and the run's own timings. Every process has one thread."""
     with tempfile.TemporaryDirectory() as out:
         launcher = launcher_command(ranks) if ranks > 1 else []
-        command = [*launcher, sys.executable, "-m", "areacast", "run", case, "--quiet", "--out", out, *words]
+        command = [
+            *launcher,
+            sys.executable,
+            "-P",
+            "-m",
+            "areacast",
+            "run",
+            case,
+            "--quiet",
+            "--out",
+            out,
+            *words,
+        ]
         began = time.perf_counter()
-        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"} | variables
         subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL, env=environment)
         return time.perf_counter() - began, areacast.open_run(out).summary["timings"]
 
@@ -75,24 +91,49 @@ def against_pandapower() -> None:
     print(f"| Areacast, 3 ranks | {ours:.1f} |\n| Ratio | {theirs * YEAR_HOURS / ours:.1f} |\n", flush=True)
 
 
+def against_release(checkout: Path) -> None:
+    """The two take turns, so that a change in the machine's speed falls on both."""
+    print("| IEEE 118 | That release, s | Now, s | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def both(cache: str, ranks: int, *words: object) -> Floats:
+            environments = [{"PYTHONPATH": str(checkout.resolve())}, {}]
+            for number, environment in enumerate(environments):
+                environment["NUMBA_CACHE_DIR"] = str(Path(folder, f"{cache}-{number}"))
+            return np.array([timed("case118", ranks, "--areas", 8, *words, **env)[0] for env in environments])
+
+        def show(label: str, seconds: Floats) -> None:
+            print(
+                f"| {label} | {seconds[0]:.1f} | {seconds[1]:.1f} | {seconds[1] / seconds[0]:.2f} |",
+                flush=True,
+            )
+
+        for ranks in (1, 3):
+            first, second = (both(str(ranks), ranks, "--hours", 336) for _ in range(2))
+            show(f"Compiling on first use, {counted(ranks, 'rank')}", first - second)
+        show("A year, 3 ranks", np.median([both("3", 3) for _ in range(TRIALS)], axis=0))
+    print()
+
+
 def speedup() -> None:
-    print(
-        "| A year of IEEE 300 | Wall, s | Speedup | Loop alone, s | Coordinator's share | Simulator's share |"
+    def measure(ranks: int) -> tuple[float, float]:
+        wall_s, timings = timed("case300", ranks, "--areas", 16)
+        return wall_s, timings["loop_s"]
+
+    def two_at_once() -> Floats:
+        """Per run. This is what the machine's second core is worth when there are no messages at all."""
+        with ThreadPoolExecutor(2) as pool:
+            return np.asarray(np.max(list(pool.map(measure, (1, 1))), axis=0) / 2)
+
+    trials = [[measure(1), measure(3), measure(5), two_at_once()] for _ in range(TRIALS)]
+    seconds, labels = (
+        np.median(np.array(trials), axis=0),
+        ("1 rank", "3 ranks", "5 ranks", "Two runs at once"),
     )
-    print("|---|---|---|---|---|---|")
-    serial = 0.0
-    for ranks in (1, 3, 5):
-        wall, timings = timed("case300", ranks, "--areas", 16)
-        serial, compute = serial or wall, sum(rank["compute_s"] for rank in timings["ranks"])
-        print(
-            f"| {ranks} rank{'s' * (ranks > 1)} | {wall:.1f} | {serial / wall:.2f} | "
-            f"{timings['loop_s']:.1f} | "
-            f"{timings['coordinator_s'] / compute:.1%} | {timings['simulator_s'] / compute:.1%} |",
-            flush=True,
-        )
-    with ThreadPoolExecutor(2) as pool:  # what this machine's second core is worth, with no messages at all
-        wall = max(wall for wall, _ in pool.map(lambda _: timed("case300", 1, "--areas", 16), range(2)))
-    print(f"| Two separate runs at once | {wall:.1f} | {2 * serial / wall:.2f} | | | |\n", flush=True)
+    print("| A year of IEEE 300 | Wall, s | Speedup | Loop alone, s | Its speedup |\n|---|---|---|---|---|")
+    for label, (wall_s, loop_s), (wall, loop) in zip(labels, seconds, seconds[0] / seconds, strict=True):
+        print(f"| {label} | {wall_s:.1f} | {wall:.2f} | {loop_s:.1f} | {loop:.2f} |")
+    print(flush=True)
 
 
 def size() -> None:
@@ -109,10 +150,15 @@ def size() -> None:
 def main() -> None:
     parts = {"pandapower": against_pandapower, "speedup": speedup, "size": size}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    chosen = parser.parse_args().only
+    parser.add_argument("--only", nargs="+", choices=[*parts, "release"], default=[*parts, "release"])
+    parser.add_argument("--release", type=Path, metavar="CHECKOUT")
+    given = parser.parse_args()
+    if given.release:
+        parts["release"] = lambda: against_release(given.release)
+    elif given.only == ["release"]:
+        parser.error("give --release CHECKOUT")
     timed("case118", 1, "--hours", 240)
-    for name in chosen:
+    for name in (name for name in given.only if name in parts):
         parts[name]()
 
 

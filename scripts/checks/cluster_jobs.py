@@ -45,9 +45,10 @@ def checkpoint_mb(out: Path) -> float:
     return sum(path.stat().st_size for path in out.rglob("*.npz")) / 1e6
 
 
-def is_writing_checkpoint(out: Path, areas: int) -> bool:
+def is_writing_checkpoint(out: Path) -> bool:
     """While a checkpoint is written, the folder has the areas' files of two, or the draft of a manifest."""
-    return len(list(out.glob("checkpoint-areas/*.npz"))) > areas or any(out.glob(".*.checkpoint.npz"))
+    checkpoints = {path.name.partition("-area-")[0] for path in out.glob("checkpoint-areas/*.npz")}
+    return len(checkpoints) > 1 or any(out.glob(".*.checkpoint.npz"))
 
 
 def wait_until(condition: Callable[[], object], patience_s: float = 240, every_s: float = 0.01) -> None:

@@ -31,7 +31,7 @@ from scripts.checks.cluster_jobs import (
     wait_until,
 )
 
-AREAS, KILLS_OF_A_RUN = 4, 10
+KILLS_OF_A_RUN = 10
 MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in the loop")
 
 
@@ -60,7 +60,7 @@ def await_moment(job: Job, out: Path, moment: str, chance: random.Random, start_
     began, done = time.monotonic(), summary_of(out).get("checkpoint_steps", 0)
     job.await_steps(out, done + 1, "checkpoint_steps")
     if moment == "in a checkpoint":
-        wait_until(lambda: job.ended() or is_writing_checkpoint(out, AREAS), every_s=0.001)
+        wait_until(lambda: job.ended() or is_writing_checkpoint(out), every_s=0.001)
     else:
         time.sleep(share * min(time.monotonic() - began, 0.5))
 
@@ -99,7 +99,7 @@ def kills(
         summary = summary_of(out)
         if summary and (summary["complete"] or not {"loads", "states"} <= set(read_tables(out))):
             raise AssertionError("a killed run must be readable, and say that it is incomplete")
-        saved, is_half = summary.get("checkpoint_steps", 0), is_writing_checkpoint(out, AREAS)
+        saved, is_half = summary.get("checkpoint_steps", 0), is_writing_checkpoint(out)
         yield Kill(number, ranks, str(victim), moment, saved, is_half, round(gone_s, 1))
 
 
@@ -108,7 +108,7 @@ def main() -> None:
     for name, default in (("kills", 100), ("seed", 0), ("hours", 8760), ("most-ranks", 6)):
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
-    options: list[object] = ["case14", "--areas", AREAS, "--horizons", "1,24"]
+    options: list[object] = ["case14", "--areas", 4, "--horizons", "1,24"]
     options += ["--set", "world.missing=0.01"]
     with tempfile.TemporaryDirectory() as name:
         whole, out, began = Path(name, "whole"), Path(name, "killed"), time.monotonic()

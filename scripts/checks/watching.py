@@ -141,8 +141,8 @@ def kills(trial: WatchTrial, count: int, most_ranks: int, seed: int) -> Iterator
 
 def _await_checkpoint(trial: WatchTrial, steps: int) -> None:
     """Return while a checkpoint is being written, or else once that of these steps has been."""
-    out, areas = trial.out, len(summary_of(trial.out)["areas"])
-    wait_until(lambda: is_writing_checkpoint(out, areas) or summary_of(out)["checkpoint_steps"] >= steps)
+    out = trial.out
+    wait_until(lambda: is_writing_checkpoint(out) or summary_of(out)["checkpoint_steps"] >= steps)
 
 
 def processor_s(job: Job) -> float:

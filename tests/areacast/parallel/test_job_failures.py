@@ -141,10 +141,10 @@ def test_ranks_die_with_the_command_that_started_them(tmp_path):
 
 
 def test_a_run_survives_kills(tmp_path):
-    settings = {"case": "case14", "areas": 2, "hours": 400, "report": False}
+    settings = {"case": "case14", "areas": 2, "hours": 2000, "report": False}
     rows = list(
-        kills(tmp_path / "out", ["case14", "--areas", 2], 400, count=3, seed=0, most_ranks=3, start_s=1.0)
+        kills(tmp_path / "out", ["case14", "--areas", 2], 2000, count=3, seed=0, most_ranks=3, start_s=1.0)
     )
-    assert 0 < rows[-1].steps_saved < 400
+    assert 0 < rows[-1].steps_saved < 2000
     areacast.run(out=tmp_path / "out", resume=True, **settings)
     assert largest_difference(tmp_path / "out", areacast.run(out=tmp_path / "whole", **settings).path) < 1e-4
