@@ -31,13 +31,19 @@ def _numbers(_context: click.Context, _option: click.Parameter, text: str | None
 @click.option(
     "--ranks", metavar="N,N", callback=_numbers, help="Numbers of ranks. The default suits the cores."
 )
+@click.option(
+    "--cores",
+    type=click.IntRange(min=1),
+    help="The cores of a cluster's allocation. By default this machine's.",
+)
 @click.option("--hours", type=click.IntRange(min=1), default=2016, show_default=True, help="Hours of load.")
 @click.option("--only", type=click.Choice(["powerflow", "run"]), help="Time just one of the two.")
 @click.option("--out", required=True, metavar="DIR", help="A folder for the tables and the plot.")
 def command(case: str, **options: Any) -> None:
     """Measure speedup against the number of areas and ranks.
 
-    It times the power flow and the whole run, and starts the MPI jobs itself.
+    It times the power flow and the whole run, with strong and weak scaling, and starts the MPI jobs itself.
+    For more ranks than cores, it projects from each rank's processor time.
     """
     click.echo(areacast.bench(case, progress=lambda stage: click.echo(stage, err=True), **options))
     click.echo(f"The tables and the plot are in {options['out']}")

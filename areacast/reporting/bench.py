@@ -21,6 +21,7 @@ from areacast.reporting.content import (
 )
 from areacast.reporting.formatting import number, numbers, settings_section, settings_table
 from areacast.reporting.kinds import ScoreName
+from areacast.reporting.scaling import PROJECTION, has_scaling, scaling_sections, scaling_tiles
 from cases.tabular.names import counted
 
 HEADINGS = {
@@ -30,10 +31,12 @@ HEADINGS = {
     "edge_cut": "Tie lines",
     "pmus": "PMUs",
     "ranks": "Ranks",
+    "cores": "Cores",
     "wall_us": "Time (µs)",
     "wall_s": "Time (s)",
     "wall_speedup": "Speedup",
     "wall_efficiency": "Efficiency",
+    "loop_speedup": "Speedup of the loop",
     "projected_speedup": "Projected speedup",
     "projected_efficiency": "Projected efficiency",
     "deviation_pu": "Deviation (pu)",
@@ -72,18 +75,31 @@ def horizons(summary: Mapping[str, Any]) -> list[int]:
 def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = None) -> Document:
     timings, machine, settings = _timings(summary), summary["machine"], summary["settings"]
     introduction = (
-        "A speedup is against the fastest way to do the same in one process. Measured speedups are by the "
-        "wall clock. Projected ones suppose a core for each area, and were not measured."
+        "Measured speedups are by the wall clock, against the fastest way to do the same in one process."
     )
-    tiles = Tiles([_headline(task, rows) for task, rows in timings.items()], wide=True)
-    sections = [ReportSection("Overview", introduction, [tiles])]
-    sections += [_task_section(task, rows) for task, rows in timings.items()]
+    tiles, sections = [_headline(task, rows) for task, rows in timings.items()], []
+    for task, rows in timings.items():
+        is_scaled = task is WHOLE_RUN and has_scaling(summary)
+        sections.append(_task_section(task, rows, projects_by_area=not is_scaled))
+        if is_scaled:
+            tiles[1:1] = scaling_tiles(summary)
+            sections += scaling_sections(summary)
+    overview = " ".join([introduction, *projection_notes(summary)])
+    sections.insert(0, ReportSection("Overview", overview, [Tiles(tiles, wide=True)]))
     if "powerflow" in summary:
         sections.append(_partitions_section(pd.DataFrame(summary["powerflow"])))
     about = settings_table("Machine and versions", machine | summary["versions"])
     sections.append(settings_section(settings, [], about))
     facts = [counted(machine["cores"], "core"), f"{counted(settings['hours'], 'hour')} of load"]
     return Document("Benchmark", settings["case"], facts, sections)
+
+
+def projection_notes(summary: Mapping[str, Any]) -> list[str]:
+    """Return the sentences that must go with this benchmark's projected figures."""
+    if not has_scaling(summary):
+        return ["Projected speedups were not measured. They suppose a core for each area."]
+    of_flows = "Projected speedups of the power flow were not measured. They suppose a core for each area."
+    return [PROJECTION, of_flows] if "powerflow" in summary else [PROJECTION]
 
 
 def scores(summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
@@ -125,19 +141,22 @@ def _headline(task: TimedTask, rows: pd.DataFrame) -> Tile:
     return Tile(f"{task.title}, best measured speedup", f"{speedup:.2f}×", remark, bars)
 
 
-def _task_section(task: TimedTask, rows: pd.DataFrame) -> ReportSection:
+def _task_section(task: TimedTask, rows: pd.DataFrame, projects_by_area: bool) -> ReportSection:
     columns = {heading: _cells(rows[key]) for key, heading in HEADINGS.items() if key in rows}
     table = ReportTable("All timings", columns, wide=True)
     return ReportSection(
-        task.title, task.description, [_speedup_chart(task, rows), _time_chart(task, rows), table]
+        task.title,
+        task.description,
+        [_speedup_chart(task, rows, projects_by_area), _time_chart(task, rows), table],
     )
 
 
-def _speedup_chart(task: TimedTask, rows: pd.DataFrame) -> Chart:
+def _speedup_chart(task: TimedTask, rows: pd.DataFrame, projects_by_area: bool) -> Chart:
     measured = _of_default_partitioner(rows).pivot(index="ranks", columns="areas", values="wall_speedup")
     measured = measured.reindex(columns=sorted(rows["areas"].unique()))
     on_fewest_ranks = rows[rows["ranks"] == rows["ranks"].min()]
     projected = on_fewest_ranks.pivot(index="partitioner", columns="areas", values="projected_speedup")
+    projected = projected if projects_by_area else projected.iloc[:0]
     traces = [
         *(Trace(f"Measured, {counted(ranks, 'rank')}", row.to_numpy()) for ranks, row in measured.iterrows()),
         *(Trace(f"Projected, {name}", row.to_numpy(), style="dashed") for name, row in projected.iterrows()),
@@ -151,7 +170,7 @@ def _speedup_chart(task: TimedTask, rows: pd.DataFrame) -> Chart:
         traces,
         x_label="Areas",
         log_x=True,
-        y_range=(0, 1.08 * max(measured.max(axis=None), projected.max(axis=None), 1)),
+        y_range=(0, 1.08 * max(1, *measured.max(axis=1), *projected.max(axis=1))),
     )
 
 

@@ -65,7 +65,7 @@ class _OutageGroup(NamedTuple):
     lost_nodes: sparse.csr_array
 
 
-class _Forecasts(NamedTuple):
+class _IntactForecasts(NamedTuple):
     """Forecasts of the intact grid that are for one set of statuses. The first axis runs over them.
 
     Attributes:
@@ -99,7 +99,7 @@ class SecurityAssessor:
         for statuses, rows in self._sets_of_statuses(task, in_force):
             scenarios = error_scenarios(task, rows, statuses.network, statuses.cut_off)
             steps = task.first_step + rows + task.horizon
-            forecasts = _Forecasts(steps, in_force[rows], voltage[rows], task.load_p[rows], scenarios)
+            forecasts = _IntactForecasts(steps, in_force[rows], voltage[rows], task.load_p[rows], scenarios)
             for group in self._groups_of(statuses, task.outages):
                 doubts.append(self._check_group(task.targets.configurations, forecasts, group, after_each))
         return SecurityFindings(self._overloads.take(), self._voltages.take(), in_order(doubts))
@@ -158,7 +158,7 @@ class SecurityAssessor:
     def _check_group(
         self,
         configurations: Configuration,
-        forecasts: _Forecasts,
+        forecasts: _IntactForecasts,
         group: _OutageGroup,
         after_each: Callable[[], None],
     ) -> Doubts:
@@ -204,7 +204,7 @@ class SecurityAssessor:
         return diverged
 
 
-def _cut_off(forecasts: _Forecasts, injection: Complexes, group: _OutageGroup) -> Doubts:
+def _cut_off(forecasts: _IntactForecasts, injection: Complexes, group: _OutageGroup) -> Doubts:
     """Return what each outage cuts off in each forecast. `injection` is (forecasts, nodes)."""
     lost_load, lost_net = (
         (group.lost_nodes @ each.T).T.ravel() for each in (forecasts.load_p, injection.real)
