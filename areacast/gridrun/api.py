@@ -14,6 +14,7 @@ from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
 from areacast.parallel.spawn import call_on_ranks
 from areas.numerics.garbage import paused_collection
+from areas.numerics.threads import at_lower_priority
 from cases.errors import InputError, Stopped
 
 if TYPE_CHECKING:
@@ -167,15 +168,19 @@ def _start_patience_s(timeout: object) -> float:
 
 def _work_for_root(transport: "Transport", signals: Signals) -> None:
     """Do what rank 0 assigns: a share of the run, or some Monte Carlo repeats."""
-    # This is done in the time that rank 0 takes to read the input.
+    # Rank 0 has more to import, and then the input to read, so on a shared core it goes first.
     with paused_collection():
-        import areacast.gridrun.execution.workers.rank_worker  # noqa: F401
-        from areas.numerics.kernel import start_runtime
-
-        start_runtime()
+        at_lower_priority(_load_worker)
     assignment: Any = transport.scatter(list)
     with one_thread():
         assignment.run(transport, signals)
+
+
+def _load_worker() -> None:
+    import areacast.gridrun.execution.workers.rank_worker  # noqa: F401
+    from areas.numerics.kernel import start_runtime
+
+    start_runtime()
 
 
 def one_thread() -> Any:

@@ -1,12 +1,16 @@
 """Spreads calls over this process's cores. That pays for kernels and for reading, which release the GIL."""
 
 import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 T = TypeVar("T")
 MOST_THREADS = 4
+NICENESS = 4  # Two such threads together get a little less of a core than one ordinary thread.
 
 
 def usable_cores() -> int:
@@ -29,3 +33,17 @@ def in_threads(calls: Iterable[Callable[[], T]]) -> Iterator[T]:
             if len(pending) > threads:
                 yield pending.popleft().result()
         yield from (each.result() for each in pending)
+
+
+def at_lower_priority(call: Callable[[], T]) -> T:
+    """Make the call in a thread that gives way to other processes. The caller keeps its priority."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    def give_way() -> None:
+        if sys.platform == "linux":  # Elsewhere a priority is that of the whole process.
+            with suppress(OSError):
+                thread = threading.get_native_id()
+                os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + NICENESS)
+
+    with ThreadPoolExecutor(1, initializer=give_way) as pool:
+        return pool.submit(call).result()

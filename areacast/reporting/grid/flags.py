@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from areacast.reporting.content import PALETTE, Chart, ReportSection, ReportTable, Trace
 from areacast.reporting.formatting import numbers, timestamps
-from areacast.reporting.grid.table_parts import parts, read_part
+from areacast.reporting.grid.table_parts import read_parts
 from areacast.reporting.grid.timeline import ReportTimeline
 
 MEANINGS = {
@@ -78,8 +78,7 @@ def read_flags(folder: Path, timeline: ReportTimeline) -> RaisedFlags:
     counts = {flag: FlagCounts(timeline) for flag in FLAGS}
     latest: deque[AreaFlag] = deque(maxlen=MOST_ROWS)
     area_flag_indices = [index for index, flag in enumerate(FLAGS) if flag in AREA_FLAGS]
-    for part in parts(folder / "flags"):
-        rows = read_part(part)
+    for rows in read_parts(folder / "flags"):
         rows = rows.filter(pa.array(timeline.steps(rows["time"]) < timeline.steps_done))
         flag_index = pc.index_in(rows["flag"], pa.array(FLAGS)).to_numpy()
         step, area = timeline.steps(rows["time"]), rows["area"].to_numpy()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,9 +17,11 @@ from areas.numerics.threads import in_threads
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
 
+BATCH_BYTES = 6 * 2**20
+
 
 class HorizonRows(NamedTuple):
-    """The rows of one part that belong to one horizon.
+    """The rows of one batch of parts that belong to one horizon.
 
     Attributes:
         horizon_index: the horizon's position among those that the report shows.
@@ -48,8 +51,26 @@ def read_part(part: Path, columns: Sequence[str] | None = None, coded: Sequence[
 
 
 def read_parts(table: Path) -> Iterator[pa.Table]:
-    """Yield the table's parts in order of time, while other cores read the next few."""
-    return in_threads(partial(read_part, part) for part in parts(table))
+    """Yield the table's rows in order of time, in batches, while other cores read the next few."""
+    return in_threads(partial(_read_batch, batch) for batch in _batches(table))
+
+
+def _batches(table: Path) -> list[list[Path]]:
+    """Group consecutive parts. A run on many ranks writes small ones, and each batch has a fixed cost."""
+    batches: list[list[Path]] = []
+    size = BATCH_BYTES
+    for part in parts(table):
+        if size >= BATCH_BYTES:
+            batches.append([])
+            size = 0
+        batches[-1].append(part)
+        with suppress(OSError):  # Reading the part reports that.
+            size += part.stat().st_size
+    return batches
+
+
+def _read_batch(batch: Sequence[Path], columns: Sequence[str] | None = None) -> pa.Table:
+    return pa.concat_tables([read_part(part, columns) for part in batch], promote_options="permissive")
 
 
 def read_static_table(table: Path) -> pd.DataFrame:
@@ -73,31 +94,32 @@ def read_by_horizon(
     whole_run: Sequence[str] = (),
     recent: Sequence[str] = (),
 ) -> Iterator[HorizonRows]:
-    """Read a table of forecasts from its last part back to its first.
+    """Read a table of forecasts from its last batch of parts back to its first.
 
     Args:
         elements: how many rows each time and horizon has.
         whole_run: the columns to read from every part.
-        recent: the columns to read only from the parts that hold the timeline's recent steps.
+        recent: the columns to read only from the batches that hold the timeline's recent steps.
     """
 
-    def read(part: Path, names: Sequence[str]) -> tuple[Ints, list[HorizonRows]]:
-        rows, found = read_part(part, ["time", "horizon", *names]), []
+    def read(batch: Sequence[Path], names: Sequence[str]) -> tuple[Ints, list[HorizonRows]]:
+        rows, found = _read_batch(batch, ["time", "horizon", *names]), []
         step, horizon = timeline.steps(rows["time"], elements), rows["horizon"].to_numpy()[::elements]
         columns = {name: rows[name].to_numpy().reshape(-1, elements) for name in names}
         for horizon_index, shown in enumerate(timeline.horizons):
             # While a run is under way, its tables may hold more steps than its summary counts.
             wanted = (horizon == shown) & (step < timeline.end(shown))
             if wanted.any():
-                selected = {name: column[wanted] for name, column in columns.items()}
+                chosen = slice(None) if wanted.all() else wanted
+                selected = {name: column[chosen] for name, column in columns.items()}
                 found.append(HorizonRows(horizon_index, step[wanted], selected))
         return step, found
 
-    unread = parts(table) if elements else []
+    unread = _batches(table) if elements else []
     while unread and recent:
         step, found = read(unread.pop(), [*whole_run, *recent])
         yield from found
         if (step < min(timeline.recent_from)).any():
             break
-    for _, found in in_threads(partial(read, part, whole_run) for part in reversed(unread) if whole_run):
+    for _, found in in_threads(partial(read, batch, whole_run) for batch in reversed(unread) if whole_run):
         yield from found
