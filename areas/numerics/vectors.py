@@ -7,6 +7,7 @@ Vectors take `+`, `-`, `*`, `/`, `abs`, `min`, `max` and `math.sqrt`, also toget
 Comparing them gives a mask, and masks take `&`, `|` and `~`. Arrays must be C-contiguous.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -171,10 +172,11 @@ def _add_to(builder: Any, at: _Place, value: Any) -> None:
 
 
 def _read_column(builder: Any, at: _Place) -> Any:
-    column, rows_left = at.stored(None), builder.sub(at.shape[-2], at.index[-2])
+    column, rows_left = at.stored(None), builder.sub(at.shape[0], at.index[0])
+    stride = functools.reduce(builder.mul, at.shape[1:])
     for row in map(_INT64, range(WIDTH)):
         down = builder.select(builder.icmp_signed("<", row, rows_left), row, _INT64(0))
-        element = builder.load(builder.gep(at.element, [builder.mul(down, at.shape[-1])]))
+        element = builder.load(builder.gep(at.element, [builder.mul(down, stride)]))
         column = builder.insert_element(column, element, row)
     return column
 
@@ -221,7 +223,7 @@ store, add_to = _writer(lambda builder, at, value: builder.store(value, at.vecto
 # `read` and `write` stop at the end of any array's row, and the rest is read as zeros. They are slower,
 # above all where a vector is read soon after it was written.
 read, write = _reader(_read), _writer(_write)
-# `read_one` fills a vector with one element. `read_column` reads downwards, and pads with that element.
+# `read_one` fills a vector with one element. `read_column` reads along the first axis, and pads.
 read_one = _reader(lambda builder, at: _everywhere(builder, builder.load(at.element)))
 read_column = _reader(_read_column)
 filled = _unary(types.float64, _VECTOR, _everywhere)

@@ -18,7 +18,7 @@ from areas.prediction.generation import ScheduleFollower
 from areas.prediction.history import LAGS, MAIN_FEATURES, SeriesFeatures, SeriesHistory
 from areas.prediction.loads import LoadGroup
 from areas.prediction.residual.inputs import STATE_COUNTS, of_states
-from areas.prediction.samples import as_samples, spans
+from areas.prediction.samples import spans
 from areas.prediction.series_group import SeriesGroup
 from areas.quantities import AC, ANGLE, MAGNITUDE, Gaussian, P
 from cases.arrays import Bools, Floats
@@ -171,9 +171,10 @@ class AreaPredictors:
         for index, own in enumerate(series.history.extend(known.reshape(steps, -1))):
             total_load = issued.mean[index, :, loads, P].sum(axis=1, keepdims=True)
             of_signals = np.concatenate([signals[index].features[:LAGS], signals[index].as_input(total_load)])
-            shared = np.concatenate([of_signals[..., [AREA_LOAD]], np.ones((1, steps, 1))])
+            shared = np.ones((len(of_signals) + 1, steps, 1))  # The last input is a constant.
+            shared[:-1, :, 0] = of_signals[..., AREA_LOAD]
             inputs = EnsembleInputs(
-                as_samples(own.features, shared), of_states(own.features, conditions.target_time(index))
+                [own.features, shared], of_states(own.features, conditions.target_time(index))
             )
             forecast = series.ensembles[index].advance(SeriesSpan(own, frozen, conditions), inputs)
             issued.put(np.s_[index, :, loads.stop :], forecast.map(lambda each: each.reshape(known.shape)))

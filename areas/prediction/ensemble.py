@@ -13,7 +13,7 @@ from areas.prediction.experts import PooledRidge, PredictionTask, SeriesRidge
 from areas.prediction.history import SeriesFeatures
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs
 from areas.prediction.residual.stage import LEARN_EVERY_DAYS, ResidualStage
-from areas.prediction.samples import KnownMoves, Outcomes, clipped, put_in_ring, ring_rows, spans
+from areas.prediction.samples import KnownMoves, Outcomes, as_samples, clipped, put_in_ring, ring_rows, spans
 from areas.prediction.svr_expert import SvrChoice
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats
@@ -34,12 +34,12 @@ class SeriesSpan(NamedTuple):
 
 class EnsembleInputs(NamedTuple):
     """Attributes:
-    x: (steps, series, features) for the experts that predict a move themselves.
+    parts: for the experts that predict a move themselves, as `as_samples` takes them.
     residual: for those that correct the others, if there are any.
     is_complete: (steps, series) if some inputs may be unknown. Nothing is forecast or learnt without them.
     """
 
-    x: Floats
+    parts: list[Floats]
     residual: ResidualInputs | None = None
     is_complete: Bools | None = None
 
@@ -106,9 +106,10 @@ class ExpertEnsemble:
         predictions = np.full((max(len(self.names), 1), *values.shape), np.nan)
         moves, day_ahead = predictions[: len(self.experts)], predictions[len(self.experts) :]
         for day in spans(first, len(values), self.steps_per_day):
-            put_in_ring(self.x, self.step, inputs.x[day])
+            x = as_samples(inputs.parts, day)
+            put_in_ring(self.x, self.step, x)
             for k in range(len(self.experts)):
-                self._learn_and_predict(k, inputs.x[day], known, moves[k, day])
+                self._learn_and_predict(k, x, known, moves[k, day])
             for k, expert in enumerate(self.day_ahead_experts):
                 today = span.conditions.during(day).for_day_ahead()
                 day_ahead[k, day] = expert.advance(values[day], *today) + 0 * origin[day]

@@ -16,7 +16,6 @@ from areas.prediction.ensemble import EnsembleInputs, ExpertEnsemble, SeriesSpan
 from areas.prediction.history import FEATURES, INTERACTIONS, MAIN_FEATURES, SeriesFeatures, interactions
 from areas.prediction.peers import COMPARED_DAYS, Peers, daily_peers
 from areas.prediction.residual.inputs import LOAD_COUNTS, Reference, of_loads
-from areas.prediction.samples import as_samples
 from areas.prediction.series_group import SeriesGroup
 from areas.prediction.usual_values import DayTypeProfile, DepartureTracker, UsualValues, WeeklyMedian
 from areas.prediction.weather.forecaster import WeatherForecaster
@@ -136,13 +135,12 @@ class LoadGroup:
             forecast.put((index, ..., P), active[index])
         if self.reactive:
             for index, reactive in enumerate(self.reactive.history.extend(power[..., Q])):
-                x = as_samples(
-                    reactive.features,
-                    own[index].features[:MAIN_FEATURES],
-                    own[index].as_input(active[index].mean),
+                of_active = own[index].features[:MAIN_FEATURES], own[index].as_input(active[index].mean)
+                span, given = (
+                    SeriesSpan(reactive, frozen, conditions),
+                    EnsembleInputs([reactive.features, *of_active]),
                 )
-                span = SeriesSpan(reactive, frozen, conditions)
-                forecast.put((index, ..., Q), self.reactive.ensembles[index].advance(span, EnsembleInputs(x)))
+                forecast.put((index, ..., Q), self.reactive.ensembles[index].advance(span, given))
         return LoadGroupForecast(forecast, spread)
 
     def _choose_peers(self, load: Floats) -> Peers:
@@ -158,8 +156,8 @@ def _active_inputs(
 ) -> EnsembleInputs:
     pooled = peers.pool(own.features)
     products = interactions(pooled, target_time[calendar.WAVES])
-    x = as_samples(own.features[:MAIN_FEATURES], pooled, products, context)
-    return EnsembleInputs(x, of_loads(own, pooled, references, target_time) if references else None)
+    parts = [own.features[:MAIN_FEATURES], pooled, products, context]
+    return EnsembleInputs(parts, of_loads(own, pooled, references, target_time) if references else None)
 
 
 def _preferring(better: Gaussian, otherwise: Gaussian) -> tuple[Gaussian, Floats]:

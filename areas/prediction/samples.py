@@ -4,17 +4,16 @@ Inputs are worked out as (inputs, steps, series), in which each input is one con
 them as (steps, series, inputs), in which each sample is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from areas.numerics.kernel import kernel
-from areas.numerics.vectors import WIDTH, read_column, write
+from areas.numerics.vectors import WIDTH, contiguous, read_column, write
 from cases.arrays import Floats
 
 CLIP = 12.0  # Inputs and targets are limited to this many typical moves.
-TILE_SAMPLES = 32  # So many samples are turned at a time, since they fit in the fastest cache.
 
 
 def spans(first: int, count: int, every: int) -> Iterator[slice]:
@@ -88,28 +87,30 @@ class Outcomes:
         return KnownMoves(issued - len(self), extend_ring(self.move, issued, ended, len(self)))
 
 
-def as_samples(*parts: Floats) -> Floats:
-    """Join parts (inputs, steps, series) into (steps, series, inputs).
+def as_samples(parts: Sequence[Floats], steps: slice = slice(None)) -> Floats:
+    """Join these steps of parts (inputs, steps, series) into (steps, series, inputs).
 
     A part after the first may have one column for all the series.
     """
-    _, steps, series = parts[0].shape
-    samples, column = np.empty((steps, series, sum(map(len, parts)))), 0
-    for part in filter(len, parts):
-        if part.shape[2] == series:
-            by_input = np.ascontiguousarray(part).reshape(len(part), steps * series)
-            _turn(by_input, samples.reshape(steps * series, -1), column)
-        else:
-            samples[..., column : column + len(part)] = np.ascontiguousarray(part.transpose(1, 2, 0))
+    _, length, series = parts[0].shape
+    first, end, _ = steps.indices(length)
+    samples, column = np.empty((end - first, series, sum(map(len, parts)))), 0
+    for part in parts:
+        _turn(contiguous(part), first, samples, column)
         column += len(part)
     return samples
 
 
 @kernel
-def _turn(by_input: Floats, by_sample: Floats, column: int) -> None:
-    """Copy the transpose in, from `column` on. A few of the columns after it are overwritten too."""
-    inputs, samples = by_input.shape
-    for first in range(0, samples, TILE_SAMPLES):
-        for k in range(0, inputs, WIDTH):
-            for sample in range(first, min(first + TILE_SAMPLES, samples)):
-                write(by_sample, (sample, column + k), read_column(by_input, (k, sample)))
+def _turn(part: Floats, first: int, samples: Floats, column: int) -> None:
+    """Copy a part in, from `column` on. A few of the columns after it are overwritten too."""
+    steps, series, _ = samples.shape
+    for t in range(steps):
+        for k in range(0, len(part), WIDTH):
+            if part.shape[2] == series:
+                for s in range(series):
+                    write(samples, (t, s, column + k), read_column(part, (k, first + t, s)))
+            else:
+                shared = read_column(part, (k, first + t, 0))
+                for s in range(series):
+                    write(samples, (t, s, column + k), shared)

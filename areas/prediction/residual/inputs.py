@@ -41,6 +41,9 @@ class ResidualInputs(NamedTuple):
     weather: Floats
     target_time: Floats
 
+    def during(self, steps: slice) -> "ResidualInputs":
+        return ResidualInputs(*(part[:, steps] for part in self))
+
     def unusual(self, move: Floats) -> Floats:
         """(inputs, steps, series) all the signs that the forecast `move` (steps, series) may be wrong."""
         signs = np.concatenate([self.alternatives, self.latest, self.lasting])

@@ -76,7 +76,7 @@ class ResidualElm:
         hidden = np.tanh(hidden, out=hidden).reshape(-1, *move.shape)
         by_time_of_day = np.concatenate([move[None], inputs.alternatives, inputs.latest])[:, None] * waves
         return as_samples(
-            seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day.reshape(-1, *move.shape)
+            [seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day.reshape(-1, *move.shape)]
         )
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
@@ -110,7 +110,7 @@ class ResidualSvr:
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
         unusual = inputs.unusual(move)
-        return as_samples(move[None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA))
+        return as_samples([move[None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA)])
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         self.machine.learn(x, error, typical_error)

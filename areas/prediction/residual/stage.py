@@ -58,13 +58,14 @@ class _Correction:
         known: KnownMoves,
     ) -> Floats:
         """The errors (steps, series) that it predicts of the moves that are forecast from step `first` on."""
-        x, errors = self.learner.expand(inputs, move), np.empty(move.shape)
+        errors = np.empty(move.shape)
         for steps, learnt in periods:
             if learnt:
                 self._learn(known, learnt.start, learnt.stop)
-            put_in_ring(self.x, first + steps.start, x[steps])
+            x = self.learner.expand(inputs.during(steps), move[steps])
+            put_in_ring(self.x, first + steps.start, x)
             put_in_ring(self.given_move, first + steps.start, move[steps])
-            errors[steps] = self.learner.predict(x[steps].reshape(-1, x.shape[2])).reshape(-1, x.shape[1])
+            errors[steps] = self.learner.predict(x.reshape(-1, x.shape[2])).reshape(-1, x.shape[1])
         return clipped(errors)
 
     def _learn(self, known: KnownMoves, first: int, end: int) -> None:

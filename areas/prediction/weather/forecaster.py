@@ -75,14 +75,13 @@ class WeatherForecaster:
             caused = self.response.advance(spans[0].series.values, usual, weather, conditions)
         is_known, forecasts = weather.is_known, []
         for index, (ensemble, span, given) in enumerate(zip(self.ensembles, spans, inputs, strict=True)):
-            parts, residual = [given.x, _linear_inputs(changes, index)], given.residual
+            parts, residual = [*given.parts, _linear_inputs(changes, index)], given.residual
             if residual and caused is not None:
                 response = RESPONSE_GAIN * in_moves(caused[index], span.series.scale)
-                parts.append(response.transpose(1, 2, 0))
+                parts.append(response)
                 residual = residual._replace(weather=np.concatenate([response, peers.pool(response)]))
-            x = np.concatenate(parts, axis=2)
-            steps = ensemble.step + 1 + np.arange(len(x))[:, None]
-            forecast = ensemble.advance(span, EnsembleInputs(x, residual, is_known[index]))
+            steps = ensemble.step + 1 + np.arange(len(span.frozen))[:, None]
+            forecast = ensemble.advance(span, EnsembleInputs(parts, residual, is_known[index]))
             steps_known = self.steps_known[index] + is_known[index].cumsum(axis=0)
             self.steps_known[index] = steps_known[-1]
             has_caught_up = steps_known >= np.minimum(self.catch_up_steps, steps / 2)
@@ -91,4 +90,4 @@ class WeatherForecaster:
 
 
 def _linear_inputs(changes: WeatherChanges, horizon_index: int) -> Floats:
-    return clipped(np.concatenate(changes.views(horizon_index), axis=2))
+    return clipped(np.concatenate(changes.views(horizon_index), axis=2).transpose(2, 0, 1).copy())

@@ -65,7 +65,7 @@ def test_parts_are_joined_into_samples(series):
     shapes = [(3, 9, series), (2, 9, 1), (0, 9, series), (17, 9, series), (1, 9, series)]
     parts = [random.normal(size=shape) for shape in shapes]
     expected = np.concatenate([np.broadcast_to(part, (len(part), 9, series)) for part in parts])
-    np.testing.assert_array_equal(as_samples(*parts), expected.transpose(1, 2, 0))
+    np.testing.assert_array_equal(as_samples(parts, slice(2, 7)), expected.transpose(1, 2, 0)[2:7])
 
 
 @pytest.mark.parametrize("length", [1, 4, 5, 12])
