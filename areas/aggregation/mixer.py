@@ -111,6 +111,7 @@ class Mixer:
             sums=padded_array((3, series)),
             expert_sums=padded_array((2, experts, series)),
         )
+        self.work = padded_array((REGRET + experts, series))
         self.state.weights[WEIGHT] = 1.0
         self.state.scale[UPDATES] = 0.0
 
@@ -157,8 +158,9 @@ class Mixer:
         if predictions.shape != expected or not observed.shape == frozen.shape == expected[:2]:
             raise ValueError(f"expected {expected}: {predictions.shape}, {observed.shape}, {frozen.shape}")
         by_expert = contiguous(predictions.transpose(2, 0, 1))
-        work = padded_array((REGRET + self.experts, self.series))
         forecast, shares = np.empty(observed.shape), np.empty(by_expert.shape)
-        mix_steps(self.state, self.parameters, self.step, by_expert, observed, frozen, work, forecast, shares)
+        mix_steps(
+            self.state, self.parameters, self.step, by_expert, observed, frozen, self.work, forecast, shares
+        )
         self.step += len(observed)
         return Mixed(forecast, shares.transpose(1, 2, 0))

@@ -4,7 +4,9 @@ At these sizes BLAS and LAPACK spend most of their time on calls and copies. Her
 normal equations, adds the new samples and solves them, while they stay in the processor's cache.
 """
 
+import functools
 import math
+import threading
 from typing import ClassVar
 
 import numpy as np
@@ -68,12 +70,20 @@ def _fit(
 ) -> Floats:
     if x.shape[1:] != gram.shape[:2] or not x.shape[:2] == y.shape == root_weight.shape:
         raise ValueError(f"expected samples of {gram.shape[:2]}: {x.shape}, {y.shape}, {root_weight.shape}")
-    # The right side is one more column, and the rows are padded to whole tiles.
-    size = (gram.shape[1] // TILE_ROWS + 1) * TILE_ROWS
-    work, coefficients = padded_array((size + BATCH_SAMPLES, size)), np.zeros(moment.shape)
+    coefficients, work = np.zeros(moment.shape), _workspace(gram.shape[1], threading.get_ident())
     samples = contiguous(x, np.float32), contiguous(y), contiguous(root_weight)
-    _fit_models(gram, moment[..., 0], kept, penalty, *samples, work[:size], work[size:], coefficients[..., 0])
+    _fit_models(gram, moment[..., 0], kept, penalty, *samples, *work, coefficients[..., 0])
     return coefficients
+
+
+@functools.lru_cache(maxsize=32)
+def _workspace(inputs: int, thread: int) -> tuple[Floats, Floats]:
+    """Room for a system and for a batch of samples. The right side is one more column of each.
+
+    Kernels run without Python's lock, so each thread has its own.
+    """
+    size = (inputs // TILE_ROWS + 1) * TILE_ROWS
+    return padded_array((size, size)), padded_array((BATCH_SAMPLES, size))
 
 
 @kernel
