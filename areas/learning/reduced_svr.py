@@ -12,12 +12,13 @@ from areas.numerics.vectors import WIDTH, contiguous, read, write
 from cases.arrays import Floats
 
 
-def additive_rbf(x: Floats, centres: Sequence[float], gamma: float) -> Floats:
-    """From (inputs, ...) to (centres × inputs, ...): the kernel exp(−γ (x − c)²) of each input by itself."""
-    kernels = np.empty((len(centres), x.size))
-    for centre, values in zip(centres, kernels, strict=True):
+def additive_rbf(x: Floats, centres: Sequence[float], gamma: float, out: Floats) -> None:
+    """From (inputs, ...) to (centres × inputs, ...): the kernel exp(−γ (x − c)²) of each input by itself.
+
+    `out` must be contiguous.
+    """
+    for centre, values in zip(centres, out.reshape(len(centres), x.size), strict=True):
         _rbf(contiguous(x).ravel(), float(centre), float(gamma), values)
-    return kernels.reshape(-1, *x.shape[1:])
 
 
 @kernel

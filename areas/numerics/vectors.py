@@ -7,7 +7,6 @@ Vectors take `+`, `-`, `*`, `/`, `abs`, `min`, `max` and `math.sqrt`, also toget
 Comparing them gives a mask, and masks take `&`, `|` and `~`. Arrays must be C-contiguous.
 """
 
-import functools
 import math
 import operator
 from collections.abc import Callable
@@ -171,14 +170,23 @@ def _add_to(builder: Any, at: _Place, value: Any) -> None:
     )
 
 
-def _read_column(builder: Any, at: _Place) -> Any:
-    column, rows_left = at.stored(None), builder.sub(at.shape[0], at.index[0])
-    stride = functools.reduce(builder.mul, at.shape[1:])
-    for row in map(_INT64, range(WIDTH)):
-        down = builder.select(builder.icmp_signed("<", row, rows_left), row, _INT64(0))
-        element = builder.load(builder.gep(at.element, [builder.mul(down, stride)]))
-        column = builder.insert_element(column, element, row)
-    return column
+def _transposed(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        at, vectors = _Place(context, builder, signature, values), []
+        first, rows_left = at.element, builder.sub(at.shape[0], at.index[0])
+        for row in map(_INT64, range(WIDTH)):
+            down = builder.select(builder.icmp_signed("<", row, rows_left), row, _INT64(0))
+            at.vector = builder.bitcast(builder.gep(first, [builder.mul(down, at.shape[1])]), at.vector.type)
+            vectors.append(_read(builder, at))
+        # Dealing the elements out to the even and the odd ones log₂ WIDTH times transposes the square.
+        deals = [_SHORT_INTEGERS(list(range(start, 2 * WIDTH, 2))) for start in (0, 1)]
+        for _ in range(WIDTH.bit_length() - 1):
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+            vectors = [builder.shuffle_vector(*pair, deal) for deal in deals for pair in pairs]
+        return context.make_tuple(builder, signature.return_type, vectors)
+
+    is_matrix = (array.ndim, array.layout, array.dtype) == (2, "C", types.float64)
+    return (types.UniTuple(_VECTOR, WIDTH)(array, index), emit) if is_matrix else None
 
 
 def _unary(operand: Any, result: Any, emit: Emit) -> Any:
@@ -223,9 +231,10 @@ store, add_to = _writer(lambda builder, at, value: builder.store(value, at.vecto
 # `read` and `write` stop at the end of any array's row, and the rest is read as zeros. They are slower,
 # above all where a vector is read soon after it was written.
 read, write = _reader(_read), _writer(_write)
-# `read_one` fills a vector with one element. `read_column` reads along the first axis, and pads.
+# `read_one` fills a vector with one element.
 read_one = _reader(lambda builder, at: _everywhere(builder, builder.load(at.element)))
-read_column = _reader(_read_column)
+# `read_columns` gives the `WIDTH` columns of a square in a matrix. What lies outside the matrix is arbitrary.
+read_columns = intrinsic(_transposed)
 filled = _unary(types.float64, _VECTOR, _everywhere)
 where = intrinsic(_where)
 is_number = _unary(_VECTOR, _MASK, lambda builder, x: builder.fcmp_ordered("ord", x, x))

@@ -28,7 +28,7 @@ from cases.measurements.injections import Injections
 LARGEST_LOAD_GROUP = 64
 # A block is worked through in spans of whole days, which are longest where a day has few samples. Long spans
 # take less Python for each step, and short ones stay in the processor's cache.
-SPAN_SAMPLES = 32_000
+SPAN_SAMPLES = 40_000
 AREA_LOAD = 0  # The area's total load is the first of the area-wide signals.
 
 

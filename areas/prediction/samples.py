@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from areas.numerics.kernel import kernel
-from areas.numerics.vectors import WIDTH, contiguous, read_column, write
+from areas.numerics.vectors import WIDTH, contiguous, read_columns, write
 from cases.arrays import Floats
 
 CLIP = 12.0  # Inputs and targets are limited to this many typical moves.
@@ -96,21 +96,35 @@ def as_samples(parts: Sequence[Floats], steps: slice = slice(None)) -> Floats:
     first, end, _ = steps.indices(length)
     samples, column = np.empty((end - first, series, sum(map(len, parts)))), 0
     for part in parts:
-        _turn(contiguous(part), first, samples, column)
+        if part.shape[2] == series:
+            _transpose(_by_input(part), first * series, samples.reshape(-1, samples.shape[2]), column)
+        else:
+            samples[..., column : column + len(part)] = part[:, first:end].transpose(1, 2, 0).copy()
         column += len(part)
     return samples
 
 
+def put_samples_in_ring(ring: Floats, first: int, x: Floats) -> None:
+    """As `put_in_ring` of `as_samples([x])`, for at most as many steps as the ring buffer holds."""
+    by_input, by_sample = _by_input(x), ring.reshape(-1, len(x))
+    begin = first % len(ring) * ring.shape[1]
+    end = begin + by_input.shape[1]
+    _transpose(by_input, 0, by_sample[begin:end], 0)
+    if end > len(by_sample):
+        _transpose(by_input, len(by_sample) - begin, by_sample[: end - len(by_sample)], 0)
+
+
+def _by_input(part: Floats) -> Floats:
+    inputs, steps, series = part.shape
+    return contiguous(part).reshape(inputs, steps * series)
+
+
 @kernel
-def _turn(part: Floats, first: int, samples: Floats, column: int) -> None:
-    """Copy a part in, from `column` on. A few of the columns after it are overwritten too."""
-    steps, series, _ = samples.shape
-    for t in range(steps):
-        for k in range(0, len(part), WIDTH):
-            if part.shape[2] == series:
-                for s in range(series):
-                    write(samples, (t, s, column + k), read_column(part, (k, first + t, s)))
-            else:
-                shared = read_column(part, (k, first + t, 0))
-                for s in range(series):
-                    write(samples, (t, s, column + k), shared)
+def _transpose(by_input: Floats, first: int, by_sample: Floats, column: int) -> None:
+    """Fill the rows with the columns from `first` on. A few elements to their right are overwritten too."""
+    for sample in range(0, len(by_sample), WIDTH):
+        for k in range(0, len(by_input), WIDTH):
+            columns = read_columns(by_input, (k, first + sample))
+            # Surplus columns go to the last row, before its own does.
+            for c in range(WIDTH - 1, -1, -1):
+                write(by_sample, (min(sample + c, len(by_sample) - 1), column + k), columns[c])

@@ -44,19 +44,20 @@ class ResidualInputs(NamedTuple):
     def during(self, steps: slice) -> "ResidualInputs":
         return ResidualInputs(*(part[:, steps] for part in self))
 
-    def unusual(self, move: Floats) -> Floats:
-        """(inputs, steps, series) all the signs that the forecast `move` (steps, series) may be wrong."""
-        signs = np.concatenate([self.alternatives, self.latest, self.lasting])
-        signs[: len(self.alternatives)] -= move
-        return signs
+    def unusual(self, move: Floats, out: Floats) -> Floats:
+        """Fill in all the signs (inputs, steps, series) that the forecast `move` may be wrong."""
+        np.subtract(self.alternatives, move, out=out[: len(self.alternatives)])
+        np.concatenate([self.latest, self.lasting], out=out[len(self.alternatives) :])
+        return out
 
     def with_errors(self, errors: Departure, scale: Floats) -> "ResidualInputs":
         """Add the recent errors of the forecast that is to be corrected. Those of the group move together."""
-        now, before, hours_mean = in_moves(np.array([errors.now, errors.before, errors.hours_mean]), scale)
-        of_group = np.broadcast_to(now.mean(axis=1, keepdims=True), now.shape)
+        recent = in_moves(np.array([errors.now, errors.before, errors.hours_mean]), scale)
+        now, lasting = recent[:1], recent[1:]
+        of_group = now.mean(axis=2, keepdims=True).repeat(now.shape[2], axis=2)
         return self._replace(
-            latest=np.array([*self.latest, now, of_group]),
-            lasting=np.array([*self.lasting, before, hours_mean]),
+            latest=np.concatenate([self.latest, now, of_group]),
+            lasting=np.concatenate([self.lasting, lasting]),
         )
 
 

@@ -1,6 +1,7 @@
 """An ELM and an SVR, each pooled over a group of series, that predict the error of a forecast."""
 
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -10,19 +11,18 @@ from areas.learning.stream_ridge import StreamRidge
 from areas.prediction import calendar
 from areas.prediction.experts import PredictionTask
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs
-from areas.prediction.samples import as_samples
 from cases.arrays import Floats
 
 HALF_LIFE_DAYS = 100
 
 
 class ResidualLearner(Protocol):
-    """`width` is the number of columns that `expand` gives."""
+    """`width` is the number of inputs that `expand` gives."""
 
     width: int
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
-        """(steps, series, width), given the forecast (steps, series) that is to be corrected."""
+        """(width, steps, series), given the forecast (steps, series) that is to be corrected."""
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         """`x` is (samples, width), and the others are (samples,)."""
@@ -60,24 +60,28 @@ class ResidualElm:
         products = (1 + counts.alternatives + counts.latest) * (
             calendar.SLOW_WAVES.stop - calendar.SLOW_WAVES.start
         )
-        self.width = seen + counts.further + self.HIDDEN_NODES + unusual + products
+        ends = list(accumulate([seen, counts.further, self.HIDDEN_NODES, unusual, products], initial=0))
+        self.layers, self.width = [slice(*bounds) for bounds in pairwise(ends)], ends[-1]
         penalty = self.PENALTY * min(task.horizon, task.steps_per_day)
         self.output = StreamRidge(1, self.width, penalty, HALF_LIFE_DAYS * task.steps_per_day * task.series)
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
-        unusual = inputs.unusual(move)
-        waves, time_and_day = (
-            np.repeat(inputs.target_time[rows, :, None] / 2, move.shape[1], axis=2)
-            for rows in (calendar.SLOW_WAVES, self.TIME_AND_DAY)
-        )
-        seen = np.concatenate([move[None], unusual, inputs.weather, time_and_day])
-        hidden = self.weights.T @ seen.reshape(len(seen), -1)
+        x = np.empty((self.width, *move.shape))
+        seen, further, hidden, saturated, products = (x[rows] for rows in self.layers)
+        signs = 1 + len(saturated)
+        seen[0], unusual = move, inputs.unusual(move, out=seen[1:signs])
+        seen[signs : signs + len(inputs.weather)] = inputs.weather
+        seen[signs + len(inputs.weather) :] = inputs.target_time[self.TIME_AND_DAY, :, None] / 2
+        further[:] = inputs.further
+
+        hidden = np.matmul(self.weights.T, seen.reshape(len(seen), -1), out=hidden.reshape(len(hidden), -1))
         hidden += self.bias[:, None]
-        hidden = np.tanh(hidden, out=hidden).reshape(-1, *move.shape)
-        by_time_of_day = np.concatenate([move[None], inputs.alternatives, inputs.latest])[:, None] * waves
-        return as_samples(
-            [seen, inputs.further, hidden, np.tanh(2 * unusual), by_time_of_day.reshape(-1, *move.shape)]
-        )
+        np.tanh(hidden, out=hidden)
+        np.tanh(2 * unusual, out=saturated)
+        waves = (inputs.target_time[calendar.SLOW_WAVES, :, None] / 2).repeat(move.shape[1], axis=2)
+        factors = np.concatenate([move[None], inputs.alternatives, inputs.latest])
+        np.multiply(factors[:, None], waves, out=products.reshape(len(factors), *waves.shape))
+        return x
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         weight = 1 / np.maximum(np.abs(error) / (self.OUTLIER * typical_error), 1.0)
@@ -101,7 +105,8 @@ class ResidualSvr:
     remembers: ClassVar = {"machine": "machine"}
 
     def __init__(self, task: PredictionTask, counts: InputCounts) -> None:
-        self.width = 1 + (counts.alternatives + counts.latest + counts.lasting) * (1 + len(self.CENTRES))
+        self.signs = counts.alternatives + counts.latest + counts.lasting
+        self.width = 1 + self.signs * (1 + len(self.CENTRES))
         self.machine = ReducedSvr(
             self.width,
             penalty=self.PENALTY * min(task.horizon, task.steps_per_day),
@@ -109,8 +114,10 @@ class ResidualSvr:
         )
 
     def expand(self, inputs: ResidualInputs, move: Floats) -> Floats:
-        unusual = inputs.unusual(move)
-        return as_samples([move[None], unusual, additive_rbf(unusual, self.CENTRES, self.GAMMA)])
+        x = np.empty((self.width, *move.shape))
+        x[0], unusual = move, inputs.unusual(move, out=x[1 : 1 + self.signs])
+        additive_rbf(unusual, self.CENTRES, self.GAMMA, out=x[1 + self.signs :])
+        return x
 
     def learn(self, x: Floats, error: Floats, typical_error: Floats) -> None:
         self.machine.learn(x, error, typical_error)

@@ -11,7 +11,7 @@ from areas.prediction.experts import PredictionTask
 from areas.prediction.history import SeriesFeatures
 from areas.prediction.residual.inputs import InputCounts, ResidualInputs, counts_with_errors, in_moves
 from areas.prediction.residual.learners import LEARNERS, ResidualLearner
-from areas.prediction.samples import KnownMoves, clipped, put_in_ring, ring_rows, spans
+from areas.prediction.samples import KnownMoves, clipped, put_in_ring, put_samples_in_ring, ring_rows, spans
 from areas.prediction.usual_values import DepartureTracker
 from cases.arrays import Bools, Floats
 
@@ -63,23 +63,29 @@ class _Correction:
             if learnt:
                 self._learn(known, learnt.start, learnt.stop)
             x = self.learner.expand(inputs.during(steps), move[steps])
-            put_in_ring(self.x, first + steps.start, x)
+            put_samples_in_ring(self.x, first + steps.start, x)
             put_in_ring(self.given_move, first + steps.start, move[steps])
-            errors[steps] = self.learner.predict(x.reshape(-1, x.shape[2])).reshape(-1, x.shape[1])
+            errors[steps] = self.learner.predict(x.reshape(len(x), -1).T).reshape(x.shape[1:])
         return clipped(errors)
 
     def _learn(self, known: KnownMoves, first: int, end: int) -> None:
         error = known.between(first, end) - ring_rows(self.given_move, first, end)
         is_known = ~np.isnan(error)
-        count = is_known.sum(axis=0)
-        latest = np.fmax(np.abs(error), 0.0).sum(axis=0) / np.where(count, count, np.nan) + 1e-6
+        self._track_typical_error(error, is_known)
+        x = ring_rows(self.x, first, end).reshape(error.size, -1)
+        samples = x, error.ravel(), self.typical_error[None].repeat(len(error), axis=0).ravel()
+        if is_known.all():
+            self.learner.learn(*samples)
+        elif is_known.any():
+            self.learner.learn(*(each[is_known.ravel()] for each in samples))
+
+    def _track_typical_error(self, error: Floats, is_known: Bools) -> None:
+        # Products sum the columns several times as fast as `sum` does.
+        ones = np.ones(len(error))
+        count = ones @ is_known
+        latest = ones @ np.fmax(np.abs(error), 0.0) / np.where(count, count, np.nan) + 1e-6
         updated = self.typical_error + TYPICAL_ERROR_GAIN * (latest - self.typical_error)
         self.typical_error = np.where(np.isnan(updated), np.fmax(latest, self.typical_error), updated)
-        x = ring_rows(self.x, first, end).reshape(error.size, -1)
-        typical = self.typical_error[None].repeat(len(error), axis=0).ravel()
-        taught = slice(None) if is_known.all() else is_known.ravel()  # A slice copies nothing.
-        if count.any():
-            self.learner.learn(x[taught], error.ravel()[taught], typical[taught])
 
 
 class ResidualStage:

@@ -21,7 +21,8 @@ def test_on_a_long_stream_it_finds_the_fit_of_scikit_learns_svr_and_not_that_of_
 
 def test_the_kernels_are_scikit_learns():
     x, centres = np.random.default_rng(1).normal(size=(50, 3)), [-0.5, 0.5]
-    ours = additive_rbf(x.T, centres, 2.0).T.reshape(50, 2, 3)
+    ours = np.empty((2, 3, 50))
+    additive_rbf(x.T, centres, 2.0, out=ours)
     for column in range(3):
         theirs = rbf_kernel(x[:, [column]], np.c_[centres], gamma=2.0)
-        np.testing.assert_allclose(ours[..., column], theirs, atol=1e-12)
+        np.testing.assert_allclose(ours[:, column].T, theirs, atol=1e-12)
