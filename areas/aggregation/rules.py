@@ -34,6 +34,8 @@ LARGEST = 1e100  # Anything larger counts as missing, so that squares and their 
 WILD = 100.0  # A prediction is left out if it is this many times too far from the last value.
 LARGEST_REGRET = 25.0  # One step's regret is capped at this many times the series' typical loss.
 LEAST_WEIGHT = math.exp(-15)  # A floor on the weights lets a poor expert recover when it improves.
+# A mix this close to an expert is that expert. ML-Poly would give all its weight to a regret of any size.
+ROUNDING = 1e-15
 SCALE_MEMORY_STEPS = 100.0
 MEAN_OVER_GEOMETRIC_MEAN = 3.56  # This is the ratio for the square of a normal variable.
 
@@ -162,7 +164,9 @@ def _regrets(
         mix, x = weighted / total, load(work, (OUTCOME, i))
         for k in range(experts):
             s = load(pending, (slot, k, i))
-            r = (mix - s) * ((mix - x) + (mix - x if gradient else s - x))
+            r = where(abs(mix - s) < ROUNDING * abs(s), 0.0, mix - s) * (
+                (mix - x) + (mix - x if gradient else s - x)
+            )
             store(work, (REGRET + k, i), r)
             largest = max(largest, abs(r))
         store(work, (UNIT, i), max(load(scale, (TYPICAL_LOSS, i)), largest * (1 / LARGEST_REGRET)))

@@ -1,7 +1,7 @@
 """The samples that wait for their outcome, and then for their turn to be learnt.
 
 Inputs are worked out as (inputs, steps, series), in which each input is one contiguous array. Learners take
-them as (steps, series, inputs), in which each sample is.
+them as (steps, series, inputs), in which each sample is one.
 """
 
 from collections.abc import Iterator, Sequence

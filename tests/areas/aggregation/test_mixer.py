@@ -199,3 +199,10 @@ def test_no_series_affects_another(rule):
     for series in ([0], [7], [10]):
         alone = Mixer(1, 3, rule=rule).advance(predictions[:, series], observed[:, series], frozen[:, series])
         np.testing.assert_array_equal(alone.weights, together.weights[:, series])
+
+
+def test_an_expert_that_has_been_alone_has_earned_no_weight_by_rounding():
+    predictions, observed = experts_around_zero(40, [1, 1], series=50)
+    predictions[:30, :, 1] = np.nan
+    weights = Mixer(50, 2, rule="mlpol").advance(predictions + 7, observed + 7).weights
+    np.testing.assert_allclose(weights[30], 0.5)
