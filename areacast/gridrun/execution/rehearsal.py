@@ -1,7 +1,7 @@
-"""Compiles the predictors' kernels on a core that would be idle while the estimator's are compiled.
+"""Compiles a run's later kernels on a core that would be idle while the estimator's are compiled.
 
-A kernel's argument types are known only when it is called. So the predictors are run on a few days of a small
-grid, and their forecasts are thrown away. The run then finds their kernels in the cache.
+A kernel's argument types are known only when it is called. So the predictors and the reconciler are run on a
+small grid, and their results are thrown away. The run then finds their kernels in the cache.
 """
 
 import os
@@ -20,7 +20,7 @@ REHEARSED_DAYS = 12
 
 @contextmanager
 def compiling_ahead(rank: int, ranks: int) -> Iterator[None]:
-    """While this is open, have the predictors compiled alongside if the cache turns out to lack a kernel.
+    """While this is open, have those kernels compiled alongside if the cache turns out to lack a kernel.
 
     A worker does it when it would wait for another's kernel. A sole worker leaves it to a child process.
     """
@@ -52,7 +52,9 @@ def rehearse() -> None:
     from areas.ahead import KnownAhead
     from areas.prediction.area_predictors import AreaPredictors
     from areas.prediction.calendar import Conditions
+    from areas.quantities import Gaussian
     from cases.grids.catalogue import load_case
+    from coordinator.reconcile import Reconciler
 
     settings = checked({"case": "case14", "areas": 1, "holidays": "none"})
     setup = read_inputs(settings, load_case(settings.case), None).setup
@@ -65,6 +67,10 @@ def rehearse() -> None:
     conditions = Conditions.at(clock.times(0, steps), [clock.step], None, None, np.full(steps, np.nan))
     predictors = AreaPredictors(model.injections, nodes, model.options)
     predictors.advance(power, state, np.zeros(steps), np.zeros(steps, bool), conditions, KnownAhead())
+
+    state, power = (np.ones((1, count, settings.components)) for count in (nodes, len(setup.injections)))
+    reconciler = Reconciler(setup.network, setup.injections, settings.components)
+    reconciler.reconcile(Gaussian(state, state), Gaussian(power, power))
 
 
 @contextmanager
@@ -89,5 +95,14 @@ def _rehearsing_in_child() -> Iterator[None]:
             child.wait()
 
 
-if __name__ == "__main__":
+def _main() -> None:
+    """The child starts while the power flow is compiled, and so there is also time for the partitioner."""
+    from cases.grids.catalogue import load_case
+    from coordinator.planning.plan import make_plan
+
+    make_plan(load_case("case14"), 2)
     rehearse()
+
+
+if __name__ == "__main__":
+    _main()

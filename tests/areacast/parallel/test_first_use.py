@@ -16,15 +16,17 @@ import areacast
 from areacast.gridrun.execution.rehearsal import rehearse
 from areas.numerics.compiling.dispatcher import KernelDispatcher
 
-def of_predictors():
-    modules = [each for name, each in sys.modules.items() if name.startswith(("areas.pre", "areas.learn"))]
+REHEARSED = ("areas.prediction", "areas.learning", "coordinator.reconcile")
+
+def compiled():
+    modules = [each for name, each in sys.modules.items() if name.startswith(REHEARSED)]
     kernels = [each for module in modules for each in vars(module).values() if type(each) is KernelDispatcher]
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
 rehearse()
-rehearsed = of_predictors()
+rehearsed = compiled()
 areacast.run("case14", areas=2, hours=400, out=sys.argv[1], quiet=True, report=False)
-assert rehearsed and rehearsed == of_predictors(), rehearsed ^ of_predictors()
+assert rehearsed and rehearsed == compiled(), rehearsed ^ compiled()
 assert "scipy.optimize" not in sys.modules and "sklearn" not in sys.modules
 """
 
@@ -80,9 +82,14 @@ def test_a_worker_that_would_wait_rehearses_once(monkeypatch, rank, is_waiting, 
     assert len(calls) == rehearsals
 
 
-def test_the_rehearsal_compiles_just_what_a_runs_predictors_use(python, tmp_path):
+def test_the_rehearsal_compiles_just_what_a_run_uses(python, tmp_path):
     ended = python("-c", REHEARSE_THEN_RUN, tmp_path / "run")
     assert ended.returncode == 0, ended.stderr
+
+
+def test_the_child_process_runs_by_itself(python):
+    ended = python("-W", "error", "-m", rehearsal.__name__)
+    assert (ended.returncode, ended.stderr) == (0, "")
 
 
 def test_the_process_that_starts_the_ranks_imports_no_numerical_library(python):
