@@ -1,7 +1,6 @@
 """Times the power flow in areas. Run as a module, this file is the program of the benchmark's MPI jobs."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,6 +13,7 @@ import numpy as np
 from areacast.benchmark.snapshots import texas_snapshots
 from areacast.flow.batch import solver_for
 from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
+from areacast.parallel.compiling import run_captured, showing_compilation
 from areacast.parallel.job import job
 from areacast.parallel.launcher import launcher_command, launcher_environment
 from areacast.parallel.transport import Transport
@@ -100,7 +100,7 @@ def time_flows(
     with tempfile.TemporaryDirectory() as folder:
         np.save(Path(folder) / "splits.npy", splits)
         words = [*launcher_command(ranks), sys.executable, "-P", "-m", __name__, case, str(hours), folder]
-        ended = subprocess.run(words, env=launcher_environment(), capture_output=True, text=True, check=False)
+        ended = run_captured(words, env=launcher_environment())
         if ended.returncode:
             raise RunError(f"the power flow on {ranks} ranks failed: {ended.stderr.strip()}")
         rows: list[TimingRow] = json.loads((Path(folder) / "rows.json").read_text())
@@ -108,7 +108,7 @@ def time_flows(
 
 
 def _main(case: str, hours: str, folder: str) -> None:
-    with job() as transport:
+    with job() as transport, showing_compilation(quiet=False):
         solved = SolvedHours(load_case(case), int(hours)) if transport.rank == 0 else None
         splits = transport.broadcast(lambda: list(np.load(Path(folder) / "splits.npy")))
         rows = _time_splits(transport, solved, splits)

@@ -1,13 +1,13 @@
 """Times whole runs, each in a job of its own."""
 
 import json
-import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from areacast.parallel.compiling import run_captured
 from areacast.parallel.timeout import timeout_s
 from cases.errors import InputError, RunError
 
@@ -39,7 +39,7 @@ class RunTimer(NamedTuple):
             ]
             words = [sys.executable, "-P", "-m", "areacast", "run", *options, "--no-report", "--", case]
             began = time.perf_counter()
-            ended = subprocess.run(words, capture_output=True, text=True, check=False)
+            ended = run_captured(words)
             wall_s = time.perf_counter() - began
             if ended.returncode:
                 error = InputError if ended.returncode == 2 else RunError

@@ -1,7 +1,6 @@
 """`areacast.powerflow`: one case's power flow, solved area by area, on as many ranks as there are."""
 
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from areacast.files.spreadsheet import write_csv
 from areacast.flow.batch import bus_polar
 from areacast.flow.couplings import AGREEMENT_PU, AREA_SOLVERS, BorderCoupling, PmuCoupling, coupled
 from areacast.flow.outages.summary import check_contingencies
+from areacast.parallel.compiling import run_captured
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command, launcher_environment
 from areas.powerflow.dispatch import imbalance, redispatched, why_unsolvable
@@ -144,13 +144,7 @@ def _on_ranks(ranks: int, case: Case, options: list[str]) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "flow.csv"
         words = [*launcher_command(ranks), sys.executable, "-P", "-m", "areacast", "powerflow", *options]
-        ended = subprocess.run(
-            [*words, f"--out={out}", "--", case],
-            capture_output=True,
-            text=True,
-            check=False,
-            env=launcher_environment(),
-        )
+        ended = run_captured([*words, f"--out={out}", "--", case], env=launcher_environment())
         if ended.returncode:
             error = InputError if ended.returncode == 2 else RunError
             raise error(ended.stderr.strip().removeprefix("areacast: "))

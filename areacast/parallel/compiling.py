@@ -5,11 +5,15 @@ suit a log, and which on a terminal cannot garble those of other ranks.
 """
 
 import os
+import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any
 
 from areacast.parallel.launcher import TERMINAL_VARIABLE, current_launch
 from areas.numerics.compiling import activity
@@ -20,6 +24,8 @@ LINE_EVERY_S, LOOK_EVERY_S = 2.0, 0.1
 # The ranks after these would only repeat that they are waiting.
 RANKS_THAT_TELL_OF_WAITING, WAITING_LINE_AFTER_S = 2, 3.0
 CLEAR_LINE = "\r\x1b[2K"
+COMPILING, WAITING = "Compiling", "Waiting for another process to compile"
+_IS_SHOWING = ContextVar("is showing", default=False)
 
 
 def announce_first_use(package: str, quiet: bool) -> None:
@@ -33,8 +39,34 @@ def showing_compilation(quiet: bool) -> Iterator[None]:
     if _is_silent(quiet):
         yield
         return
-    with closing(CompilationLines()) as lines, activity.listening(lines.note):
-        yield
+    token = _IS_SHOWING.set(True)
+    try:
+        with closing(CompilationLines()) as lines, activity.listening(lines.note):
+            yield
+    finally:
+        _IS_SHOWING.reset(token)
+
+
+def run_captured(words: Sequence[Any], **options: Any) -> "subprocess.CompletedProcess[str]":
+    """Run a command and capture its output, except for its lines about compiling.
+
+    Those are passed on as they come if this process shows its own compiling, and are otherwise dropped.
+    """
+    errors = []
+    options["env"] = dict(options.get("env", os.environ)) | {TERMINAL_VARIABLE: ""}
+    with tempfile.TemporaryFile("w+") as output:
+        with subprocess.Popen(words, stdout=output, stderr=subprocess.PIPE, text=True, **options) as command:
+            try:
+                for line in command.stderr or ():
+                    if not line.startswith((FIRST_USE, COMPILING, WAITING)):
+                        errors.append(line)
+                    elif _IS_SHOWING.get() and not line.startswith(FIRST_USE):
+                        _say(line.rstrip())
+            except BaseException:
+                command.kill()
+                raise
+        output.seek(0)
+        return subprocess.CompletedProcess(words, command.returncode, output.read(), "".join(errors))
 
 
 class CompilationLines:
@@ -67,7 +99,7 @@ class CompilationLines:
                 or now - max(self._changed_at, self._said_at) < WAITING_LINE_AFTER_S
             ):
                 continue
-            doing = "Waiting for another process to compile" if current.is_waiting else "Compiling"
+            doing = WAITING if current.is_waiting else COMPILING
             place = "" if self._launch.stated_tasks == 1 else f" on rank {self._launch.rank}"
             _say(f"{doing} {current.kernel}{place}, after {now - self._began:.0f} s")
             self._said_at = now

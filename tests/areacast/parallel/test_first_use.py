@@ -1,6 +1,7 @@
 """What the first use shows while it compiles, and what a process imports before it has work."""
 
 import os
+import sys
 import time
 
 import pytest
@@ -56,6 +57,15 @@ def test_lines_keep_coming_during_one_long_compilation(capsys, monkeypatch, spok
             time.sleep(0.01)
             written += capsys.readouterr().err
     assert ("\x1b" in written) == on_terminal
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_captured_commands_compiling_is_passed_on_and_kept_out_of_its_error(capsys, spoken, quiet):
+    said = f"{compiling.FIRST_USE}\nCompiling wls.fit, after 2 s\nareacast: no such case"
+    with compiling.showing_compilation(quiet):
+        ended = compiling.run_captured([sys.executable, "-c", f"print('table'); raise SystemExit({said!r})"])
+    assert (ended.returncode, ended.stdout, ended.stderr) == (1, "table\n", "areacast: no such case\n")
+    assert capsys.readouterr().err == ("" if quiet else "Compiling wls.fit, after 2 s\n")
 
 
 def test_a_quiet_command_says_nothing(capsys, monkeypatch, tmp_path, spoken):
