@@ -119,11 +119,12 @@ class Reconciler:
         is_free = is_free | self.is_unlisted | self.dead[:, None]
         net_variance = np.where(is_free, np.inf, self.injections.sum_at_nodes(power.variance, self.nodes))
         least_variance = 1 / (ZERO_INJECTION_FACTOR * self.problem.max_weight)
-        w = 1 / np.maximum(np.hstack([state.variance, net_variance]).reshape(steps, -1), least_variance)
+        w = np.hstack([state.variance, net_variance]).reshape(steps, -1)
+        np.reciprocal(np.maximum(w, least_variance, out=w), out=w)
         _minimise(self.problem, x.reshape(steps, -1), z, w, failed)
         if x.shape[-1] == AC:
             # The equations have other solutions too, with voltages at which no grid runs.
-            is_far = np.abs(x - state.mean)[..., MAGNITUDE] > LARGEST_VOLTAGE_MOVE_PU
+            is_far = np.abs(x[..., MAGNITUDE] - state.mean[..., MAGNITUDE]) > LARGEST_VOLTAGE_MOVE_PU
             failed |= (is_far & ~self.dead).any(axis=1)
         x[failed] = state.mean[failed]
         return Reconciled(x, failed)

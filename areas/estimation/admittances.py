@@ -62,6 +62,15 @@ class ChannelAdmittances:
         if channels.pairs is not None:
             channels.pairs.data[:] = channels.rows.data[self._entry_channel % 2 == 0]
 
+    def branch_shares(self, entries: Ints) -> tuple[Ints, Ints]:
+        """Which of the flattened branch admittances add to which of these entries of the rows' data.
+
+        Returns positions in `entries`, and the admittance for each.
+        """
+        position, term = self._summing[entries].nonzero()
+        of_branch = term < 4 * (len(self.links.start) - 1)
+        return position[of_branch].astype(np.int64), term[of_branch].astype(np.int64)
+
     def _terms(self, network: Network) -> Complexes:
         if self.components == AC:
             return np.concatenate([network.admittance.ravel(), network.shunt])

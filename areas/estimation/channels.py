@@ -4,14 +4,18 @@ Every channel is taken from one phasor I = Σ a_j V_j. That is the current into 
 voltage if there is a single a = 1. In the DC model a channel is Σ a_j θ_j + offset instead.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from areas.numerics.kernel import kernel
+from areas.numerics.ldl import INDEX
 from areas.quantities import AC, ANGLE, DC, MAGNITUDE, as_state
-from cases.arrays import Floats, Ints
+from cases.arrays import Complexes, Floats, Ints
 from cases.measurements.meters import (
     ANGLES,
     AT_NODE,
@@ -60,7 +64,7 @@ class Channels:
     def __len__(self) -> int:
         return len(self.quantity)
 
-    @property
+    @cached_property
     def branch(self) -> Ints:
         """(channels,) the branch that each is on, or `NO_BRANCH`."""
         return np.where(self.branch_end == NO_BRANCH, NO_BRANCH, self.branch_end // 2)
@@ -158,23 +162,51 @@ def reference_state(network: SwitchableNetwork, components: int) -> Floats:
 
 def evaluate(channels: Channels, state: Floats) -> Floats:
     """h(x) for states (steps, nodes, components), as (steps, channels)."""
-    angle = state[..., ANGLE].T
+    rows = channels.rows
     if state.shape[-1] == DC:
-        linear = (channels.rows.real @ angle).T + channels.offset
+        linear = (rows.real @ state[..., ANGLE].T).T + channels.offset
         values: Floats = np.where(channels.quantity == DC_SIZE, np.abs(linear), linear)
         return values
-    magnitude = state[..., MAGNITUDE].T
-    voltage = magnitude * (np.cos(angle) + 1j * np.sin(angle))
     if channels.pairs is not None:
+        angle, magnitude = state[..., ANGLE].T, state[..., MAGNITUDE].T
+        voltage = magnitude * (np.cos(angle) + 1j * np.sin(angle))
         power = voltage[channels.at[::2]] * (channels.pairs @ voltage).conj()
         return np.ascontiguousarray(power.T).view(float)
-    current = channels.rows @ voltage
-    power = voltage[channels.at] * current.conj()
-    values = np.where((channels.quantity == ACTIVE)[:, None], power.real, power.imag)
-    for quantity, take in ((CURRENT_MAGNITUDE, np.abs), (CURRENT_ANGLE, np.angle)):
-        selected = channels.quantity == quantity
-        values[selected] = take(current[selected])
-    for quantity, part in ((NODE_ANGLE, angle), (NODE_MAGNITUDE, magnitude)):
-        selected = channels.quantity == quantity
-        values[selected] = part[channels.at[selected]]
-    return np.asarray(values.T)
+    values, voltage = np.empty((len(state), len(channels))), np.empty(rows.shape[1], complex)
+    start, node, quantity, at = (
+        array.astype(INDEX) for array in (rows.indptr, rows.indices, channels.quantity, channels.at)
+    )
+    state = np.require(state, float, ["C", "W"]).reshape(len(state), len(voltage), AC)
+    _evaluate_ac(start, node, rows.data, quantity, at, state, voltage, values)
+    return values
+
+
+@kernel
+def _evaluate_ac(
+    start: Ints,
+    node: Ints,
+    coefficient: Complexes,
+    quantity: Ints,
+    at: Ints,
+    state: Floats,
+    voltage: Complexes,
+    values: Floats,
+) -> None:
+    for t in range(len(state)):
+        for j in range(len(voltage)):
+            angle, magnitude = state[t, j, ANGLE], state[t, j, MAGNITUDE]
+            voltage[j] = complex(magnitude * math.cos(angle), magnitude * math.sin(angle))
+        for c in range(len(quantity)):
+            phasor = 0j
+            for entry in range(start[c], start[c + 1]):
+                phasor += coefficient[entry] * voltage[node[entry]]
+            if quantity[c] == ACTIVE:
+                values[t, c] = (voltage[at[c]] * phasor.conjugate()).real
+            elif quantity[c] == REACTIVE:
+                values[t, c] = (voltage[at[c]] * phasor.conjugate()).imag
+            elif quantity[c] == CURRENT_MAGNITUDE:
+                values[t, c] = math.sqrt(phasor.real * phasor.real + phasor.imag * phasor.imag)
+            elif quantity[c] == CURRENT_ANGLE:
+                values[t, c] = math.atan2(phasor.imag, phasor.real)
+            else:
+                values[t, c] = state[t, at[c], ANGLE if quantity[c] == NODE_ANGLE else MAGNITUDE]

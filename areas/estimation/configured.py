@@ -16,7 +16,7 @@ from areas.estimation.tracking import TRIAL, EstimationTask, estimate_scans
 from areas.quantities import AC, ANGLE
 from cases.arrays import Bools, Complexes, Floats
 from cases.measurements.meters import ANGLES, MeterKind, Readings
-from cases.switching.configuration import Configuration
+from cases.switching.configuration import RATIO, Configuration
 from cases.switching.network import SwitchableNetwork
 
 DROP_COST = 25.0  # A dropped reading costs as much as a residual of five standard deviations.
@@ -25,6 +25,7 @@ UNSOLVED_COST = 1e4
 OPEN_CURRENT_STD_PU = 1e-3
 # Where a branch's charging is not modelled, a reading's error is taken as at least this many times that.
 CHARGING_MARGIN = 3.0
+MOST_KEPT = 16  # The arrays of this many configurations are kept.
 
 
 class TrialFit(NamedTuple):
@@ -45,8 +46,32 @@ class TrialFit(NamedTuple):
     branch_score: Floats
 
 
+class _ModelArrays(NamedTuple):
+    """What the kernels need to know of a configuration.
+
+    Attributes:
+        admittance, modelled: (branches, 2, 2) as they are, and without the charging that is left out.
+        coefficient, offset: as in `ChannelPairs`.
+        weight_limit, unsupplied: as in `Restrictions`.
+    """
+
+    admittance: Complexes
+    modelled: Complexes
+    coefficient: Complexes
+    offset: Floats
+    weight_limit: Floats
+    unsupplied: Bools
+
+
 class ConfiguredModel:
-    """Keeps the kernels' arrays in step with a configuration."""
+    """Keeps the kernels' arrays in step with a configuration.
+
+    Most configurations differ from a recent one only in their ratios. So in the AC model the arrays are
+    worked out, and kept, for the case's ratios, and are then scaled.
+
+    Attributes:
+        ratio_scale: (branches, 2, 2) the factors by which the present ratios change the admittances.
+    """
 
     def __init__(
         self, network: SwitchableNetwork, layout: ChannelLayout, pseudo: PseudoMeasurements, threshold: float
@@ -57,14 +82,52 @@ class ConfiguredModel:
         self.task = EstimationTask(
             layout.problem, layout.series, self.restrictions, self.screen, pseudo, threshold
         )
+        self.ratio_scale = np.ones(network.all_closed.admittance.shape)
+        self._term, self._admittance_of_term = self.admittances.branch_shares(layout.problem.pairs.source)
         self._configuration: Configuration | None = None
+        self._kept: dict[bytes, _ModelArrays] = {}
+        self._frame_is_free: bool | None = None
         self._trial_scan = layout.scans(Readings(*np.full((2, 1, len(layout.meters)), np.nan)), None)
         self.set_frame(is_free=False)
 
     def configure(self, configuration: Configuration) -> None:
         if configuration is self._configuration:
             return
-        self._configuration, layout, channels = configuration, self.layout, self.layout.channels
+        self._configuration, pairs = configuration, self.layout.problem.pairs
+        arrays = self._arrays_for(configuration)
+        pairs.coefficient[:], pairs.offset[:] = arrays.coefficient, arrays.offset
+        self.restrictions.weight_limit[:] = arrays.weight_limit
+        self.restrictions.unsupplied[:] = arrays.unsupplied
+        if self.layout.components == AC:
+            inverse = self.network.tap_ratio / (
+                configuration.tap_ratio * (1 + configuration.correction[:, RATIO])
+            )
+            scale = self.ratio_scale
+            scale[:, 0, 0], scale[:, 0, 1], scale[:, 1, 0] = inverse * inverse, inverse, inverse
+            np.multiply(arrays.admittance, scale, out=self.screen.admittance)
+            change = (arrays.modelled * (scale - 1)).ravel()
+            np.add.at(pairs.coefficient, self._term, change[self._admittance_of_term])
+
+    def at_case_ratios(self, configuration: Configuration) -> Configuration:
+        correction = configuration.correction.copy()
+        correction[:, RATIO] = 0.0
+        return configuration._replace(tap_ratio=self.network.tap_ratio, correction=correction)
+
+    def _arrays_for(self, configuration: Configuration) -> _ModelArrays:
+        closed, _, shunt, correction, dead = configuration
+        is_ac = self.layout.components == AC
+        decisive = (closed, shunt, correction[:, :RATIO], dead) if is_ac else configuration
+        key = b"".join([array.tobytes() for array in decisive])
+        arrays = self._kept.pop(key, None)
+        if arrays is None:
+            arrays = self._work_out(self.at_case_ratios(configuration) if is_ac else configuration)
+        self._kept[key] = arrays
+        if len(self._kept) > MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return arrays
+
+    def _work_out(self, configuration: Configuration) -> _ModelArrays:
+        layout, channels, pairs = self.layout, self.layout.channels, self.layout.problem.pairs
         network = self.network.configured(configuration)
         in_service = self.network.in_service(configuration)
         # A tie line that is open at the own end draws only its charging from the far end. Fitting that would
@@ -76,25 +139,27 @@ class ConfiguredModel:
         modelled = np.where(charging[:, None, None] == 0, network.admittance, 0)
         self.admittances.set(replace(network, admittance=modelled))
         layout.problem.take_admittances(channels)
-        self.screen.admittance[:] = network.admittance
-        is_open = np.append(~in_service, False)[channels.branch]
-        limit, unsupplied = self.restrictions.weight_limit, self.restrictions.unsupplied
-        unsupplied[:] = configuration.dead[channels.at]
-        limit[:] = np.inf
-        limit[is_open & (channels.quantity == CURRENT_MAGNITUDE)] = OPEN_CURRENT_STD_PU**-2
+        is_open, unsupplied = np.append(~in_service, False)[channels.branch], configuration.dead[channels.at]
+        limit = np.where(is_open & (channels.quantity == CURRENT_MAGNITUDE), OPEN_CURRENT_STD_PU**-2, np.inf)
         limit[(is_open & (channels.quantity == CURRENT_ANGLE)) | unsupplied] = 0.0
         if layout.components == AC and charging.any():
-            self._allow_for(charging)
+            self._allow_for(charging, limit)
+        return _ModelArrays(
+            network.admittance, modelled, pairs.coefficient.copy(), pairs.offset.copy(), limit, unsupplied
+        )
 
-    def _allow_for(self, charging: Complexes) -> None:
+    def _allow_for(self, charging: Complexes, limit: Floats) -> None:
         """Limit the weights of the far ends' readings, given (branches,) admittances that are left out."""
-        channels, limit = self.layout.channels, self.restrictions.weight_limit
+        channels = self.layout.channels
         left_out = np.append(charging, 0)[channels.branch] * (channels.at >= self.layout.own_nodes)
         size = np.abs(np.where(channels.quantity == ACTIVE, left_out.real, left_out))
         limit[size > 0] = np.minimum(limit[size > 0], (CHARGING_MARGIN * size[size > 0]) ** -2.0)
 
     def set_frame(self, is_free: bool) -> None:
         """A free frame is that of the PMUs. Otherwise a slack has its angle from the case."""
+        if is_free == self._frame_is_free:
+            return
+        self._frame_is_free = is_free
         self.restrictions.yielding[self.layout.slack_angles] = is_free
         is_tested = len(self.layout.slack_nodes) > 0 and not is_free
         self.screen.frame_effect[self.restrictions.pmu_angles] = is_tested

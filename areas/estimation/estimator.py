@@ -8,6 +8,7 @@ import numpy as np
 
 from areas.estimation import pseudo_measurements
 from areas.estimation.calibration.calibrator import Calibration, Calibrator
+from areas.estimation.calibration.meter_corrections import MeterCorrections
 from areas.estimation.configured import ConfiguredModel
 from areas.estimation.estimate import Estimate
 from areas.estimation.identification.identifier import Identifier
@@ -39,7 +40,8 @@ class _Block:
     """A block of scans while it is being estimated.
 
     Attributes:
-        unfitted: the corrected readings and Newton's start. They hold up to the step `prepared_until`.
+        values: (steps, meters) the corrected readings.
+        unfitted: those as scans, with Newton's start up to the step `started_until`.
         done: how many scans have been fitted.
         first_steps, configurations: the configurations of those, as in `ConfigurationHistory`.
     """
@@ -51,16 +53,20 @@ class _Block:
         layout: ChannelLayout,
         supply: SupplyCheck,
     ) -> None:
-        self.readings, self.borrowed, self.layout = readings, borrowed, layout
+        self.readings, self.values, self.borrowed, self.layout = readings, readings.value, borrowed, layout
         self.unfitted = layout.scans(readings, None, borrowed)
         self.fitted = Scan(*map(np.empty_like, self.unfitted))
         self.signs = supply.signs(self.unfitted)
-        self.done = self.prepared_until = 0
+        self.done = self.started_until = 0
         self.first_steps, self.configurations = list[int](), list[Configuration]()
 
-    def replace_readings(self, steps: slice, readings: Readings) -> None:
+    def correct_remaining(self, corrections: MeterCorrections) -> None:
+        steps = slice(self.done, None)
+        corrected = corrections.apply(self.layout.meters, self.readings.during(steps))
         borrowed = self.borrowed and self.borrowed.during(steps)
-        self.unfitted.rows(steps).overwrite(self.layout.scans(readings, None, borrowed))
+        self.unfitted.start_from(steps, self.layout.scans(corrected, None, borrowed), slice(None))
+        self.values = np.concatenate([self.values[: self.done], corrected.value])
+        self.started_until = self.done
 
 
 class Estimator:
@@ -107,6 +113,8 @@ class Estimator:
     ) -> Estimate:
         """The steps of the reported changes count from the first of the block."""
         block, steps = _Block(readings, borrowed, self.layout, self.identifier.supply), len(readings.value)
+        if not self.calibrator.meters.are_none:
+            block.correct_remaining(self.calibrator.meters)
         for first, end in _spans_between(reported, steps):
             if not (changes := reported.during(first, 1)).is_empty:
                 self.identifier.take_reported(changes, block.signs.at(first))
@@ -130,8 +138,8 @@ class Estimator:
         """Estimate scans up to the end of the day, or up to and with the first that may show a change."""
         identifier, steps_per_day = self.identifier, self.options.steps_per_day
         identifier.apply()
-        if block.done >= block.prepared_until or identifier.taps.is_following(self.step):
-            self._prepare(block, end)
+        if block.done >= block.started_until or identifier.taps.is_following(self.step):
+            self._find_starts(block, end)
         today = slice(block.done, min(end, block.done + steps_per_day - self.step % steps_per_day))
         self._fit(block, identifier.quiet_steps(self.step, block.signs.at(today)), UNTIL_CHANGE)
         if block.done < today.stop:
@@ -139,32 +147,26 @@ class Estimator:
             identifier.examine(block.unfitted.rows(block.done), block.signs.at(block.done), self.step)
             if identifier.configuration.differs_from(before) or identifier.frame_is_free != frame_was_free:
                 self.model.screen.tap_information[:] = np.nan
-                self._prepare(block, end)
+                self._find_starts(block, end)
             self._fit(block, 1, EVERY_SCAN)
         if self.step % steps_per_day == 0:
             self._end_day(block)
 
-    def _prepare(self, block: _Block, end: int) -> None:
-        """Correct the readings, and solve the subsystem with Newton, from the next scan up to `end`.
+    def _find_starts(self, block: _Block, end: int) -> None:
+        """Solve the subsystem with Newton, from the next scan up to `end`.
 
         While taps move unreported, the subsystem would have to be set up again for most scans. That costs
         more than it saves, so each fit then starts from the last state.
         """
-        taps_move = self.identifier.taps.is_following(self.step)
-        end = block.done + 1 if taps_move else end
-        steps, corrections = slice(block.done, end), self.calibrator.meters
-        readings = block.readings.during(steps)
-        corrected = corrections.apply(self.layout.meters, readings)
-        if corrected is not readings:
-            block.replace_readings(steps, corrected)
-        if taps_move:
-            block.unfitted.state[steps] = np.nan
+        identifier, steps = self.identifier, slice(block.done, end)
+        if identifier.taps.is_following(self.step):
+            block.unfitted.state[block.done], end = np.nan, block.done + 1
         elif self.initial:
             start = self.initial.solve(
-                corrected.value, self.identifier.configuration, self.identifier.frame_is_free
+                block.values[steps], identifier.configuration, identifier.frame_is_free
             )
             block.unfitted.state[steps] = start.reshape(len(start), -1)
-        block.prepared_until = end
+        block.started_until = end
 
     def _fit(self, block: _Block, count: int, mode: int) -> None:
         if not count:
@@ -178,9 +180,7 @@ class Estimator:
             block.configurations.append(configuration)
         if self.calibrates:
             done = slice(block.done, block.done + count)
-            self.calibrator.window.add(
-                self.step, block.readings.during(done), block.fitted.rows(done), configuration
-            )
+            self.calibrator.window.add(self.step, done, block.readings, block.fitted, configuration)
         block.done += count
         self.step += count
 
@@ -190,9 +190,7 @@ class Estimator:
         if self.calibrates and self.calibrator.is_due(day):
             self.identifier.configuration = self.calibrator.calibrate(day, self.identifier.configuration)
             if block.done < len(block.fitted.z):
-                remaining = slice(block.done, None)
-                block.replace_readings(remaining, block.readings.during(remaining))
-                block.prepared_until = block.done
+                block.correct_remaining(self.calibrator.meters)
 
     def _by_element(self, flat: Floats) -> Floats:
         """From (steps, elements × components) to (steps, elements, components)."""

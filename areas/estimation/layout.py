@@ -119,9 +119,12 @@ class ChannelLayout:
         steps, max_weight = len(readings.value), self.problem.max_weight
         z, w = np.zeros((steps, len(max_weight))), np.zeros((steps, len(max_weight)))
         metered = readings.of_meters(self.channel_meters)
-        z[:, self.metered], w[:, self.metered] = metered.value, np.maximum(metered.std, 1e-12) ** -2.0
+        is_missing, status = np.isnan(metered.value), np.full(z.shape, USED, np.int8)
         # Only what is known exactly has the largest weight, which keeps it from being dropped as bad data.
-        w = np.where(np.isnan(z), 0, np.minimum(w, max_weight / 2))
+        weight = 1 / np.maximum(metered.std**2, 2 / max_weight[self.metered])
+        if is_missing.any():
+            weight[is_missing], status[:, self.metered][is_missing] = 0.0, MISSING
+        z[:, self.metered], w[:, self.metered] = metered.value, weight
         z[:, self.slack_angles] = self.case_state[self.slack_nodes, ANGLE]
         w[:, self.slack_angles] = max_weight[self.slack_angles]
         # Powers alone hardly fix the level of the voltages, so the set points do when the voltmeters fail.
@@ -138,15 +141,15 @@ class ChannelLayout:
         power = readings.of_meters(self.series_meters)
         return Scan(
             state=state,
-            state_variance=np.full(state.shape, np.nan),
+            state_variance=np.empty(state.shape),
             power=np.ascontiguousarray(power.value),
             power_variance=np.ascontiguousarray(power.std**2 + 1e-20),
             power_status=np.full(power.value.shape, USED, np.int8),
             z=z,
-            w=np.ascontiguousarray(w),
+            w=w,
             variance=np.empty(z.shape),
-            status=np.where(np.isnan(z), MISSING, USED).astype(np.int8),
-            normalised=np.zeros(z.shape),
+            status=status,
+            normalised=np.empty(z.shape),
             summary=np.zeros((steps, 3)),
         )
 

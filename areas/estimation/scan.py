@@ -62,11 +62,7 @@ class Scan(NamedTuple):
 
     def rows(self, steps: slice | int) -> "Scan":
         """Views of some scans of a block, or of one."""
-        return Scan(*(array[steps] for array in self))
-
-    def overwrite(self, other: "Scan") -> None:
-        for mine, theirs in zip(self, other, strict=True):
-            mine[:] = theirs
+        return Scan(*[array[steps] for array in self])
 
     def start_from(self, rows: slice | int, other: "Scan", its_rows: slice | int) -> None:
         """Copy what a fit reads from some scans of another block."""

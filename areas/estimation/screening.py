@@ -126,16 +126,6 @@ def _ratio_effect(problem: WlsProblem, screen: Screen, link: int) -> float:
 
 
 @kernel
-def ratio_effects(problem: WlsProblem, screen: Screen, effects: Floats) -> None:
-    """Add how the readings change with each ratio to `effects` (transformers, channels)."""
-    links = screen.links
-    for row in range(len(screen.transformers)):
-        branch = screen.transformers[row]
-        for link in range(links.start[branch], links.start[branch + 1]):
-            effects[row, links.channel[link]] += _ratio_effect(problem, screen, link)
-
-
-@kernel
 def watch_ratios(problem: WlsProblem, screen: Screen, scan: Scan) -> None:
     """Add a fitted scan to the running scores, which show a wrong ratio that no single residual does."""
     links = screen.links

@@ -53,6 +53,20 @@ class Subsystem:
         """Take the values of a network with the same nodes and branch ends, without analysing it again."""
         self._newton.set_admittances(self._decouple(network))
 
+    def adjust_admittances(self, network: Network) -> None:
+        """A quicker `set_admittances`, for a network whose kinds of nodes and open branches are unchanged.
+
+        It keeps the references, and the way in which a start is spread from the boundary.
+        """
+        inner = network.part(np.arange(self._own), np.flatnonzero(network.ends.max(axis=1) < self._own))
+        self._newton.set_admittances(replace(inner, kind=self._newton.network.kind))
+        self._take_tie_lines(network)
+
+    def _take_tie_lines(self, network: Network) -> None:
+        if self._references == "one":
+            lines = replace(network.part(self._tie_nodes, self.ties), shunt=np.zeros(len(self._tie_nodes)))
+            self._tie_admittance = lines.bus_matrix()[: len(self._boundary)].toarray().T
+
     def _decouple(self, network: Network) -> Network:
         """Work out the boundary, and return the inner network with its references as slacks."""
         own, references = self._own, self._references
@@ -74,8 +88,7 @@ class Subsystem:
         self._held, self._component, self._boundary = held, component, boundary
         self._tie_nodes = np.unique(ends)
         self._tie_sum = 1.0 * (ends.min(axis=1)[:, None] == boundary)
-        tie_lines = replace(network.part(self._tie_nodes, self.ties), shunt=np.zeros(len(self._tie_nodes)))
-        self._tie_admittance = tie_lines.bus_matrix()[: len(boundary)].toarray().T
+        self._take_tie_lines(network)
         return replace(inner, kind=kind)
 
     def solve(

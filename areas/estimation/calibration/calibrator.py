@@ -88,7 +88,7 @@ class Calibrator:
         """Estimate the noise and the parameters in turn. Returns the errors of the lines' corrections too."""
         line_std = self.line_std
         for _ in range(MOST_PASSES):
-            meters = with_noise_of(fit.fit_all(), self.model.layout, found.meters)
+            meters = with_noise_of(fit.scans, self.model.layout, found.meters)
             noise_change = np.abs(np.log(meters.noise_factor / found.meters.noise_factor)).max(initial=0)
             found = found._replace(meters=meters)
             if noise_change:

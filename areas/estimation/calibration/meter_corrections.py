@@ -28,8 +28,12 @@ class MeterCorrections(NamedTuple):
     def none(cls, meters: int) -> "MeterCorrections":
         return cls(np.zeros(meters), np.zeros(meters), np.ones(meters), np.ones(1))
 
+    @property
+    def are_none(self) -> bool:
+        return not (self.offset.any() or self.gain_error.any() or (self.noise_factor != 1).any())
+
     def apply(self, meters: Meters, readings: Readings) -> Readings:
-        if not (self.offset.any() or self.gain_error.any() or (self.noise_factor != 1).any()):
+        if self.are_none:
             return readings
         value = readings.value * (1 - self.gain_error) - self.offset
         # A reversed phasor keeps its magnitude, and turns by half a circle.

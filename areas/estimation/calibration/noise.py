@@ -22,16 +22,17 @@ def noise_levels(fitted: Scan) -> Floats:
     """
     is_checked = (fitted.normalised != 0) & (1 - fitted.w * fitted.variance > LEAST_REDUNDANCY)
     residual = np.where(is_checked, fitted.normalised, np.nan)
-    difference = np.abs(np.diff(residual, axis=0))
-    is_known = np.count_nonzero(~np.isnan(difference), axis=0) >= HOURS // 2
-    level = np.full(len(is_known), np.nan)
-    level[is_known] = np.nanmedian(difference[:, is_known], axis=0) / MEDIAN_DIFFERENCE
-    return level
+    # Sorting puts NaN last. It gives the medians several times faster than `np.nanmedian` does.
+    difference = np.sort(np.abs(np.diff(residual, axis=0)), axis=0)
+    count, channel = np.count_nonzero(~np.isnan(difference), axis=0), np.arange(difference.shape[1])
+    median = (difference[(count - 1) // 2, channel] + difference[count // 2, channel]) / 2
+    return np.where(count >= HOURS // 2, median / MEDIAN_DIFFERENCE, np.nan)
 
 
 def with_noise_of(fitted: Scan, layout: ChannelLayout, present: MeterCorrections) -> MeterCorrections:
     """One round of variance component estimation. The fits must have used the present corrections."""
-    level = noise_levels(fitted)[layout.meter_channel]
+    of_channel = noise_levels(fitted)
+    level = of_channel[layout.meter_channel]
     # A reading that is stated to be exact has the largest weight, which no factor changes.
     is_known = ~np.isnan(level) & (fitted.w < layout.problem.max_weight / 2)[:, layout.meter_channel].any(
         axis=0
@@ -45,7 +46,7 @@ def with_noise_of(fitted: Scan, layout: ChannelLayout, present: MeterCorrections
     if 0.5 < common < COMMON_EXCESS:
         common = 1.0
     was_raised = present.noise_factor > present.common_noise_factor
-    may_rise = was_raised | _is_own_noise(fitted, layout)[layout.meter_channel]
+    may_rise = was_raised | _is_own_noise(of_channel, fitted, layout)[layout.meter_channel]
     is_raised = np.where(is_known, may_rise & (factor > OWN_EXCESS * common), was_raised)
     factor = np.where(is_raised, np.minimum(factor, LARGEST_FACTOR), common)
     return present._replace(
@@ -54,12 +55,12 @@ def with_noise_of(fitted: Scan, layout: ChannelLayout, present: MeterCorrections
     )
 
 
-def _is_own_noise(fitted: Scan, layout: ChannelLayout) -> Bools:
+def _is_own_noise(level: Floats, fitted: Scan, layout: ChannelLayout) -> Bools:
     """(channels,). A precise meter's residual is mostly that of its neighbours.
 
     So its noise is raised only if it is the noisiest around. A later round would not lower it again.
     """
-    level, rows = np.nan_to_num(noise_levels(fitted)), layout.channels.rows
+    level, rows = np.nan_to_num(level), layout.channels.rows
     channel = np.repeat(np.arange(len(level)), np.diff(rows.indptr))
     at_node, around = np.zeros(rows.shape[1]), np.zeros(len(level))
     np.maximum.at(at_node, rows.indices, level[channel])

@@ -9,10 +9,11 @@ from areas.estimation.calibration.meter_corrections import REVERSED
 from areas.estimation.calibration.refit import Corrections, WindowFit
 from areas.estimation.calibration.window import standing_error
 from areas.estimation.configured import ConfiguredModel
+from areas.estimation.identification.branch_effects import BranchEffects
 from areas.estimation.identification.inference import Evidence, posterior
-from areas.estimation.scan import Scan
-from areas.quantities import AC, ANGLE, MAGNITUDE
-from cases.arrays import Floats, Ints
+from areas.estimation.wls.uncertainty import Effects
+from areas.numerics.ldl import INDEX
+from cases.arrays import Complexes, Floats, Ints
 from cases.measurements.meters import ANGLES, Readings
 from cases.switching.configuration import LINE_PARAMETERS, RATIO, Configuration
 
@@ -56,16 +57,13 @@ class _Unknowns(NamedTuple):
 def improve_parameters(fit: WindowFit, readings: Readings, present: Corrections) -> ParameterStep:
     """`readings` are uncorrected. The prior is centred on the case, so that a mended fault is forgotten."""
     model, meters = fit.model, present.meters
-    unknowns = _most_suspect(model, standing_error(fit.fit_all()), present)
-    parts = [
-        _evidence(model, unknowns, configuration, scan, readings.value[hour])
-        for hour, configuration, scan in fit.fits()
-    ]
-    line_std = np.full(present.lines.shape, np.nan)
-    if not parts:
+    unknowns = _most_suspect(model, standing_error(fit.scans), present)
+    line_std, of_scan = np.full(present.lines.shape, np.nan), _ScanEvidence(model, unknowns)
+    parts = (of_scan(configuration, readings.value[hour]) for hour, configuration in fit.each_again())
+    if (first := next(parts, None)) is None:
         return ParameterStep(present, line_std, 0.0)
     now = unknowns.join(present.lines, meters.offset, meters.gain_error)
-    evidence = reduce(Evidence.plus, parts).before_change(now)
+    evidence = reduce(Evidence.plus, parts, first).before_change(now)
     values, variance = _most_likely(evidence, unknowns, model, readings)
     lines, offset, gain_error = present.lines.copy(), meters.offset.copy(), meters.gain_error.copy()
     unknowns.split_into(values, lines, offset, gain_error)
@@ -98,11 +96,11 @@ def _most_likely(
     no_meters, has_gain = np.zeros(len(model.layout.meters)), ~model.layout.meters.are(*ANGLES)
     offset_std = OFFSET_DEVIATIONS * np.nan_to_num(readings.std).max(axis=0)
     large = unknowns.join(WRONG_LINE_STD * lines, offset_std, GAIN_STD * has_gain) ** 2
-    inexact = np.diag(unknowns.join(LINE_STD * lines, no_meters, no_meters) ** 2)
+    inexact = unknowns.join(LINE_STD * lines, no_meters, no_meters) ** 2
     best, best_factor = None, -np.inf
     for prior, penalty in ((0 * inexact, 0.0), (inexact, LINES_FACTOR)):
-        found = posterior(evidence, prior, large, LARGE_ERROR_FACTOR, MOST_LARGE_ERRORS)
-        factor = evidence.log_factor(prior + np.diag(large * found.jumped))
+        found = posterior(evidence, np.diag(prior), large, LARGE_ERROR_FACTOR, MOST_LARGE_ERRORS)
+        factor = evidence.log_factor(prior + large * found.jumped)
         factor -= penalty + LARGE_ERROR_FACTOR * found.jumped.sum()
         if best is None or factor > best_factor:
             best, best_factor = found, factor
@@ -110,53 +108,52 @@ def _most_likely(
     return best.change, best.covariance.diagonal()
 
 
-def _evidence(
-    model: ConfiguredModel, unknowns: _Unknowns, configuration: Configuration, fitted: Scan, reading: Floats
-) -> Evidence:
-    """The ratios may be off in any scan, and must not be mistaken for lines or meters."""
-    layout, transformers = model.layout, model.screen.transformers
-    change = _current_changes(model, configuration, fitted.state)
-    lines = np.stack(
-        [_effects(model, change[column], unknowns.branches) for column in LINE_PARAMETERS], axis=1
-    )
-    offsets = np.zeros((len(unknowns.meters), len(layout.channels)))
-    offsets[np.arange(len(offsets)), layout.meter_channel[unknowns.meters]] = layout.meter_sign[
-        unknowns.meters
-    ]
-    gains = offsets * np.nan_to_num(reading[unknowns.meters, None])
-    ratios = _effects(model, change[RATIO], transformers)
-    effects = np.vstack([lines.reshape(-1, len(layout.channels)), offsets, gains, ratios])
-    return Evidence.of_fit(layout, effects).without_last(len(transformers), RATIO_STD**2)
+class _ScanEvidence:
+    """What one fitted scan says of the unknowns.
 
+    The ratios may be off in any scan, and must not be mistaken for lines or meters.
+    """
 
-def _current_changes(model: ConfiguredModel, configuration: Configuration, state: Floats) -> Floats:
-    """(4, branches, 2) how the current into each branch end changes with each column of the correction."""
-    network, small = model.network, 1e-6
-    voltage = (state[MAGNITUDE::AC] * np.exp(1j * state[ANGLE::AC]))[network.all_closed.ends]
-    admittances = [
-        network.configured(
-            configuration._replace(correction=configuration.correction + small * column)
-        ).admittance
-        for column in np.eye(configuration.correction.shape[1])
-    ]
-    change: Floats = (
-        np.einsum("cbij,bj->cbi", np.array(admittances) - model.screen.admittance, voltage) / small
-    )
-    return change
+    def __init__(self, model: ConfiguredModel, unknowns: _Unknowns) -> None:
+        layout = model.layout
+        self.model, self.meters, self.sign = model, unknowns.meters, layout.meter_sign[unknowns.meters]
+        self.lines = BranchEffects(model, np.repeat(unknowns.branches, len(LINE_PARAMETERS)))
+        self.ratios = BranchEffects(model, model.screen.transformers)
+        meter_place = layout.problem.pairs.place[layout.meter_channel[self.meters]]
+        self.place = np.concatenate([self.lines.place, meter_place, meter_place, self.ratios.place])
+        counts = [np.diff(self.lines.start), np.ones(2 * len(self.meters), int), np.diff(self.ratios.start)]
+        self.start = np.append(0, np.cumsum(np.concatenate(counts))).astype(INDEX)
+        self._line_derivatives: dict[bytes, Complexes] = {}
 
+    def __call__(self, configuration: Configuration, reading: Floats) -> Evidence:
+        """The model's last fit must be that of this scan."""
+        model, lines = self.model, self.lines
+        if (
+            key := configuration.closed.tobytes() + configuration.dead.tobytes()
+        ) not in self._line_derivatives:
+            self._line_derivatives[key] = self._differentiate(model.at_case_ratios(configuration))
+        line_change = self._line_derivatives[key] * model.ratio_scale[lines.branch, lines.end]
+        value = reading[self.meters]
+        sizes = [
+            lines.of_change(line_change).size,
+            self.sign,
+            self.sign * np.where(np.isnan(value), 0.0, value),
+            self.ratios.of_ratios().size / (1 + configuration.correction[self.ratios.branch, RATIO]),
+        ]
+        evidence = Evidence.of_fit(
+            model.layout.problem, Effects(self.start, self.place, np.concatenate(sizes))
+        )
+        return evidence.without_last(len(model.screen.transformers), RATIO_STD**2)
 
-def _effects(model: ConfiguredModel, current_change: Floats, branches: Ints) -> Floats:
-    """(these branches, channels) how the readings change with the currents into each branch."""
-    links, layout = model.screen.links, model.layout
-    row = np.full(len(current_change), -1)
-    row[branches] = np.arange(len(branches))
-    chosen = row[links.branch] >= 0
-    channel, branch, end = links.channel[chosen], links.branch[chosen], links.end[chosen]
-    effects = np.zeros((len(branches), len(layout.channels)))
-    by_real, by_imaginary = layout.problem.local.sensitivity[layout.problem.pairs.place[channel]].T
-    np.add.at(
-        effects,
-        (row[branch], channel),
-        ((by_real - 1j * by_imaginary) * current_change[branch, end]).real,
-    )
-    return effects
+    def _differentiate(self, configuration: Configuration) -> Complexes:
+        """(entries, 2) how the admittances of each entry of `lines` change with its parameter."""
+        lines, small = self.lines, 1e-6
+
+        def admittance(change: Floats | float) -> Complexes:
+            changed = configuration._replace(correction=configuration.correction + change)
+            return self.model.network.configured(changed).admittance
+
+        columns = np.eye(configuration.correction.shape[1])[list(LINE_PARAMETERS)]
+        derivative = (np.array([admittance(small * column) for column in columns]) - admittance(0.0)) / small
+        chosen: Complexes = derivative[lines.cause % len(LINE_PARAMETERS), lines.branch, lines.end]
+        return chosen

@@ -1,6 +1,7 @@
 """Fitting the stored scans again, with other corrections and without pseudo-measurements."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,10 @@ from areas.estimation.bad_data import normalise_residuals, sum_net_injections
 from areas.estimation.calibration.meter_corrections import MeterCorrections
 from areas.estimation.calibration.window import HOURS, STANDING_DROPS, HourlyWindow
 from areas.estimation.configured import DROP_COST, UNSOLVED_COST, ConfiguredModel
-from areas.estimation.restrictions import restrict
-from areas.estimation.scan import DROPPED, Scan
-from areas.estimation.tracking import EstimationTask
+from areas.estimation.restrictions import Restrictions, restrict
+from areas.estimation.scan import DROPPED, InjectionSeries, Scan
 from areas.estimation.wls.gauss_newton import fit
+from areas.estimation.wls.problem import WlsProblem
 from areas.estimation.wls.uncertainty import variances
 from areas.numerics.kernel import kernel
 from cases.arrays import Bools, Floats
@@ -37,48 +38,64 @@ class WindowFit:
     Passing gross errors are left out. A reading that is wrong in many scans is the evidence, and is kept.
 
     Attributes:
-        scans: the fits, once `fits` has run. One that failed has no residuals.
         cost: as in `TrialFit`, for the whole window. Raising the noise of a meter has its cost too.
     """
 
     def __init__(self, model: ConfiguredModel, window: HourlyWindow, corrections: Corrections) -> None:
         self.model = model
         readings = corrections.meters.apply(model.layout.meters, window.readings)
-        self.unfitted = model.layout.scans(readings, window.state)
-        self.configurations = window.configurations.copy()
-        self.configurations.correction[..., :RATIO] = corrections.lines
-        self.left_out = np.zeros(self.unfitted.z.shape, bool)
-        self.cost = HOURS * (
-            UNSOLVED_COST + 2 * np.log(corrections.meters.noise_factor.clip(max=WEIGHTLESS)).sum()
-        )
-        for _, _, scan in self.fits(model.task.threshold):
-            used = scan.w > 0
-            squares = scan.w[used] @ model.layout.problem.residual[used] ** 2
-            self.cost += squares + DROP_COST * np.count_nonzero(scan.status == DROPPED) - UNSOLVED_COST
-        dropped = self.scans.status == DROPPED
-        self.left_out = dropped & (dropped.sum(axis=0) < STANDING_DROPS)
-
-    def fits(self, threshold: float = np.inf) -> Iterator[tuple[int, Configuration, Scan]]:
-        """Each hour that can be solved. The model is linearised at its fit until the next is asked for."""
-        self.scans, task = self.unfitted.copy(), self.model.task._replace(threshold=threshold)
+        self._unfitted = model.layout.scans(readings, window.state)
+        configurations = window.configurations.copy()
+        configurations.correction[..., :RATIO] = corrections.lines
+        self._configurations = [configurations.at(hour) for hour in range(HOURS)]
+        self._fitted, self._left_out = self._unfitted.copy(), np.zeros(self._unfitted.z.shape, bool)
+        self._solved, costs = np.zeros(HOURS, bool), np.full(HOURS, UNSOLVED_COST)
         for hour in range(HOURS):
-            configuration, scan = self.configurations.at(hour), self.scans.rows(hour)
-            self.model.configure(configuration)
-            if _refit(task, scan, self.left_out[hour]):
-                yield hour, configuration, scan
-            else:
-                scan.normalised[:] = 0.0
+            if self._fit(hour, self._fitted, model.task.threshold):
+                costs[hour] = self._fitted.w[hour] @ model.layout.problem.residual**2
+        dropped = self._fitted.status == DROPPED
+        noise_cost = HOURS * 2 * np.log(corrections.meters.noise_factor.clip(max=WEIGHTLESS)).sum()
+        self.cost = costs.sum() + DROP_COST * np.count_nonzero(dropped[self._solved]) + noise_cost
+        self._left_out = dropped & (dropped.sum(axis=0) < STANDING_DROPS)
 
-    def fit_all(self, threshold: float = np.inf) -> Scan:
-        for _ in self.fits(threshold):
-            pass
-        return self.scans
+    @cached_property
+    def scans(self) -> Scan:
+        """The fits with the standing errors kept in. One that failed has no residuals."""
+        fitted = self._fitted
+        lacks_evidence = ((fitted.status == DROPPED) & ~self._left_out).any(axis=1)
+        for hour in np.flatnonzero(lacks_evidence | ~self._solved).tolist():
+            fitted.start_from(hour, self._unfitted, hour)
+            if not self._fit(hour, fitted, np.inf):
+                fitted.normalised[hour] = 0.0
+        return fitted
+
+    def each_again(self) -> Iterator[tuple[int, Configuration]]:
+        """Each hour that `scans` has solved. It is the model's last fit until the next is asked for."""
+        again = self._unfitted.copy()
+        again.state[:] = self.scans.state
+        for hour in np.flatnonzero(self._solved).tolist():
+            if self._fit(hour, again, np.inf):
+                yield hour, self._configurations[hour]
+
+    def _fit(self, hour: int, scans: Scan, threshold: float) -> bool:
+        self.model.configure(self._configurations[hour])
+        task = self.model.task
+        self._solved[hour] = solved = _refit(
+            task.problem, task.series, task.restrictions, scans.rows(hour), self._left_out[hour], threshold
+        )
+        return solved
 
 
 @kernel
-def _refit(task: EstimationTask, scan: Scan, left_out: Bools) -> bool:
-    problem, series = task.problem, task.series
-    restrict(task.restrictions, series, scan)
+def _refit(
+    problem: WlsProblem,
+    series: InjectionSeries,
+    restrictions: Restrictions,
+    scan: Scan,
+    left_out: Bools,
+    threshold: float,
+) -> bool:
+    restrict(restrictions, series, scan)
     for s in range(len(scan.power)):
         if np.isnan(scan.power[s]):
             scan.power[s], scan.power_variance[s] = 0.0, UNREAD_VARIANCE
@@ -90,7 +107,7 @@ def _refit(task: EstimationTask, scan: Scan, left_out: Bools) -> bool:
         last_step = fit(problem, scan.state, scan.z, scan.w)
         variances(problem, scan.state_variance, scan.variance)
         worst = normalise_residuals(problem, series, scan)
-        if not abs(scan.normalised[worst]) > task.threshold:
+        if not abs(scan.normalised[worst]) > threshold:
             return last_step < 1e-3
         for c in (worst, problem.partner[worst]):
             if c >= 0:

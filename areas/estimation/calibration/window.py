@@ -6,6 +6,7 @@ import numpy as np
 
 from areas.estimation.layout import ChannelLayout
 from areas.estimation.scan import DROPPED, Scan
+from areas.numerics.kernel import kernel
 from cases.arrays import Bools, Floats
 from cases.measurements.meters import Readings
 from cases.switching.configuration import Configuration
@@ -37,29 +38,42 @@ class HourlyWindow:
         self.dropped = np.zeros(self.normalised.shape, bool)
         self.configurations = configuration.repeated(HOURS)
 
-    def add(self, first_step: int, readings: Readings, fitted: Scan, configuration: Configuration) -> None:
-        """Take in some uncorrected scans of one day."""
-        rows = slice(-first_step % self.steps_per_hour, None, self.steps_per_hour)
-        first_hour = -(-first_step // self.steps_per_hour) % HOURS
-        hours = slice(first_hour, first_hour + len(fitted.state[rows]))
+    def add(
+        self, first_step: int, rows: slice, readings: Readings, fitted: Scan, configuration: Configuration
+    ) -> None:
+        """Take in these rows of a block, which belong to one day. The readings are uncorrected."""
+        first_hour, skipped = -(-first_step // self.steps_per_hour) % HOURS, -first_step % self.steps_per_hour
+        rows = slice(rows.start + skipped, rows.stop, self.steps_per_hour)
+        state = fitted.state[rows]
+        hours = slice(first_hour, first_hour + len(state))
         self.readings.value[hours], self.readings.std[hours] = readings.value[rows], readings.std[rows]
-        self.state[hours], self.normalised[hours] = fitted.state[rows], fitted.normalised[rows]
+        self.state[hours], self.normalised[hours] = state, fitted.normalised[rows]
         self.dropped[hours] = fitted.status[rows] == DROPPED
         for stored, array in zip(self.configurations, configuration, strict=True):
             stored[hours] = array
 
     def has_standing_residuals(self, noise_was_raised: Bools) -> bool:
         """`noise_was_raised` is (channels,). Such a channel is suspect when it has become too quiet."""
-        count = np.count_nonzero(self.normalised, axis=0)
-        squares, total = (self.normalised**2).sum(axis=0), self.normalised.sum(axis=0)
-        is_known = count >= HOURS // 2
-        return bool(
-            self.dropped.sum(axis=0).max() >= STANDING_DROPS
-            or (total**2 > STANDING_DEVIATIONS**2 * count).any()
-            or (is_known & (squares > NOISY_CHANNEL * count)).any()
-            or (is_known & noise_was_raised & (squares < QUIET * count)).any()
-            or (is_known.any() and not QUIET * count.sum() < squares.sum() < NOISY_AREA * count.sum())
-        )
+        return _are_standing(self.normalised, self.dropped, noise_was_raised)
+
+
+@kernel
+def _are_standing(normalised: Floats, dropped: Bools, noise_was_raised: Bools) -> bool:
+    any_is_known, area_count, area_squares = False, 0, 0.0
+    for c in range(len(noise_was_raised)):
+        drops, count, total, squares = 0, 0, 0.0, 0.0
+        for hour in range(HOURS):
+            residual = normalised[hour, c]
+            drops, count = drops + dropped[hour, c], count + (residual != 0)
+            total, squares = total + residual, squares + residual * residual
+        if drops >= STANDING_DROPS or total * total > STANDING_DEVIATIONS * STANDING_DEVIATIONS * count:
+            return True
+        if count >= HOURS // 2:
+            any_is_known = True
+            if squares > NOISY_CHANNEL * count or (noise_was_raised[c] and squares < QUIET * count):
+                return True
+        area_count, area_squares = area_count + count, area_squares + squares
+    return any_is_known and not QUIET * area_count < area_squares < NOISY_AREA * area_count
 
 
 def standing_error(fitted: Scan) -> Floats:

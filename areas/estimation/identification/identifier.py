@@ -57,7 +57,8 @@ class Identifier:
         """How many of these scans can be left to the estimator's own screening."""
         if self.status.has_suspicion or self.taps.is_following(step):
             return 0
-        return int(np.append(signs.contradictions(self.configuration.dead) > 0, True).argmax())
+        contradicted = signs.contradictions(self.configuration.dead).nonzero()[0]
+        return int(contradicted[0]) if len(contradicted) else len(signs.is_zero)
 
     def examine(self, unfitted: Scan, signs: SupplySigns, step: int) -> None:
         """Bring the belief into line with one scan."""

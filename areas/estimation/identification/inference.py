@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from areas.estimation.layout import ChannelLayout
-from areas.estimation.wls.uncertainty import unexplained_effects
+from areas.estimation.wls.problem import WlsProblem
+from areas.estimation.wls.uncertainty import Effects, weigh_causes
 from cases.arrays import Bools, Floats, Ints
 
 
@@ -16,12 +16,12 @@ class Evidence(NamedTuple):
     information: Floats
 
     @classmethod
-    def of_fit(cls, layout: ChannelLayout, effects: Floats) -> "Evidence":
-        """`effects` is (parameters, channels). The layout's problem must still be linearised at this fit."""
-        problem, remainder = layout.problem, np.empty(effects.shape)
-        unexplained_effects(problem, effects, remainder)
-        information = remainder @ effects.T
-        return cls(remainder @ problem.residual, (information + information.T) / 2)
+    def of_fit(cls, problem: WlsProblem, effects: Effects) -> "Evidence":
+        """That of the problem's last fit, for parameters with these effects."""
+        count = len(effects.start) - 1
+        evidence = cls(np.empty(count), np.empty((count, count)))
+        weigh_causes(problem, effects, *evidence)
+        return evidence
 
     def log_likelihood(self, change: Floats) -> float:
         return float(change @ self.score - change @ self.information @ change / 2)
@@ -43,10 +43,12 @@ class Evidence(NamedTuple):
             self.information[:kept, :kept] - coupling.T @ solved,
         )
 
-    def log_factor(self, covariance: Floats) -> float:
-        """The log of the Bayes factor for changes with this covariance, against no change."""
-        system = np.eye(len(self.score)) + self.information @ covariance
-        fall = self.score @ covariance @ np.linalg.solve(system, self.score)
+    def log_factor(self, variance: Floats) -> float:
+        """The log of the Bayes factor for independent changes with these variances, against no change."""
+        free = np.flatnonzero(variance)
+        score, variance = self.score[free], variance[free]
+        system = np.eye(len(free)) + self.information[np.ix_(free, free)] * variance
+        fall = (score * variance) @ np.linalg.solve(system, score)
         return float(fall - np.linalg.slogdet(system)[1]) / 2
 
 
@@ -72,15 +74,20 @@ def posterior(
     factors are within `ambiguity` of the best are admitted with it, and later evidence tells them apart.
     """
     covariance, jumped = covariance.copy(), np.zeros(len(covariance), bool)
-    system = np.eye(len(covariance)) + evidence.information @ covariance
-    solved = np.linalg.solve(system, np.column_stack([evidence.score, evidence.information]))
-    score, information = solved[:, 0], solved[:, 1:]
+    score, information = evidence
+    if np.count_nonzero(covariance):
+        system = np.eye(len(covariance)) + information @ covariance
+        solved = np.linalg.solve(system, np.concatenate([score[:, None], information], axis=1))
+        score, information = solved[:, 0], solved[:, 1:]
     for _ in range(min(most_jumps, len(score))):
         spread = 1 + jump_variance * np.maximum(information.diagonal(), 0.0)
-        log_factor = np.where(jumped, -np.inf, (score**2 * jump_variance / spread - np.log(spread)) / 2)
-        if log_factor.max() > least_log_factor:
-            rivals = np.flatnonzero(log_factor > max(log_factor.max() - ambiguity, least_log_factor))
-            jumps = np.union1d(rivals, log_factor.argmax())
+        log_factor = (score * score * jump_variance / spread - np.log(spread)) / 2
+        log_factor[jumped] = -np.inf
+        best = log_factor[log_factor.argmax()]
+        if best > least_log_factor:
+            is_rival = log_factor > max(best - ambiguity, least_log_factor)
+            is_rival[log_factor.argmax()] = True
+            jumps = is_rival.nonzero()[0]
         else:
             jumps = _best_pair(Evidence(score, information), jump_variance * ~jumped, 2 * least_log_factor)
         if not len(jumps):
@@ -93,7 +100,7 @@ def posterior(
                 * jump_variance[jump]
                 / (1 + jump_variance[jump] * max(information[jump, jump], 0.0))
             )
-            score, information = score - gain * score[jump], information - np.outer(gain, information[jump])
+            score, information = score - gain * score[jump], information - gain[:, None] * information[jump]
     remaining = covariance - covariance @ information @ covariance
     return Posterior(covariance @ score, (remaining + remaining.T) / 2, jumped)
 
@@ -104,11 +111,15 @@ def _best_pair(evidence: Evidence, jump_variance: Floats, least_log_factor: floa
     When two transformers in a loop move alike, a move of either alone would be contradicted by their flows.
     """
     std = np.sqrt(jump_variance)
-    score, coupling = evidence.score * std, evidence.information * np.outer(std, std)
+    score, coupling = evidence.score * std, evidence.information * std * std[:, None]
     spread = 1 + np.maximum(coupling.diagonal(), 0.0)
-    determinant = np.maximum(np.outer(spread, spread) - coupling**2, 1.0)
-    alone = np.outer(score**2, spread)
-    fall = (alone + alone.T - 2 * np.outer(score, score) * coupling) / determinant
-    log_factor = np.triu(fall - np.log(determinant), 1) * np.outer(std > 0, std > 0) / 2
-    best = np.unravel_index(log_factor.argmax(), log_factor.shape)
-    return np.array(best if log_factor[best] > least_log_factor else [], np.int64)
+    determinant = np.maximum(spread * spread[:, None] - coupling * coupling, 1.0)
+    half_fall = score[:, None] * (score[:, None] * spread - score * coupling)
+    log_factor = ((half_fall + half_fall.T) / determinant - np.log(determinant)) / 2
+    first, second = (log_factor > least_log_factor).nonzero()
+    is_pair = (first < second) & (std[first] * std[second] > 0)
+    first, second = first[is_pair], second[is_pair]
+    if not len(first):
+        return np.empty(0, np.int64)
+    best = log_factor[first, second].argmax()
+    return np.array([first[best], second[best]])

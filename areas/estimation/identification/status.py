@@ -43,7 +43,7 @@ class StatusFinder:
 
     @property
     def has_suspicion(self) -> bool:
-        return bool(self.evidence.any())
+        return bool(np.count_nonzero(self.evidence))
 
     def examine(
         self, unfitted: Scan, signs: SupplySigns, step: int, present: TrialFit, rival: TrialFit
@@ -52,10 +52,13 @@ class StatusFinder:
 
         `rival` is the best explanation without a switching: the present fit, or one with moved taps.
         """
-        found, cost = None, self._with_supply_cost(rival, signs).cost
         if rival.solved and not rival.branch_score.any():
             # Moved taps have left nothing that a branch could explain, so the trial fits can be saved.
             present = present._replace(branch_score=rival.branch_score)
+        is_suspect = not present.solved or present.branch_score.any() or self.has_suspicion
+        if not (is_suspect or signs.contradictions(present.configuration.dead)):
+            return None
+        found, cost = None, self._with_supply_cost(rival, signs).cost
         for _ in range(MOST_AT_ONCE):
             hypotheses = [
                 self._weigh(branches, unfitted, signs, step, present.configuration, cost)
@@ -134,8 +137,8 @@ class StatusFinder:
 
     def _merit(self, hypothesis: _Hypothesis, unfitted: Scan) -> float:
         layout = self.model.layout
-        on_branch = np.isin(layout.channels.branch[layout.metered], hypothesis.branches)
-        is_silent = not unfitted.w[layout.metered][on_branch].any()
+        is_read = layout.channels.branch[layout.metered][unfitted.w[layout.metered] != 0]
+        is_silent = set(hypothesis.branches).isdisjoint(is_read.tolist())
         return hypothesis.evidence + SILENT_BRANCH_BONUS * is_silent
 
     def _with_supply_cost(self, trial: TrialFit, signs: SupplySigns) -> TrialFit:

@@ -18,21 +18,46 @@ MOST_KEPT = 100
 
 
 class SupplySigns(NamedTuple):
-    """What the readings say of each node, as (nodes,) or (steps, nodes) counts of readings."""
+    """What the readings say of the supply, in one scan or with a leading axis in several.
+
+    Attributes:
+        is_zero, is_healthy: (voltmeters,).
+        is_flowing: (series,) whether a load or a generator has power.
+        voltmeter_node, series_node: where those are. They have no leading axis.
+    """
+
+    is_zero: Bools
+    is_healthy: Bools
+    is_flowing: Bools
+    voltmeter_node: Ints
+    series_node: Ints
+
+    def at(self, steps: int | slice) -> "SupplySigns":
+        return SupplySigns(
+            self.is_zero[steps],
+            self.is_healthy[steps],
+            self.is_flowing[steps],
+            self.voltmeter_node,
+            self.series_node,
+        )
+
+    def contradictions(self, dead: Bools) -> Ints:
+        """How many readings contradict that these nodes, and no others, are dead."""
+        wrong = self.is_zero
+        if np.count_nonzero(dead):
+            voltages = np.where(dead[self.voltmeter_node], self.is_healthy, self.is_zero)
+            wrong = np.concatenate([voltages, self.is_flowing & dead[self.series_node]], axis=-1)
+        counts: Ints = wrong.sum(axis=-1)
+        return counts
+
+
+class _NodeSigns(NamedTuple):
+    """The signs of one scan, as (nodes,) counts of readings."""
 
     zero_voltage: Floats
     healthy_voltage: Floats
     generating: Floats
     drawing: Floats
-
-    def at(self, steps: int | slice) -> "SupplySigns":
-        return SupplySigns(*(counts[steps] for counts in self))
-
-    def contradictions(self, dead: Bools) -> Floats:
-        """How many readings contradict that these nodes, and no others, are dead."""
-        alive = self.healthy_voltage + self.generating + self.drawing
-        counts: Floats = np.where(dead, alive, self.zero_voltage).sum(axis=-1)
-        return counts
 
 
 class SupplyCheck:
@@ -49,26 +74,34 @@ class SupplyCheck:
 
     def signs(self, unfitted: Scan) -> SupplySigns:
         """Those of each scan of a block."""
-        voltage, nodes = unfitted.z[:, self.voltmeters], len(self.is_slack)
-        flowing = unfitted.power**2 > FLOWING_DEVIATIONS**2 * unfitted.power_variance + 1e-12
-
-        def counted(where: Bools, node: Floats) -> Floats:
-            step, column = np.nonzero(where)
-            return np.bincount(step * nodes + node[column], minlength=len(where) * nodes).reshape(-1, nodes)
-
+        voltage = np.take(unfitted.z, self.voltmeters, axis=1)
         return SupplySigns(
-            zero_voltage=counted(voltage < ZERO_VOLTAGE_PU, self.voltmeter_node),
-            healthy_voltage=counted(voltage > HEALTHY_VOLTAGE_PU, self.voltmeter_node),
-            generating=counted(flowing & self.is_generator, self.series_node),
-            drawing=counted(flowing & ~self.is_generator, self.series_node),
+            is_zero=voltage < ZERO_VOLTAGE_PU,
+            is_healthy=voltage > HEALTHY_VOLTAGE_PU,
+            is_flowing=unfitted.power**2 > FLOWING_DEVIATIONS**2 * unfitted.power_variance + 1e-12,
+            voltmeter_node=self.voltmeter_node,
+            series_node=self.series_node,
         )
 
-    def with_dead_nodes(self, configuration: Configuration, signs: SupplySigns) -> Configuration:
+    def _at_nodes(self, signs: SupplySigns) -> _NodeSigns:
+        nodes = len(self.is_slack)
+        return _NodeSigns(
+            zero_voltage=np.bincount(self.voltmeter_node, signs.is_zero, nodes),
+            healthy_voltage=np.bincount(self.voltmeter_node, signs.is_healthy, nodes),
+            generating=np.bincount(self.series_node, signs.is_flowing & self.is_generator, nodes),
+            drawing=np.bincount(self.series_node, signs.is_flowing & ~self.is_generator, nodes),
+        )
+
+    def with_dead_nodes(self, configuration: Configuration, of_scan: SupplySigns) -> Configuration:
         """Each island of the subnetwork is alive or dead as a whole.
 
         Its voltmeters decide. Without any, an island is dead if nothing can feed it, and it stays dead for
         as long as no power is seen in it.
         """
+        signs = self._at_nodes(of_scan)
+        is_doubtful = configuration.dead | (signs.zero_voltage > 0)
+        if not (is_doubtful | (signs.healthy_voltage + signs.generating + self.is_far_end == 0)).any():
+            return configuration
         island = self._islands(configuration.closed)
 
         def total(counts: Floats) -> Floats:
@@ -93,9 +126,9 @@ class SupplyCheck:
             self._known_islands[key] = self.network.islands(closed)
         return self._known_islands[key]
 
-    def switchings(self, configuration: Configuration, signs: SupplySigns) -> list[tuple[int, ...]]:
+    def switchings(self, configuration: Configuration, of_scan: SupplySigns) -> list[tuple[int, ...]]:
         """The sets of branches whose switching could explain voltages that have come or gone."""
-        closed, ends = configuration.closed, self.network.all_closed.ends
+        closed, ends, signs = configuration.closed, self.network.all_closed.ends, self._at_nodes(of_scan)
         revived = configuration.dead & (signs.healthy_voltage + signs.generating + signs.drawing > 0)
         island = self.network.islands(closed)
         revived = np.isin(island, island[revived])

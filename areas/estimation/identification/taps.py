@@ -5,9 +5,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from areas.estimation.configured import ConfiguredModel, TrialFit
+from areas.estimation.identification.branch_effects import BranchEffects
 from areas.estimation.identification.inference import Evidence, Posterior, posterior
 from areas.estimation.scan import Scan
-from areas.estimation.screening import TAP_ALARM, ratio_effects
+from areas.estimation.screening import TAP_ALARM
 from cases.arrays import Bools, Floats, Ints
 from cases.switching.configuration import RATIO, Configuration
 
@@ -28,12 +29,12 @@ class _Update(NamedTuple):
 
     Attributes:
         evidence: the scan's own, without what was known before.
-        is_contradicted: (transformers,) where a reading of the transformer's own meters has been dropped.
+        dropped: (channels,) as in `TrialFit`.
     """
 
     found: Posterior
     evidence: Evidence
-    is_contradicted: Bools
+    dropped: Bools
 
 
 class TapTracker:
@@ -55,6 +56,8 @@ class TapTracker:
         )
         self.covariance = np.zeros((len(self.transformers),) * 2)
         self.follow_until = 0
+        self._effects = BranchEffects(model, self.transformers)
+        self._move_variance = np.full(len(self.transformers), MOVE_STD**2)
 
     def is_following(self, step: int) -> bool:
         return step < self.follow_until
@@ -101,26 +104,30 @@ class TapTracker:
 
     def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> _Update:
         """The change of the ratios from those of `before`. The problem must be linearised at `fit`."""
-        layout, count = self.model.layout, len(self.transformers)
-        effects = np.zeros((count, len(layout.channels)))
-        ratio_effects(layout.problem, self.model.screen, effects)
-        made = (fit.configuration.correction - before.configuration.correction)[self.transformers, RATIO]
-        evidence = Evidence.of_fit(layout, effects).before_change(made)
-        prior = self.covariance + np.diag(DRIFT_STD**2 * (self.covariance.diagonal() < MOVE_STD**2))
-        found = posterior(evidence, prior, np.full(count, MOVE_STD**2), least_log_factor, count, AMBIGUITY)
-        is_contradicted = np.isin(self.transformers, layout.channels.branch[fit.dropped])
-        return _Update(found, evidence, is_contradicted)
+        evidence = Evidence.of_fit(self.model.layout.problem, self._effects.of_ratios())
+        if fit.configuration is not before.configuration:
+            made = (fit.configuration.correction - before.configuration.correction)[self.transformers, RATIO]
+            evidence = evidence.before_change(made)
+        prior, count = self.covariance.copy(), len(self.transformers)
+        prior.flat[:: count + 1] += DRIFT_STD**2 * (prior.diagonal() < MOVE_STD**2)
+        found = posterior(evidence, prior, self._move_variance, least_log_factor, count, AMBIGUITY)
+        return _Update(found, evidence, fit.dropped)
 
     def _corrected(self, configuration: Configuration, change: Floats) -> Configuration:
         correction = configuration.correction.copy()
-        correction[self.transformers, RATIO] += np.clip(change, -0.2, 0.2)
+        correction[self.transformers, RATIO] += np.maximum(np.minimum(change, 0.2), -0.2)
         return configuration._replace(correction=correction)
 
     def _with_moves_listed(self, configuration: Configuration, update: _Update) -> Configuration:
         correction = configuration.correction[self.transformers, RATIO]
         is_certain = correction**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
         is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE)
-        is_moved &= ~update.found.jumped & ~update.is_contradicted
+        if not is_moved.any():
+            return configuration
+        is_contradicted = (self.transformers == self.model.layout.channels.branch[update.dropped, None]).any(
+            axis=0
+        )
+        is_moved &= ~update.found.jumped & ~is_contradicted
         change, log_likelihood = update.found.change, update.evidence.log_likelihood
         if log_likelihood(change) < log_likelihood(change - correction * is_moved) + CONFIRMING_FACTOR:
             return configuration

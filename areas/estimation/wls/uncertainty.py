@@ -1,12 +1,27 @@
 """What a fit leaves open, from the factorised gain matrix G: variances, and what no state can explain."""
 
+from typing import NamedTuple
+
 from areas.estimation.wls.gauss_newton import factorise_gain, project, solve_for
 from areas.estimation.wls.linearising import differentiate, evaluate, take_readings, take_state
 from areas.estimation.wls.problem import WlsProblem
 from areas.numerics import ldl
 from areas.numerics.blocks import Block, block, block_at, entries, is_zero, put_block
 from areas.numerics.kernel import kernel
-from cases.arrays import Floats
+from cases.arrays import Floats, Ints
+
+
+class Effects(NamedTuple):
+    """How the readings change with each of some causes, as a sparse matrix.
+
+    Attributes:
+        start: (causes + 1,) where the entries of each cause begin.
+        place, size: (entries,) the place of a channel among the pairs, and its change.
+    """
+
+    start: Ints
+    place: Ints
+    size: Floats
 
 
 @kernel
@@ -90,19 +105,30 @@ def weigh_effect(problem: WlsProblem) -> tuple[float, float, Block]:
 
 
 @kernel
-def unexplained_effects(problem: WlsProblem, effects: Floats, remainders: Floats) -> None:
-    """As `unexplained`, for the rows of `effects` (causes, channels).
+def _products(problem: WlsProblem, effects: Effects, cause: int) -> tuple[float, float]:
+    """Those of a cause's effect with the two columns of `by_pair`."""
+    first, second = 0.0, 0.0
+    for entry in range(effects.start[cause], effects.start[cause + 1]):
+        first += effects.size[entry] * problem.by_pair[effects.place[entry], 0]
+        second += effects.size[entry] * problem.by_pair[effects.place[entry], 1]
+    return first, second
 
-    A remainder's product with the residuals is the score of that cause, and its product with the effects is
-    the information.
-    """
-    place = problem.pairs.place
-    for first in range(0, len(effects), 2):
-        second = min(first + 1, len(effects) - 1)
-        for c in range(len(place)):
-            problem.effect[place[c], 0], problem.effect[place[c], 1] = effects[first, c], effects[second, c]
+
+@kernel
+def weigh_causes(problem: WlsProblem, effects: Effects, score: Floats, information: Floats) -> None:
+    """Fill in the score (causes,) and the information (causes, causes) that the last fit gives."""
+    unexplained(problem, problem.local.residual)
+    for cause in range(len(score)):
+        score[cause] = _products(problem, effects, cause)[0]
+    for first in range(0, len(score), 2):
+        second = min(first + 1, len(score) - 1)
+        for column in range(2):
+            cause = second if column else first
+            for entry in range(effects.start[cause], effects.start[cause + 1]):
+                problem.effect[effects.place[entry], column] += effects.size[entry]
         unexplained(problem, problem.effect)
-        for c in range(len(place)):
-            remainders[first, c] = problem.by_pair[place[c], 0]
-            remainders[second, c] = problem.by_pair[place[c], 1]
-    ldl.clear(problem.effect)
+        ldl.clear(problem.effect)
+        for other in range(second + 1):
+            with_first, with_second = _products(problem, effects, other)
+            information[first, other] = information[other, first] = with_first
+            information[second, other] = information[other, second] = with_second
