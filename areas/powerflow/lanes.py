@@ -149,17 +149,6 @@ def _max_abs(typing: Any, so_far: Any, value: Any) -> Any:
     return value(value, value), emit
 
 
-def _clip(typing: Any, value: Any, low: Any, high: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        clipped, kind = values[0], values[0].type
-        for name, bound in (("llvm.maxnum", values[1]), ("llvm.minnum", values[2])):
-            function = builder.module.declare_intrinsic(name, [kind], ir.FunctionType(kind, [kind, kind]))
-            clipped = builder.call(function, [clipped, bound])
-        return clipped
-
-    return value(value, value, value), emit
-
-
 # Kernels call these functions. `pair_at(array, row)` and `block_at(array, row)` read a row of width 2 or 4,
 # and `put(array, row, values)` writes one. `zero(array)` is 0 in each lane of that array.
 # `max_abs(so_far, value)` is max(so_far, |value|), or NaN once either is. `lane_count(array)` is a
@@ -170,5 +159,3 @@ put = intrinsic(_put)
 zero = intrinsic(_zero)
 lane_count = intrinsic(_lane_count)
 max_abs = intrinsic(_max_abs)
-# `clip(value, low, high)` takes a plain number. It vectorises as two instructions, and NaN gives `low`.
-clip = intrinsic(_clip)

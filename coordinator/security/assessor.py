@@ -10,6 +10,7 @@ from areas.powerflow.lanes import LANES
 from areas.powerflow.outages.factors import TERMS, LinearisedNetwork, OutageFactors, end_flows
 from areas.powerflow.outages.solver import OutageSolver
 from areas.powerflow.outages.topology import OutageTopology, outage_topology
+from areas.powerflow.solver import packed
 from areas.quantities import ANGLE, MAGNITUDE
 from cases.arrays import Bools, Complexes, Floats, Ints
 from cases.network import Network
@@ -153,6 +154,7 @@ class SecurityAssessor:
             self._configuration, network = configuration, self.model.network.configured(configuration)
             self._solver.set_admittances(network)
             self._matrix = network.bus_matrix()
+            self._admittance = packed(network.admittance, complex).view(float).reshape(-1, 8).T.copy()
             self._model_error = MODEL_ERROR * configuration.correction[:, REACTANCE].any()
 
     def _check_group(
@@ -194,7 +196,7 @@ class SecurityAssessor:
         diverged: Ints = outage[~converged]
         if len(diverged):
             outage, after = outage[converged], after[converged]
-        solved = SolvedOutages(network.ends, network.admittance, voltage, outage, after, self._model_error)
+        solved = SolvedOutages(network.ends, self._admittance, voltage, outage, after, self._model_error)
         for find, rows, elements in (
             (find_overloads, self._overloads, network.branches),
             (find_voltages, self._voltages, len(limits.node)),

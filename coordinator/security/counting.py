@@ -7,9 +7,11 @@ that errors which no scenario holds have an effect. Each scenario counts with bo
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from areas.numerics.kernel import kernel
-from areas.powerflow.lanes import clip
 from areas.quantities import P, Q
 from cases.arrays import Floats
 from coordinator.security.carrying import passed_on
@@ -21,7 +23,21 @@ LEAST_SMOOTHING_PU = 1e-7
 # Plain constants would turn the loops over scenarios into double precision.
 SINGLE: Any = np.float32
 ZERO: float = SINGLE(0)
-ONE: float = SINGLE(1)
+
+
+def _clip(typing: Any, value: Any) -> Any:
+    """Clip a single by its bits, which order as an integer's do. That keeps the multipliers free."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(32))
+        zero, one = bits.type(0), bits.type(int(SINGLE(1).view(np.int32)))
+        bits = builder.select(builder.icmp_signed(">", bits, zero), bits, zero)
+        return builder.bitcast(builder.select(builder.icmp_signed("<", bits, one), bits, one), values[0].type)
+
+    return types.float32(types.float32), emit
+
+
+_between_0_and_1 = intrinsic(_clip)
 
 
 class ExcessTerms(NamedTuple):
@@ -47,7 +63,7 @@ def half_width(typical: float, standing: float) -> float:
 @kernel
 def _both_signs(even: float, odd: float) -> float:
     """Count a scenario with both signs. Each counts in part while its excess, plus a half, is from 0 to 1."""
-    counted: float = clip(even + odd, ZERO, ONE) + clip(even - odd, ZERO, ONE)
+    counted: float = _between_0_and_1(even + odd) + _between_0_and_1(even - odd)
     return counted
 
 

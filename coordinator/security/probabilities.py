@@ -34,14 +34,15 @@ class SolvedOutages(NamedTuple):
     """The AC power flows of one forecast after some of a topology's outages.
 
     Attributes:
-        ends, admittance: as in `Network`.
+        ends: as in `Network`.
+        admittance: (8, branches) the real and imaginary parts of the entries of `Network.admittance`.
         intact: (nodes,) the forecast.
         outage, voltage: (solved,) and (solved, nodes).
         model_error: the standard deviation of what an outage changes, as a share of that change.
     """
 
     ends: Ints
-    admittance: Complexes
+    admittance: Floats
     intact: Complexes
     outage: Ints
     voltage: Complexes
@@ -73,15 +74,31 @@ def _square(p: float, q: float) -> float:
 
 
 @kernel
-def _fill_flows(solved: SolvedOutages, voltage: Complexes, into_from: Floats, larger: Floats) -> None:
-    ends, y = solved.ends, solved.admittance
+def _complex_at(parts: Floats, number: int, branch: int) -> complex:
+    """Read one of a branch's complex numbers, whose real and imaginary parts lie in successive rows."""
+    return complex(parts[2 * number, branch], parts[2 * number + 1, branch])
+
+
+@kernel
+def _fill_flows(
+    ends: Ints, y: Floats, voltage: Complexes, at_ends: Floats, into_from: Floats, larger: Floats
+) -> None:
+    """The voltages are first put in `at_ends` (4, branches), so that the arithmetic vectorises."""
     for branch in range(len(ends)):
         at_from, at_to = voltage[np.uint64(ends[branch, 0])], voltage[np.uint64(ends[branch, 1])]
-        sent = at_from * (y[branch, 0, 0] * at_from + y[branch, 0, 1] * at_to).conjugate()
-        received = -at_to * (y[branch, 1, 0] * at_from + y[branch, 1, 1] * at_to).conjugate()
-        flow = sent if _square(sent.real, sent.imag) >= _square(received.real, received.imag) else received
+        at_ends[0, branch], at_ends[1, branch] = at_from.real, at_from.imag
+        at_ends[2, branch], at_ends[3, branch] = at_to.real, at_to.imag
+    for branch in range(len(ends)):
+        at_from, at_to = _complex_at(at_ends, 0, branch), _complex_at(at_ends, 1, branch)
+        from_current = _complex_at(y, 0, branch) * at_from + _complex_at(y, 1, branch) * at_to
+        to_current = _complex_at(y, 2, branch) * at_from + _complex_at(y, 3, branch) * at_to
+        sent, received = at_from * from_current.conjugate(), -at_to * to_current.conjugate()
+        is_sent = _square(sent.real, sent.imag) >= _square(received.real, received.imag)
         into_from[P, branch], into_from[Q, branch] = sent.real, sent.imag
-        larger[P, branch], larger[Q, branch] = flow.real, flow.imag
+        larger[P, branch], larger[Q, branch] = (
+            sent.real if is_sent else received.real,
+            sent.imag if is_sent else received.imag,
+        )
 
 
 @kernel
@@ -159,7 +176,8 @@ def find_overloads(
     flows = _BranchFlows(
         pairs[0], pairs[1], pairs[2], pairs[3], pairs[4], np.empty(branches), np.empty(branches, np.int64)
     )
-    _fill_flows(solved, solved.intact, intact, flows.larger)
+    at_ends = np.empty((4, branches))
+    _fill_flows(solved.ends, solved.admittance, solved.intact, at_ends, intact, flows.larger)
     for task in range(len(solved.outage)):
         outage = solved.outage[task]
         first, last = topology.opened_start[outage], topology.opened_start[outage + 1]
@@ -167,7 +185,9 @@ def find_overloads(
         if first == last:
             continue
         opened, own = topology.opened[first:last], factors.flow[first:last]
-        _fill_flows(solved, solved.voltage[task], flows.into_from, flows.larger)
+        _fill_flows(
+            solved.ends, solved.admittance, solved.voltage[task], at_ends, flows.into_from, flows.larger
+        )
         for part in range(2):
             _fill_errors(own, opened, part, scenarios, flows)
         _fill_verdicts(intact, solved.model_error, scenarios, limits.rating, flows)

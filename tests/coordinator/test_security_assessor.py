@@ -105,13 +105,14 @@ def counted_plainly(solved, topology, factors, errors, limits):
     """Return the probabilities (solved outages, branches), with every scenario counted for each."""
     branches, shares = len(limits.rating), []
     samples = (errors.gain[:, None] * errors.samples[:, errors.weight > 0])[: 2 * branches]
+    admittance = solved.admittance.T.copy().view(complex).reshape(-1, 2, 2)
     for outage, voltage in zip(solved.outage, solved.voltage, strict=True):
         carrying = np.eye(2 * branches)
         for entry in range(*topology.opened_start[outage : outage + 2]):
             own = factors.flow[entry].reshape(2, 2, -1)
             carrying[:, topology.opened[entry] + np.array([0, branches])] += (own[0] - own[1]).T
         at_ends = voltage[solved.ends]
-        flows = at_ends * np.conj(np.einsum("bij,bj->bi", solved.admittance, at_ends)) * [1, -1]
+        flows = at_ends * np.conj(np.einsum("bij,bj->bi", admittance, at_ends)) * [1, -1]
         flow = flows[np.arange(branches), abs(flows).argmax(axis=1)]
         typical = (abs(carrying) @ errors.typical[: 2 * branches]).reshape(2, -1)
         along = (abs(flow.real) * typical[0] + abs(flow.imag) * typical[1]) / abs(flow)
