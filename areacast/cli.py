@@ -10,9 +10,9 @@ import click
 
 from areacast.parallel.compiling import announce_first_use, showing_compilation
 from areacast.parallel.handlers import ignore_checkpoint_requests
+from areacast.parallel.importing import claim_process
 from areacast.parallel.launcher import current_launch, limit_threads
 from areacast.parallel.timeout import TIMEOUT_VARIABLE, parse_timeout
-from areas.numerics.garbage import skip_collection_at_exit
 from cases.errors import InputError, RunError, Stopped
 
 COMMANDS = (
@@ -118,7 +118,7 @@ def _refuse(message: str) -> NoReturn:
 def main() -> None:
     ignore_checkpoint_requests()
     limit_threads()
-    skip_collection_at_exit()
+    claim_process()
     try:
         sys.exit(areacast(prog_name="areacast", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

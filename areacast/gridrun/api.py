@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from areacast.gridrun.execution.rehearsal import compiling_ahead
 from areacast.gridrun.execution.signals import Signals
 from areacast.parallel.compiling import announce_first_use, showing_compilation
+from areacast.parallel.importing import importing
 from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
 from areacast.parallel.spawn import call_on_ranks
-from areas.numerics.garbage import paused_collection
 from areas.numerics.threads import at_lower_priority
 from cases.errors import InputError, Stopped
 
@@ -131,7 +131,7 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
     with taking_part(signals, given.get("timeout"), quiet) as transport:
         if transport is None:
             return
-        with paused_collection():
+        with importing():
             from areacast.gridrun.execution.root import RootProcess
 
         root = RootProcess(transport, out, quiet)
@@ -169,7 +169,7 @@ def _start_patience_s(timeout: object) -> float:
 def _work_for_root(transport: "Transport", signals: Signals) -> None:
     """Do what rank 0 assigns: a share of the run, or some Monte Carlo repeats."""
     # Rank 0 has more to import, and then the input to read, so on a shared core it goes first.
-    with paused_collection():
+    with importing():
         at_lower_priority(_load_worker)
     assignment: Any = transport.scatter(list)
     with one_thread():

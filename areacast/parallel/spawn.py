@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from areacast.parallel.handlers import ignore_checkpoint_requests
+from areacast.parallel.importing import claim_process
 from areacast.parallel.launcher import (
     TERMINAL_VARIABLE,
     current_launch,
@@ -20,7 +21,6 @@ from areacast.parallel.launcher import (
     start_ranks,
     wait_for_job,
 )
-from areas.numerics.garbage import skip_collection_at_exit
 from cases.errors import InputError, RunError
 
 
@@ -66,7 +66,7 @@ def _main(folder: Path) -> None:
     """The program of each new rank."""
     ignore_checkpoint_requests()
     limit_threads()
-    skip_collection_at_exit()
+    claim_process()
     from areacast.parallel.job import job
 
     is_root = current_launch().rank == 0

@@ -1,6 +1,5 @@
 """Keeps Python's search for reference cycles away from work that only makes lasting objects."""
 
-import atexit
 import contextlib
 import gc
 from collections.abc import Iterator
@@ -20,8 +19,3 @@ def paused_collection() -> Iterator[None]:
                 gc.freeze()
                 gc.unfreeze()
             gc.enable()
-
-
-def skip_collection_at_exit() -> None:
-    """Leave the modules' memory to the operating system. Python would take it apart object by object."""
-    atexit.register(gc.freeze)

@@ -105,3 +105,18 @@ def test_the_child_process_runs_by_itself(python):
 def test_the_process_that_starts_the_ranks_imports_no_numerical_library(python):
     ended = python("-c", "import sys, areacast.cli, areacast.gridrun.api; print(*sys.modules)")
     assert "areacast.cli" in ended.stdout and "numpy" not in ended.stdout.split()
+
+
+def test_numpys_tools_are_left_out_of_a_rank_until_a_plug_in_uses_them(python):
+    script = """
+import sys
+from areacast.parallel.importing import claim_process, importing
+claim_process()
+with importing():
+    import scipy.sparse
+assert "unittest" not in sys.modules
+from numpy.testing import assert_equal
+assert_equal(scipy.sparse.eye_array(2).toarray(), [[1, 0], [0, 1]])
+"""
+    ended = python("-c", script)
+    assert ended.returncode == 0, ended.stderr
