@@ -1,7 +1,6 @@
 """File locks. The operating system releases them when their process ends, even if it is killed."""
 
 import errno
-import fcntl
 import time
 from typing import IO, Any
 
@@ -11,6 +10,8 @@ def take_lock(file: IO[Any], patience_s: float) -> bool:
 
     Some cluster file systems do not support locks. There the result is always True.
     """
+    import fcntl  # Windows lacks it, and imports this module along with `Predictor`.
+
     deadline = time.monotonic() + patience_s
     while True:
         try:
