@@ -18,15 +18,16 @@ from areas.model import AreaModel
 # These shares of a run's computing were measured with default settings. They change no result.
 WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.25, 0.035
 NODES_PER_LOAD = 2.0  # A load's predictors cost an area as much as this many nodes.
-# The longest part has this many nodes times steps. More would take memory, and fewer would take messages.
+BLOCK_NODE_STEPS = 450_000
+# The longest lent part has this many nodes times steps. More would take memory, and fewer would take messages.
 LENT_NODE_STEPS = 65_000
 # No rank is lent less than this share of the longest part.
 SHORTEST_PART = 0.25
 
 
 def usual_block(nodes: int, steps_per_day: int) -> int:
-    """Up to a week of hours. Large grids take less at a time, to bound the memory."""
-    return 168 if nodes <= 1000 and steps_per_day <= 168 else min(steps_per_day, 24 if nodes > 1000 else 288)
+    """A week of hours, or else a day. Very large grids take less at a time, to bound the memory."""
+    return min(max(steps_per_day, 168), max(BLOCK_NODE_STEPS // nodes // 24, 1) * 24)
 
 
 class Lending(NamedTuple):
@@ -53,7 +54,7 @@ class Lending(NamedTuple):
         if list(shares) == [0] or setup.run_grid.security:
             return cls.none(setup)
         nodes, day = setup.grid.network.nodes, setup.clock.steps_per_day
-        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), max(day, 168))
+        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), usual_block(nodes, day))
         # The run is a whole number of cycles, so that the last one does not fall on the first ranks alone.
         cycles = math.ceil(steps * max(shares.values()) / longest_part)
         cycle = math.ceil(steps / cycles)
