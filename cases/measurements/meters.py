@@ -83,7 +83,8 @@ def values_of(values: Floats, meters: Ints) -> Floats:
     if not values.shape[1]:
         return np.full((len(values), *meters.shape), np.nan)
     selected = np.take(values, meters, axis=1)
-    selected[:, meters < 0] = np.nan
+    if (is_absent := meters < 0).any():
+        selected[:, is_absent] = np.nan
     return selected
 
 

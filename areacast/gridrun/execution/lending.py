@@ -16,10 +16,10 @@ from areacast.parallel.transport import Transport
 from areas.model import AreaModel
 
 # These shares of a run's computing were measured with default settings. They change no result.
-WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.25, 0.035
+WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.3, 0.02
 NODES_PER_LOAD = 2.0  # A load's predictors cost an area as much as this many nodes.
 BLOCK_NODE_STEPS = 450_000
-# The longest lent part has this many nodes times steps. More would take memory, and fewer would take messages.
+# The longest lent part has this many nodes times steps. More would take memory, and fewer more messages.
 LENT_NODE_STEPS = 65_000
 # No rank is lent less than this share of the longest part.
 SHORTEST_PART = 0.25

@@ -55,7 +55,7 @@ def test_nothing_is_lent_while_an_areas_rank_is_busier_than_rank_0(area_ranks):
 def test_the_lent_work_levels_the_least_busy_half():
     before = [COORDINATOR_SHARE, *(0.018 + 0.0003 * k for k in reversed(range(32)))]
     shares = lent_shares(before)
-    assert sorted(shares) == [*range(18, 33)] and sum(shares.values()) == pytest.approx(1)
+    assert sorted(shares) == [0, *range(18, 33)] and sum(shares.values()) == pytest.approx(1)
     after = [before[rank] + WHOLE_GRID_SHARE * share for rank, share in shares.items()]
     assert max(after) == pytest.approx(min(after)) and max(after) < 1 / 25
 

@@ -15,6 +15,7 @@ WIND_CORRELATION = 0.97  # This is from one hour to the next.
 SHARED_WEATHER = 0.6  # This share of the variance of the wind is common to all the farms.
 WIND_CAPACITY = 1.6  # A farm's capacity is this many times its output in the case.
 MUST_RUN = 0.5  # In merit order, a unit gives at least this share of what it would give in proportion.
+LEAST_OUTPUT_PU = 1e-6  # The case's power flow leaves a condenser with a rounding error of either sign.
 
 
 class Dispatch(NamedTuple):
@@ -48,7 +49,7 @@ class Dispatcher:
             injections.power[injections.generators, P],
         )
         self.is_slack = network.kind[injections.node[injections.generators]] == SLACK
-        self.is_movable, self.step_hours = (self.output > 0) & ~self.is_slack, step_hours
+        self.is_movable, self.step_hours = (self.output > LEAST_OUTPUT_PU) & ~self.is_slack, step_hours
         self.is_wind = self._wind_farms(
             RandomStreams(seed, Purpose.WIND_FARM, buses).uniform(0, 1)[0], world.wind
         )

@@ -80,10 +80,10 @@ class SimulatedMeters:
         self.solver = TrueStateSolver(switchable, injections, components, world, settings.seed)
 
         self.meters = meters = installed_meters(grid, injections, plan.pmu_nodes, components, world.currents)
-        self.at_injection = meters.are(*AT_INJECTION)
-        self.metered_injection = meters.element[self.at_injection]
-        self.metered_component = np.where(meters.are(*REACTIVE_POWERS), Q, P)[self.at_injection]
-        network_meters = meters[np.flatnonzero(~self.at_injection)]
+        at_injection = meters.are(*AT_INJECTION)
+        self.metered_injection = meters.element[at_injection]
+        self.metered_component = np.where(meters.are(*REACTIVE_POWERS), Q, P)[at_injection]
+        network_meters = meters[np.flatnonzero(~at_injection)]
         self.channels = channels.metered(network, components, network_meters)
         self.admittances = ChannelAdmittances(self.channels, network, components)
         flow_kinds = (MeterKind.FLOW_P, MeterKind.FLOW_Q)[:components]
@@ -114,9 +114,8 @@ class SimulatedMeters:
         first, count, spans = planned.first, len(planned.times), self.solver.solve(planned.operation)
         state, power = map(np.concatenate, zip(*(span.solved for span in spans), strict=True))
         in_network = self._metered_in_network(spans)
-        values = np.empty((count, len(self.meters)))
-        values[:, self.at_injection] = power[:, self.metered_injection, self.metered_component]
-        values[:, ~self.at_injection] = in_network
+        # The meters of the loads and generators come first.
+        values = np.hstack([power[:, self.metered_injection, self.metered_component], in_network])
         std = self.noise.std(values) * self.noise_factor
         values += std * self.noise_streams.normal(first, count)
         self._add_faults(values, std, first)
@@ -127,7 +126,7 @@ class SimulatedMeters:
         # The stated deviation comes from the reading, since one from the true value would give that value
         # away.
         readings = Readings(values, self.noise.std(values) * self.noise_factor)
-        truth = OperatingPoint(state, power[:, self.loads], in_network[:, self.flow_channels])
+        truth = OperatingPoint(state, power[:, self.loads], np.take(in_network, self.flow_channels, axis=1))
         return ScanBlock(first, planned.times, readings, planned.temperature, planned.reports, truth, spans)
 
     def _metered_in_network(self, spans: list[TrueSpan]) -> Floats:
@@ -136,7 +135,7 @@ class SimulatedMeters:
         for span in spans:
             self.admittances.set(span.network)
             parts.append(channels.evaluate(self.channels, span.solved.state))
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _add_faults(self, values: Floats, std: Floats, first: int) -> None:
         if self.world.gross:
