@@ -17,7 +17,8 @@ from areas.model import AreaModel
 
 # These shares of a run's computing were measured with default settings. They change no result.
 WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.3, 0.02
-NODES_PER_LOAD = 2.0  # A load's predictors cost an area as much as this many nodes.
+# An area's work grows with its meters. Each load's predictors, and the area itself, count as this many more.
+METERS_PER_LOAD, METERS_PER_AREA = 3, 50
 BLOCK_NODE_STEPS = 450_000
 # The longest lent part has this many nodes times steps. More would take memory, and fewer more messages.
 LENT_NODE_STEPS = 65_000
@@ -103,7 +104,7 @@ def lent_shares(work: Sequence[float]) -> dict[int, float]:
 
 def _work_of_ranks(transport: Transport, models: Sequence[AreaModel]) -> list[float]:
     sizes = [
-        model.network.all_closed.nodes + NODES_PER_LOAD * model.injections.load_count for model in models
+        len(each.meters) + METERS_PER_LOAD * each.injections.load_count + METERS_PER_AREA for each in models
     ]
     work = np.bincount(transport.ranks_of(len(models)), sizes, transport.size)
     work *= (1 - WHOLE_GRID_SHARE - COORDINATOR_SHARE) / work.sum()
