@@ -16,25 +16,31 @@ from areas.numerics.compiling import activity
 
 # By then every default predictor has begun to learn.
 REHEARSED_DAYS = 12
+# A wait for a smaller kernel is soon over, and then the other ranks would wait for the rehearsal.
+FEWEST_AWAITED_FUNCTIONS = 40
 
 
 @contextmanager
 def compiling_ahead(rank: int, ranks: int) -> Iterator[None]:
     """While this is open, have those kernels compiled alongside if the cache turns out to lack a kernel.
 
-    A worker does it when it would wait for another's kernel. A sole worker leaves it to a child process.
+    Rank 0 starts a child process for it, unless it is bound to one core. A worker takes up what is left
+    when it would wait long for another's kernel.
     """
     rank_on_host = current_launch().rank_on_host
-    works_alone = ranks <= 2 and rank == ranks - 1 and usable_cores() > 1
+    has_spare_core = rank == 0 and usable_cores() > 1
     # Of two workers on a host at least one has to wait, and more could only wait for that one.
     stands_by = ranks > 2 and (rank if rank_on_host is None else rank_on_host) in (1, 2)
     has_begun = False
 
     def begin(compilation: activity.Compilation | None) -> None:
         nonlocal has_begun
-        if compilation and not has_begun and (works_alone or (stands_by and compilation.is_waiting)):
+        if compilation is None or has_begun:
+            return
+        waits_long = compilation.is_waiting and compilation.functions >= FEWEST_AWAITED_FUNCTIONS
+        if has_spare_core or (stands_by and waits_long):
             has_begun = True
-            if works_alone:
+            if has_spare_core:
                 stack.enter_context(_rehearsing_in_child())
             else:
                 rehearse()

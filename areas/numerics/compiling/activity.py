@@ -10,9 +10,14 @@ from typing import NamedTuple
 
 
 class Compilation(NamedTuple):
-    """A kernel that this process is compiling, or for which it waits while another process does so."""
+    """A kernel that this process is compiling, or for which it waits while another process does so.
+
+    Attributes:
+        functions: how many it is made of, with all its callees.
+    """
 
     kernel: str
+    functions: int
     is_waiting: bool
 
 
@@ -31,9 +36,9 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def reporting(kernel: str, *, is_waiting: bool) -> Iterator[None]:
+def reporting(kernel: str, functions: int, *, is_waiting: bool) -> Iterator[None]:
     for listener in _LISTENERS:
-        listener(Compilation(kernel, is_waiting))
+        listener(Compilation(kernel, functions, is_waiting))
     try:
         yield
     finally:

@@ -25,7 +25,7 @@ from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
 from areas.numerics.compiling import activity
-from areas.numerics.compiling.fingerprint import fingerprint
+from areas.numerics.compiling.fingerprint import count_functions, fingerprint
 from areas.numerics.locks import take_lock
 
 # A process that holds a lock for longer than this is taken to be suspended, and the others go ahead.
@@ -83,13 +83,14 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         name = f"{self._function.__module__}.{self._function.__name__}"
         with contextlib.ExitStack() as stack:
             if self._read(signature) is None:
+                size = count_functions(self._function)
                 with contextlib.suppress(OSError):
                     file = stack.enter_context(self._path(signature).with_suffix(".lock").open("a"))
                     if not take_lock(file, 0):
-                        with activity.reporting(name, is_waiting=True):
+                        with activity.reporting(name, size, is_waiting=True):
                             take_lock(file, LONGEST_COMPILATION_S)
                 if self._read(signature) is None:
-                    stack.enter_context(activity.reporting(name, is_waiting=False))
+                    stack.enter_context(activity.reporting(name, size, is_waiting=False))
             yield
 
     def _read(self, signature: Any) -> bytes | None:

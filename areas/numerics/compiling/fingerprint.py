@@ -31,6 +31,13 @@ def fingerprint(function: Callable[..., Any], argument_types: tuple[Any, ...]) -
     return hashlib.sha256(repr(facts).encode()).digest()
 
 
+def count_functions(function: Callable[..., Any]) -> int:
+    """Return how many functions the kernel is made of, which tells how long it takes to compile."""
+    walk = DependencyWalk()
+    list(walk.describe_function(function))
+    return len(walk.visited)
+
+
 def read_extension_sources(function: Callable[..., Any]) -> None:
     """Hash the files of the numba extensions that a function uses now, before anyone can replace them."""
     for name in _names(function.__code__):
@@ -42,7 +49,7 @@ class DependencyWalk:
     """Describes a value, and all that it refers to, in a way that is the same in every process."""
 
     def __init__(self) -> None:
-        self._visited: set[object] = set()
+        self.visited: set[object] = set()
 
     def describe(self, value: Any) -> Iterator[object]:
         if isinstance(value, PLAIN_VALUES):
@@ -67,9 +74,9 @@ class DependencyWalk:
 
     def describe_function(self, function: Any) -> Iterator[object]:
         yield function.__module__, function.__qualname__
-        if function in self._visited:
+        if function in self.visited:
             return
-        self._visited.add(function)
+        self.visited.add(function)
         yield from self._describe_code(function.__code__, function.__doc__)
         yield from self.describe(function.__defaults__)
         yield from self.describe(tuple(cell.cell_contents for cell in function.__closure__ or ()))

@@ -9,7 +9,10 @@ import pytest
 from areacast.gridrun.execution import rehearsal
 from areacast.parallel import compiling
 from areacast.parallel.launcher import TERMINAL_VARIABLE
+from areas.estimation.tracking import estimate_scans
 from areas.numerics.compiling import activity
+from areas.numerics.compiling.fingerprint import count_functions
+from areas.powerflow.kernels import factorise
 
 REHEARSE_THEN_RUN = """
 import sys
@@ -52,7 +55,7 @@ def test_only_the_first_use_tells_of_compiling(cli, tmp_path, spoken):
 def test_lines_keep_coming_during_one_long_compilation(capsys, monkeypatch, spoken, on_terminal):
     monkeypatch.setenv(TERMINAL_VARIABLE, "1" * on_terminal)
     written = ""
-    with compiling.showing_compilation(quiet=False), activity.reporting("wls.fit", is_waiting=False):
+    with compiling.showing_compilation(quiet=False), activity.reporting("wls.fit", 9, is_waiting=False):
         while written.count("Compiling wls.fit") < 3:
             time.sleep(0.01)
             written += capsys.readouterr().err
@@ -71,7 +74,7 @@ def test_a_captured_commands_compiling_is_passed_on_and_kept_out_of_its_error(ca
 def test_a_quiet_command_says_nothing(capsys, monkeypatch, tmp_path, spoken):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     compiling.announce_first_use("areas.estimation", quiet=True)
-    with compiling.showing_compilation(quiet=True), activity.reporting("wls.fit", is_waiting=False):
+    with compiling.showing_compilation(quiet=True), activity.reporting("wls.fit", 9, is_waiting=False):
         time.sleep(0.1)
     assert capsys.readouterr().err == ""
     compiling.announce_first_use("areas.estimation", quiet=False)
@@ -79,15 +82,23 @@ def test_a_quiet_command_says_nothing(capsys, monkeypatch, tmp_path, spoken):
 
 
 @pytest.mark.parametrize(
-    ("rank", "is_waiting", "rehearsals"),
-    [(1, True, 1), (2, True, 1), (1, False, 0), (0, True, 0), (3, True, 0)],
+    ("rank", "kernel", "is_waiting", "rehearsals"),
+    [
+        (1, estimate_scans, True, 1),
+        (2, estimate_scans, True, 1),
+        (1, factorise, True, 0),
+        (1, estimate_scans, False, 0),
+        (0, estimate_scans, True, 0),
+        (3, estimate_scans, True, 0),
+    ],
 )
-def test_a_worker_that_would_wait_rehearses_once(monkeypatch, rank, is_waiting, rehearsals):
+def test_a_worker_that_would_wait_long_rehearses_once(monkeypatch, rank, kernel, is_waiting, rehearsals):
     calls = []
+    monkeypatch.setattr(rehearsal, "usable_cores", lambda: 1)
     monkeypatch.setattr(rehearsal, "rehearse", lambda: calls.append(rank))
     with rehearsal.compiling_ahead(rank, ranks=5):
         for _ in range(2):
-            with activity.reporting("wls.fit", is_waiting=is_waiting):
+            with activity.reporting(kernel.__name__, count_functions(kernel.py_func), is_waiting=is_waiting):
                 pass
     assert len(calls) == rehearsals
 
