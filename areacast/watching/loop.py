@@ -26,7 +26,7 @@ class WatchLoop(RunLoop):
     """The summary is written last in each step, and says which rows count.
 
     After a kill those rows stay as they are. The steps since the checkpoint are learnt again. Rank 0
-    lends no steps, since it rewrites the last part of each table with every scan.
+    lends no steps and keeps the parts short, since it rewrites the last part of each table with every scan.
 
     Args:
         stored: the folder's summary, or nothing if the watch is new.
@@ -43,7 +43,7 @@ class WatchLoop(RunLoop):
         log: WatchLog,
         status: Callable[[], dict[str, Any]],
     ) -> None:
-        super().__init__(transport, start, folder, signals, Lending.none(start.setup))
+        super().__init__(transport, start, folder, signals, Lending.none(start.setup, short=True))
         self.part_steps = self.lending.cycle
         self._log, self._status, self._began = log, status, time.perf_counter()
         self._parts = OpenParts(folder, stored["watch"]["open_parts"] if stored else None)

@@ -178,7 +178,9 @@ class ConfiguredModel:
         if drops:
             # The two halves of a PMU's current are dropped together, and count once.
             drops -= np.count_nonzero(dropped & dropped[problem.partner] & (problem.partner >= 0)) // 2
-        cost = float(w @ problem.residual**2) + DROP_COST * drops if solved else UNSOLVED_COST
+        # A dropped reading may be so wild that its square overflows.
+        squares = float(w @ np.where(w > 0, problem.residual, 0.0) ** 2)
+        cost = squares + DROP_COST * drops if solved else UNSOLVED_COST
         redundancy = max(int(np.count_nonzero(w)) - len(unfitted.state), 0)
         return TrialFit(
             configuration,

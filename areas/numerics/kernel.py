@@ -6,7 +6,7 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -34,24 +34,31 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     The result is kept in the first of these that is writable: $NUMBA_CACHE_DIR, the source's `__pycache__`,
     the user's cache folder and a private temporary folder.
     """
-    if numba.config.DISABLE_JIT:
-        return function
     dispatcher = KernelDispatcher(function, {"fastmath": FAST_MATH, **OPTIONS})
     read_extension_sources(function)
     _attach_cache(dispatcher)
     return cast(Callable[P, R], dispatcher)
 
 
-def cache_folder() -> Path | None:
-    """Return the folder that holds this package's kernels, or None if compiling is switched off."""
-    statistics = getattr(kernel(lambda: 0), "stats", None)
-    return Path(statistics.cache_path) if statistics else None
+def cache_folder() -> Path:
+    """Return the folder that holds this package's kernels."""
+    return Path(cast(KernelDispatcher, kernel(lambda: 0)).stats.cache_path)
 
 
 def start_runtime() -> None:
     """Do what the first kernel to be loaded would have to do. A rank calls this while it has no work."""
-    if not numba.config.DISABLE_JIT:
+    with _compiling_switched_on():
         rtsys.initialize(cpu_target.target_context)
+
+
+@contextlib.contextmanager
+def _compiling_switched_on() -> Iterator[None]:
+    """The kernels' vectors have no meaning in plain Python, so NUMBA_DISABLE_JIT does not apply to them."""
+    is_disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = is_disabled
 
 
 def _attach_cache(dispatcher: Any) -> None:
@@ -64,7 +71,8 @@ def _attach_cache(dispatcher: Any) -> None:
     load_or_compile = dispatcher.compile
 
     def compile_on_one_rank(signature: Any) -> Any:
-        with global_compiler_lock:  # Otherwise a second thread would take the first for another process.
+        # Without the lock, a second thread would take the first for another process.
+        with global_compiler_lock, _compiling_switched_on():
             is_loaded = argument_types(signature) in dispatcher.overloads
             with contextlib.nullcontext() if is_loaded else cache.compiling_alone(signature):
                 return load_or_compile(signature)

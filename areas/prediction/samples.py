@@ -95,6 +95,7 @@ def as_samples(parts: Sequence[Floats], steps: slice = slice(None)) -> Floats:
     _, length, series = parts[0].shape
     first, end, _ = steps.indices(length)
     samples, column = np.empty((end - first, series, sum(map(len, parts)))), 0
+    # They go from left to right, since each may spoil a few columns of the next.
     for part in parts:
         if part.shape[2] == series:
             _transpose(_by_input(part), first * series, samples.reshape(-1, samples.shape[2]), column)

@@ -13,6 +13,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from areacast.parallel.launcher import launcher_command
@@ -136,12 +137,13 @@ def largest_difference(out: Path, reference: Path, tolerance: float = TOLERANCE)
     for folder, tables in ((out, ours), (reference, theirs)):
         tables["scores"] = pd.DataFrame(summary_of(folder)["scores"], dtype=float)
     for name, table in ours.items():
-        pd.testing.assert_frame_equal(
-            table, theirs[name], rtol=0, atol=tolerance, check_categorical=False, obj=name
-        )
-        numbers = table.select_dtypes("floating")
-        gaps = (numbers - theirs[name][numbers.columns]).abs().fillna(0).to_numpy()
-        largest = float(gaps.max(initial=largest))
+        # pandas would compare the numbers one at a time, which takes minutes for a year.
+        numbers, other = table.select_dtypes("floating"), theirs[name].select_dtypes("floating")
+        keys, other_keys = table.drop(columns=numbers.columns), theirs[name].drop(columns=other.columns)
+        if not (keys.equals(other_keys) and numbers.columns.equals(other.columns)):
+            raise AssertionError(f"{name} has other rows or columns in {out} than in {reference}")
+        np.testing.assert_allclose(numbers, other, rtol=0, atol=tolerance, err_msg=name)
+        largest = float((numbers - other).abs().fillna(0).to_numpy().max(initial=largest))
     return largest
 
 

@@ -126,7 +126,7 @@ def main() -> None:
         for done in range(0, given.kills, KILLS_OF_A_RUN):
             count, seed = min(KILLS_OF_A_RUN, given.kills - done), given.seed + done
             print_table(heading, kills(out, options, given.hours, count, seed, given.most_ranks, start_s))
-            run_to_end(out, "--resume", *options, "--hours", given.hours)
+            run_to_end(out, "--resume", *options, "--hours", given.hours, "--block", 168)
             print(
                 f"\nAll tables have the same rows. Largest difference: {largest_difference(out, whole):.1e}\n"
             )

@@ -19,16 +19,20 @@ from areas.model import AreaModel
 WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.3, 0.02
 # An area's work grows with its meters. Each load's predictors, and the area itself, count as this many more.
 METERS_PER_LOAD, METERS_PER_AREA = 3, 50
-BLOCK_NODE_STEPS = 450_000
+# A block has at most this many nodes times steps, which bounds the memory. It is kept short where a step is
+# costly, as with contingencies, since a stop waits for the blocks that are under way.
+BLOCK_NODE_STEPS, SHORT_BLOCK_NODE_STEPS = 450_000, 60_000
 # The longest lent part has this many nodes times steps. More would take memory, and fewer more messages.
 LENT_NODE_STEPS = 65_000
 # No rank is lent less than this share of the longest part.
 SHORTEST_PART = 0.25
+# Spare ranks are taken until each has this share of the work of the busiest rank with areas.
+SPARE_RANK_LEVEL = 0.5
 
 
-def usual_block(nodes: int, steps_per_day: int) -> int:
-    """A week of hours, or else a day. Very large grids take less at a time, to bound the memory."""
-    return min(max(steps_per_day, 168), max(BLOCK_NODE_STEPS // nodes // 24, 1) * 24)
+def usual_block(nodes: int, steps_per_day: int, node_steps: int = BLOCK_NODE_STEPS) -> int:
+    """A week of hours, or else a day. Large grids take less at a time, but at least 24 steps."""
+    return min(max(steps_per_day, 168), max(node_steps // nodes // 24, 1) * 24)
 
 
 class Lending(NamedTuple):
@@ -42,8 +46,9 @@ class Lending(NamedTuple):
     ends: list[int]
 
     @classmethod
-    def none(cls, setup: RunSetup) -> Self:
-        return cls([0], [usual_block(setup.grid.network.nodes, setup.clock.steps_per_day)])
+    def none(cls, setup: RunSetup, *, short: bool = False) -> Self:
+        node_steps = SHORT_BLOCK_NODE_STEPS if short or setup.run_grid.security else BLOCK_NODE_STEPS
+        return cls([0], [usual_block(setup.grid.network.nodes, setup.clock.steps_per_day, node_steps)])
 
     @classmethod
     def balanced(cls, transport: Transport, setup: RunSetup, steps: int) -> Self:
@@ -87,16 +92,17 @@ def lent_shares(work: Sequence[float]) -> dict[int, float]:
     The least busy ranks are taken first. Those that hold areas are taken only until half of all the ranks
     are, because the work needs memory for the whole grid and for the libraries that write tables.
     """
-    busiest_area_rank = max(work[1:], default=0.0)
     least_busy, *others = sorted(range(len(work)), key=work.__getitem__)
     chosen, level = [least_busy], work[least_busy] + WHOLE_GRID_SHARE
     for rank in others:
         holds_areas = rank > 0 and work[rank] > 0
-        if level <= busiest_area_rank / (1 if holds_areas else 2):
-            break
+        # A rank without areas costs the run nothing, so it is taken even to leave a margin.
+        low_enough = max(work[1:]) * (1 if holds_areas else SPARE_RANK_LEVEL)
         lower = (len(chosen) * level + work[rank]) / (len(chosen) + 1)
-        is_too_little = lower - work[rank] < SHORTEST_PART * (lower - work[least_busy])
-        if is_too_little or (holds_areas and len({0, *chosen}) >= len(work) // 2):
+        is_needed = level > low_enough
+        is_worth_a_part = lower - work[rank] >= SHORTEST_PART * (lower - work[least_busy])
+        is_within_half = not holds_areas or len({0, *chosen}) < len(work) // 2
+        if not (is_needed and is_worth_a_part and is_within_half):
             break
         chosen, level = [*chosen, rank], lower
     return {rank: (level - work[rank]) / WHOLE_GRID_SHARE for rank in chosen}

@@ -43,7 +43,8 @@ def compiling_ahead(rank: int, ranks: int) -> Iterator[None]:
             if has_spare_core:
                 stack.enter_context(_rehearsing_in_child())
             else:
-                rehearse()
+                with suppress(Exception):  # The run does not depend on it.
+                    rehearse()
 
     with ExitStack() as stack:
         stack.enter_context(activity.listening(begin))

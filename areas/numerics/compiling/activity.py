@@ -53,8 +53,6 @@ def private_cache() -> Path:
 
 def is_first_use(package: str) -> bool:
     """Whether no kernel of one of Areacast's packages is stored yet. It looks where numba would."""
-    if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
-        return False
     source = Path(__file__).parents[3].joinpath(*package.split("."))
     users = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("XDG_CACHE_HOME", "~/.cache")
     chosen, in_subfolder = os.environ.get("NUMBA_CACHE_DIR"), f"{source.name}_*/*.kernel"

@@ -1,4 +1,5 @@
 import math
+import os
 
 import numpy as np
 import pytest
@@ -43,3 +44,13 @@ def test_a_padded_array_holds_whole_aligned_vectors():
     array = padded_array((3, WIDTH + 1), 2.0)
     assert array.shape == (3, 2 * WIDTH) and (array == 2).all()
     assert array.ctypes.data % (WIDTH * array.itemsize) == 0
+
+
+def test_the_kernels_are_compiled_even_where_numba_is_switched_off(python):
+    program = """
+import numpy as np
+from areas.aggregation.mixer import Mixer
+print(Mixer(1, 2).advance(np.array([[[1.0, 3.0]]]), np.ones((1, 1))).forecast.item())
+"""
+    ended = python("-c", program, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert ended.stdout == "2.0\n", ended.stderr

@@ -107,7 +107,9 @@ class GridWorker:
         if self._part_first is None:
             self._part_first = result.scans.first
         must_write = order.lent.ends_part or is_overdue or not self._part_writer
-        return RecordedSteps(tally, self._end_part() if must_write else [], self.signals.take())
+        parts = self._end_part() if must_write else []
+        # Rank 0's loop must go on seeing its own request until it has answered it.
+        return RecordedSteps(tally, parts, self.signals.take() if self.transport.rank else Request.CARRY_ON)
 
     def begin_writing(self, folder: Path | None) -> None:
         """Until this call the rows are dropped, as their steps are only being learnt again.
