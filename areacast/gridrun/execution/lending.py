@@ -19,9 +19,7 @@ from areas.model import AreaModel
 WHOLE_GRID_SHARE, COORDINATOR_SHARE = 0.3, 0.02
 # An area's work grows with its meters. Each load's predictors, and the area itself, count as this many more.
 METERS_PER_LOAD, METERS_PER_AREA = 3, 50
-# A block has at most this many nodes times steps, which bounds the memory. It is kept short where a step is
-# costly, as with contingencies, since a stop waits for the blocks that are under way.
-BLOCK_NODE_STEPS, SHORT_BLOCK_NODE_STEPS = 450_000, 60_000
+BLOCK_NODE_STEPS = 220_000  # A block has about this many nodes times steps at most, which bounds the memory.
 # The longest lent part has this many nodes times steps. More would take memory, and fewer more messages.
 LENT_NODE_STEPS = 65_000
 # No rank is lent less than this share of the longest part.
@@ -30,9 +28,15 @@ SHORTEST_PART = 0.25
 SPARE_RANK_LEVEL = 0.5
 
 
-def usual_block(nodes: int, steps_per_day: int, node_steps: int = BLOCK_NODE_STEPS) -> int:
-    """A week of hours, or else a day. Large grids take less at a time, but at least 24 steps."""
-    return min(max(steps_per_day, 168), max(node_steps // nodes // 24, 1) * 24)
+def usual_block(nodes: int, steps_per_day: int) -> int:
+    """Two weeks of hours, or else a day. Large grids take less at a time."""
+    longest = 336 if steps_per_day <= 168 else steps_per_day
+    return min(longest, max(math.ceil(BLOCK_NODE_STEPS / nodes / 24), 2) * 24)
+
+
+def short_block(nodes: int, steps_per_day: int) -> int:
+    """For costly steps, as with contingencies, since a stop waits for the blocks that are under way."""
+    return 24 if nodes > 1000 else max(steps_per_day, 168)
 
 
 class Lending(NamedTuple):
@@ -47,8 +51,8 @@ class Lending(NamedTuple):
 
     @classmethod
     def none(cls, setup: RunSetup, *, short: bool = False) -> Self:
-        node_steps = SHORT_BLOCK_NODE_STEPS if short or setup.run_grid.security else BLOCK_NODE_STEPS
-        return cls([0], [usual_block(setup.grid.network.nodes, setup.clock.steps_per_day, node_steps)])
+        block = short_block if short or setup.run_grid.security else usual_block
+        return cls([0], [block(setup.grid.network.nodes, setup.clock.steps_per_day)])
 
     @classmethod
     def balanced(cls, transport: Transport, setup: RunSetup, steps: int) -> Self:
@@ -60,7 +64,7 @@ class Lending(NamedTuple):
         if list(shares) == [0] or setup.run_grid.security:
             return cls.none(setup)
         nodes, day = setup.grid.network.nodes, setup.clock.steps_per_day
-        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), usual_block(nodes, day))
+        longest_part = min(max(LENT_NODE_STEPS // nodes, 24), max(day, 168))
         # The run is a whole number of cycles, so that the last one does not fall on the first ranks alone.
         cycles = math.ceil(steps * max(shares.values()) / longest_part)
         cycle = math.ceil(steps / cycles)
