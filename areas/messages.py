@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from areas.ahead import KnownAhead
 from areas.quantities import Gaussian
 from cases.arrays import Bools, Floats, Ints
@@ -145,16 +147,21 @@ class AreaReport(NamedTuple):
     is_scheduled: Bools
 
     def during(self, steps: slice) -> "AreaReport":
+        """Its large arrays are contiguous, which spares a message two copies of them."""
+
+        def part(whole: Gaussian, index: slice | tuple[slice, slice]) -> Gaussian:
+            return whole.at(index).map(np.ascontiguousarray)
+
         of_horizons = (slice(None), steps)
         return AreaReport(
-            state=self.state.at(steps),
-            power=self.power.at(steps),
-            flow=self.flow.at(steps),
+            state=part(self.state, steps),
+            power=part(self.power, steps),
+            flow=part(self.flow, steps),
             total_load_variance=self.total_load_variance[steps],
             filled=self.filled[steps],
             health=AreaHealth(*(array[steps] for array in self.health)),
-            state_forecast=self.state_forecast.at(of_horizons),
-            power_forecast=self.power_forecast.at(of_horizons),
+            state_forecast=part(self.state_forecast, of_horizons),
+            power_forecast=part(self.power_forecast, of_horizons),
             load_spread=self.load_spread[of_horizons],
             is_scheduled=self.is_scheduled[of_horizons],
         )

@@ -13,6 +13,7 @@ from areacast.parallel.compiling import announce_first_use, showing_compilation
 from areacast.parallel.importing import importing
 from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
+from areacast.parallel.shared_cores import taking_turns
 from areacast.parallel.spawn import call_on_ranks
 from areas.numerics.threads import at_lower_priority
 from cases.errors import InputError, Stopped
@@ -118,6 +119,7 @@ def taking_part(signals: Signals, timeout: object, quiet: bool) -> Iterator["Tra
         signals.listening(),
         showing_compilation(quiet),
         compiling_ahead(transport.rank, transport.size),
+        taking_turns(),
     ):
         if transport.rank > 0:
             transport.patience_s = patience_s

@@ -19,6 +19,7 @@ import numpy as np
 
 from areacast.parallel.deadline import set_launcher_deadline
 from areacast.parallel.packing import packed, unpacked
+from areacast.parallel.shared_cores import ranks_per_core
 from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
@@ -33,8 +34,10 @@ HEADER_BYTES = 128
 PIECE_BYTES = 2**30
 LAST_PIECE, MORE_FOLLOW = 0, 1
 ANSWER_INTERVAL_S = 0.1
-# A rank sleeps for this share of the time that it has waited, so a long wait takes few polls.
-SLEEP_SHARE, SHORTEST_SLEEP_S, LONGEST_SLEEP_S = 0.25, 5e-5, 0.05
+# A rank sleeps for a share of the time that it has waited, so a long wait takes few polls. The share grows
+# with the ranks on a core, since another then has work to do meanwhile.
+SLEEP_SHARE_PER_RANK, LARGEST_SLEEP_SHARE = 0.025, 0.4
+SHORTEST_SLEEP_S, LONGEST_SLEEP_S = 5e-5, 0.05
 # A large message moves only while both of its ranks poll.
 LARGE_BYTES, LONGEST_SLEEP_IN_TRANSFER_S = 2**20, 0.002
 # A poll that takes longer than this means that this rank was suspended. That is not held against the others.
@@ -72,6 +75,7 @@ class MpiTransport(Transport):
         self._earlier_pieces: defaultdict[int, list[Floats]] = defaultdict(list)
         self._lock = threading.RLock()  # The thread of `answering_while_busy` also sends and receives.
         self._answers_while_busy = False
+        self._sleep_share = min(SLEEP_SHARE_PER_RANK * ranks_per_core(), LARGEST_SLEEP_SHARE)
 
     def send(self, rank: int, label: str, array: Floats) -> None:
         if rank == self.rank:
@@ -158,7 +162,7 @@ class MpiTransport(Transport):
         first_poll, waited_s, has_pinged, cpu_began = time.monotonic(), 0.0, False, time.thread_time()
         while not done():
             began = time.monotonic()
-            self._poll(SLEEP_SHARE * (began - first_poll))
+            self._poll(self._sleep_share * (began - first_poll))
             waited_s += min(time.monotonic() - began, LONGEST_POLL_S)
             if waited_s < half_time_s:
                 continue
