@@ -88,6 +88,9 @@ def cut_off_third_host(job: Job) -> str:
     if not (status and message):
         raise AssertionError(f"the job did not name the lost rank:\n{job.output()}")
     ip("switch", "link", "set", "port2", "master", "bridge0")
+    for host in HOSTS:
+        # Otherwise they go on taking each other for unreachable for a few seconds.
+        ip(host, "neighbour", "flush", "all")
     return f'ended after {time.monotonic() - cut:.0f} s: "{message[0]}"'
 
 

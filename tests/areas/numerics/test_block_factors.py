@@ -41,7 +41,9 @@ def test_blocks_calculate_as_numpy_does():
 def test_sparse_factors_solve_and_invert_as_dense_ones(heaviest):
     """The reference comes from QR factors, whose accuracy a heavy weight does not spoil."""
     random = np.random.default_rng(1)
-    touched = sparse.random_array((NODES, NODES), density=0.08, rng=0) + sparse.eye_array(NODES)
+    touched = sparse.csr_array(np.random.default_rng(0).random((NODES, NODES)) < 0.08) + sparse.eye_array(
+        NODES
+    )
     elimination = minimum_degree((touched.T @ touched).tocsr())
     equations = np.kron(touched.toarray()[:, elimination.order], np.ones((2, 2)))
     equations *= random.normal(size=equations.shape)
