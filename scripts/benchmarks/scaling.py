@@ -19,6 +19,7 @@ from areacast.parallel.launcher import launcher_command
 from scripts.checks.cluster_jobs import Job, print_table
 
 HOURS = (336, 1344)
+TRIALS = 3  # A rank's start-up takes several times as long as those steps, and so makes one trial noisy.
 # The handler that is registered first runs last, so it also counts the wait for the other ranks to exit.
 RANK_PROGRAM = """
 import atexit, json, pathlib, resource, runpy, sys
@@ -50,8 +51,12 @@ def usage_of_ranks(ranks: int, *options: object) -> list[Usage]:
 
 def further_steps(ranks: int, *options: object) -> list[Usage]:
     """Each rank's time for the further steps, and its memory in the longer run."""
-    short, long = (usage_of_ranks(ranks, *options, "--hours", hours) for hours in HOURS)
-    return [b._replace(cpu_s=b.cpu_s - a.cpu_s) for a, b in zip(short, long, strict=True)]
+    differences = []
+    for _ in range(TRIALS):
+        short, long = (usage_of_ranks(ranks, *options, "--hours", hours) for hours in HOURS)
+        differences.append([b.cpu_s - a.cpu_s for a, b in zip(short, long, strict=True)])
+    medians = map(statistics.median, zip(*differences, strict=True))
+    return [usage._replace(cpu_s=median) for usage, median in zip(long, medians, strict=True)]
 
 
 def row(run: str, report: str) -> tuple[object, ...]:
