@@ -141,4 +141,6 @@ def invert(factors: SparseLdl) -> None:
             diagonal -= block_at(lower, p).T @ block_at(total, row[p])
             put_block(inverse, p, block_at(total, row[p]) @ eliminating)
             put_block(column, row[p], zero)
-        put_block(inverse, start[j], eliminating.T @ diagonal @ eliminating)
+        diagonal = eliminating.T @ diagonal @ eliminating
+        # Rounding leaves the block a little unsymmetric, and across short lines that part would grow.
+        put_block(inverse, start[j], (diagonal + diagonal.T) * block(0.5, 0.5, 0.5, 0.5))

@@ -65,3 +65,22 @@ def test_sparse_factors_solve_and_invert_as_dense_ones(heaviest):
     assert x == pytest.approx(inverse @ b, abs=tolerance)
     assert product == pytest.approx((b.T @ inverse @ b).ravel(), rel=tolerance)
     assert matrix.inverse == pytest.approx(in_pattern(inverse), abs=tolerance)
+
+
+def test_the_inverse_stays_accurate_along_a_chain_of_zero_injections():
+    """Each heavy equation ties a node to both its neighbours, which magnifies any loss of symmetry."""
+    nodes, random = 60, np.random.default_rng(0)
+    chain = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(nodes, nodes)).tocsr()
+    elimination = minimum_degree((chain.T @ chain).tocsr())
+    equations = 1e4 * np.kron(chain.toarray()[:, elimination.order], random.normal(size=(2, 2)))
+    gain = equations.T @ equations
+    matrix = ldl.with_pattern(elimination)
+    row, column = matrix.row, np.repeat(np.arange(nodes), np.diff(matrix.start))
+
+    def in_pattern(dense):
+        return dense.reshape(nodes, 2, nodes, 2)[row, :, column].reshape(-1, 2)
+
+    matrix.lower[:] = in_pattern(gain)
+    factorise_and_solve(matrix, 0.5, np.zeros((2 * nodes, 2)))
+    expected = in_pattern(np.linalg.inv(gain + 0.5 * np.eye(2 * nodes)))
+    assert matrix.inverse == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())
