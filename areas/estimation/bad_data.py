@@ -95,7 +95,7 @@ def fit_without_bad_data(
     The screen is left with the scores of the branches that might explain the worst readings instead.
     """
     forget_scores(screen)
-    may_start_again = False
+    may_start_again = True
     for _ in range(3 + len(scan.w) // 5):
         sum_net_injections(problem, series, scan)
         last_step = fit(problem, scan.state, scan.z, scan.w)
@@ -118,7 +118,8 @@ def fit_without_bad_data(
         elif last_step < 1e-3 and _is_plausible(problem, scan):
             return True
         elif may_start_again:
-            # A voltage that only a dropped reading held is still where that reading put it.
+            # Newton's start may have led to another root, and a voltage that only a dropped reading held
+            # is still where that reading put it.
             _start_from_last_state(pseudo, scan)
         else:
             return False

@@ -70,14 +70,17 @@ class StatusFinder:
                 if len(hypothesis.branches) == 1:
                     self.evidence[hypothesis.branches] = np.clip(hypothesis.evidence, 0.0, MOST_CARRIED)
             best = max(hypotheses, key=lambda hypothesis: self._merit(hypothesis, unfitted), default=None)
-            if best is None or not self._convinces(best, was_suspected):
+            if best is None or not self._convinces(best, was_suspected & rival.solved):
                 break
             present, self.evidence[:] = best.trial, 0.0
             found, cost = present.configuration, present.cost
         return found
 
     def _convinces(self, hypothesis: _Hypothesis, was_suspected: Bools) -> bool:
-        """One scan is never enough for a switching that the branch's own power meters contradict."""
+        """A switching that the branch's own power meters contradict needs two scans.
+
+        The second counts only if it has been fitted without a switching, since any fit beats a failed one.
+        """
         if was_suspected[list(hypothesis.branches)].all():
             return hypothesis.evidence >= CONVINCING
         is_own = np.isin(self.model.layout.channels.branch[self.flow_meters], hypothesis.branches)

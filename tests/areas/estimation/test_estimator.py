@@ -7,6 +7,7 @@ from noisy_scan import noisy_scan
 from pandapower.estimation import estimate
 
 from areas.estimation import channels
+from areas.estimation.configured import UNSOLVED_COST
 from areas.estimation.estimator import Estimator
 from areas.estimation.scan import DROPPED
 from cases.measurements.meters import AT_INJECTION, MeterKind, Readings
@@ -79,3 +80,30 @@ def test_pseudo_measurements_do_not_carry_a_trend_through_a_long_silence():
     )
     assert days[-1].mean() == pytest.approx(days[11].mean(), rel=0.05)  # the trend would take off 90%
     assert np.ptp(days[-1]) > 0.05 * days[-1].mean()
+
+
+def test_a_start_that_leads_to_another_root_is_given_up_for_the_last_state(monkeypatch):
+    grid, _, meters, values, std, estimator = scan("case14")
+    true = channels.case_state(grid.network, 2)
+    # A negative magnitude, half a turn away, gives the same powers. Only a voltmeter could tell.
+    values[0, meters.find(MeterKind.VM, grid.network.nodes)[13]] = np.nan
+    start = true.copy()
+    start[13] = true[13, 0] + np.pi, -true[13, 1]
+    monkeypatch.setattr(estimator.initial, "solve", lambda *_: start[None])
+    found = estimator.estimate(Readings(values, std), Changes.none())
+    assert np.isfinite(found.weighted_residual[0])
+    assert np.abs(found.state.mean[0] - true).max() < 0.003
+
+
+def test_a_failed_fit_opens_no_branch_whose_meters_show_a_flow(monkeypatch):
+    _, _, _, values, std, estimator = scan("case14")
+    trial = estimator.model.trial
+
+    def failing_with_all_closed(unfitted, step, configuration):
+        fit = trial(unfitted, step, configuration)
+        return fit._replace(solved=False, cost=UNSOLVED_COST) if configuration.closed.all() else fit
+
+    monkeypatch.setattr(estimator.model, "trial", failing_with_all_closed)
+    monkeypatch.setattr(estimator.identifier, "quiet_steps", lambda *_: 0)
+    found = estimator.estimate(Readings(values.repeat(4, axis=0), std.repeat(4, axis=0)), Changes.none())
+    assert found.configurations.configurations.closed.all()
