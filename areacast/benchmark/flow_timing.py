@@ -16,7 +16,7 @@ from areacast.flow.couplings import AREA_SOLVERS, BorderCoupling, PmuCoupling, c
 from areacast.parallel.compiling import run_captured, showing_compilation
 from areacast.parallel.job import job
 from areacast.parallel.launcher import launcher_command, launcher_environment
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.powerflow.solver import TOLERANCE
 from cases.arrays import Complexes, Ints
 from cases.errors import RunError

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from areacast.dayahead.columns import assign_roles
 from areacast.dayahead.day_grid import DayGrid
-from areacast.dayahead.holidays import find_holidays
+from areacast.dayahead.inputs.columns import assign_roles
+from areacast.dayahead.inputs.holidays import find_holidays
+from areacast.dayahead.inputs.weather_choice import add_weather
 from areacast.dayahead.settings import ForecastSettings
 from areacast.dayahead.tasks import ForecastSetup, LoadTask
-from areacast.dayahead.weather_choice import add_weather
 from areas.dayahead.days import Days
 from areas.dayahead.model import LEAST_DAYS
 from cases.arrays import Bools, Floats

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from areacast.dayahead.day_grid import DayGrid
+from areacast.dayahead.inputs.weather_file import WeatherAhead
 from areacast.dayahead.settings import ForecastSettings
-from areacast.dayahead.weather_file import WeatherAhead
 from areas.dayahead.days import HOURS, Days
 from areas.dayahead.model import LEAST_DAYS
 from cases.arrays import Bools, Floats, Ints

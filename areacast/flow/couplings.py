@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from areacast.flow.solver_pool import RankSolvers, SolverPool
-from areacast.parallel.remote import serve, stop_workers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import serve, stop_workers
+from areacast.parallel.messages.transport import Transport
 from areas.powerflow.bordered import BorderArea, BorderStart
 from areas.powerflow.kernels import DIVERGED_MISMATCH, MAX_ITERATIONS
 from areas.powerflow.solver import TOLERANCE, Solution

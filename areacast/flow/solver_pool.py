@@ -4,8 +4,8 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from areacast.parallel.remote import RemoteWorkers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import RemoteWorkers
+from areacast.parallel.messages.transport import Transport
 
 
 class TimedResult(NamedTuple):

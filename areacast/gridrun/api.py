@@ -19,7 +19,7 @@ from areas.numerics.threads import at_lower_priority
 from cases.errors import InputError, Stopped
 
 if TYPE_CHECKING:
-    from areacast.parallel.transport import Transport
+    from areacast.parallel.messages.transport import Transport
     from areacast.results import Run
 
 FilePath = str | os.PathLike[str]

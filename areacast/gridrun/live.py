@@ -31,7 +31,7 @@ from areacast.gridrun.sources.source import ScanBlock
 from areacast.gridrun.storage.input_copies import InputCopies
 from areacast.gridrun.storage.recent_scans import RecentScans
 from areacast.gridrun.storage.saved_forecaster import SavedForecaster
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.powerflow.outages.limits import no_ratings_note
 from cases.arrays import Floats
 from cases.errors import InputError

@@ -1,1 +1,1 @@
-"""Ranks and the messages between them."""
+"""Starting, checking and ending the ranks of an MPI job."""

@@ -132,7 +132,7 @@ def _answer(process: "subprocess.Popen[str]") -> dict[str, Any]:
 
 def _probe_library() -> dict[str, Any]:
     try:
-        from areacast.parallel.mpi import library_version
+        from areacast.parallel.messages.mpi import library_version
     except (ImportError, RuntimeError) as error:
         return {"fault": missing_library_message(error)}
     return {"version": library_version()}

@@ -16,7 +16,7 @@ from areacast.parallel.timeout import DEFAULT_TIMEOUT_S, timeout_s
 from cases.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from areacast.parallel.transport import Transport
+    from areacast.parallel.messages.transport import Transport
 
 START_PATIENCE_S = DEFAULT_TIMEOUT_S
 SHORTEST_START_PATIENCE_S = 60.0
@@ -37,13 +37,13 @@ def job(start_patience_s: float | None = None) -> Iterator["Transport"]:
             the transport's `patience_s` itself, and its ranks count as silent while they compute.
     """
     # A process that only starts a launcher imports this module too, and has no use for numpy.
-    from areacast.parallel.transport import Transport
+    from areacast.parallel.messages.transport import Transport
 
     launch = current_launch()
     if launch.stated_tasks == 1 or start_mpi(launch, start_patience_s) == 1:
         yield Transport()
         return
-    from areacast.parallel.mpi import MpiTransport
+    from areacast.parallel.messages.mpi import MpiTransport
 
     transport = MpiTransport()
     if start_patience_s is None:
@@ -80,7 +80,7 @@ def start_mpi(launch: Launch, patience_s: float | None = None) -> int:
         patience_s = max(timeout_s(), SHORTEST_START_PATIENCE_S)
     _exit_with_launcher()
     try:
-        from areacast.parallel import mpi
+        from areacast.parallel.messages import mpi
     except (ImportError, RuntimeError) as error:
         message = f"on {socket.gethostname()}, {missing_library_message(error)}"
         # Rank 0 cannot learn of a failure on another host, so the first rank of that host reports it.

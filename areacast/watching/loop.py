@@ -16,7 +16,7 @@ from areacast.gridrun.output.tables.network import network_tables
 from areacast.gridrun.setup.start import RunStart
 from areacast.gridrun.sources.ahead_feed import AheadInputs
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areacast.watching.output.log import WatchLog, step_lines
 from areacast.watching.output.open_parts import OpenParts
 from cases.switching.schedule import Schedule

@@ -16,8 +16,8 @@ from areacast.gridrun.setup.clock import RunClock
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import RunStart, unsavable_predictors
 from areacast.gridrun.storage.folder import ResultFolder
-from areacast.parallel.remote import stop_workers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import stop_workers
+from areacast.parallel.messages.transport import Transport
 from areacast.watching.intake.intake import Intake
 from areacast.watching.intake.journal import Journal
 from areacast.watching.intake.pmus import PmuIntake

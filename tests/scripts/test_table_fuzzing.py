@@ -6,7 +6,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from areacast.dayahead.holiday_files import read_holidays
+from areacast.dayahead.inputs.holiday_files import read_holidays
 from cases.errors import InputError
 from cases.loads.reader import read_loads
 from scripts.checks.readers.fuzz_tables import fuzz

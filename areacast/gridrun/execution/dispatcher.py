@@ -9,8 +9,9 @@ import numpy as np
 from areacast.gridrun.execution.signals import Signals
 from areacast.gridrun.execution.workers.area_worker import WorkerReport
 from areacast.gridrun.execution.workers.grid_worker import GridWorker
-from areacast.gridrun.execution.workers.orders import AreaOrder, GridOrder, LentSteps, Turn
+from areacast.gridrun.execution.workers.orders import AreaOrder, GridOrder, LentSteps
 from areacast.gridrun.execution.workers.rank_worker import RankWorker
+from areacast.gridrun.execution.workers.relay import RelayTurns
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.output.statistics import Phase, WorkerStatistics
 from areacast.gridrun.setup.calendar import RunCalendar
@@ -19,8 +20,8 @@ from areacast.gridrun.sources.ahead_feed import AheadFeed
 from areacast.gridrun.sources.changes_feed import ChangeFeed, KnownChanges
 from areacast.gridrun.sources.simulation.metering import SimulatedMeters
 from areacast.gridrun.sources.source import PlannedScans, ScanBlock
-from areacast.parallel.remote import RemoteWorkers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import RemoteWorkers
+from areacast.parallel.messages.transport import Transport
 from cases.switching.changes import Changes
 from cases.switching.schedule import Schedule
 from coordinator.coordinator import Coordinator
@@ -70,7 +71,7 @@ class BlockDispatcher:
             setup.clock.steps_per_day,
         )
         self.under_way: deque[_BlockUnderWay] = deque()
-        self._last_rank = 0
+        self.turns = RelayTurns(self.grid.relays)
 
     def process(self, scans: ScanBlock | PlannedScans) -> tuple[GridOrder, BlockResult]:
         """Take one block through steps 0 to 6 without lending it, when no other is under way."""
@@ -84,10 +85,8 @@ class BlockDispatcher:
         Each area gets the readings of its own meters, the changes reported in it, and what is ahead.
         """
         if not self.under_way:
-            for relay in self.grid.relays:
-                relay.pass_to(lent[0].rank)
-        for steps, each in sorted(zip(lent, scans, strict=True), key=lambda pair: pair[0].rank == 0):
-            self.workers.tell(steps.rank, "grid.read_scans", each)
+            self.turns.begin_at(lent[0].rank)
+        self.workers.tell_each("grid.read_scans", zip((steps.rank for steps in lent), scans, strict=True))
         with self.timer.phase(Phase.WEIGHTING):
             first, count = scans[0].first, lent[-1].rows.stop
             conditions = self.calendar.conditions(first, np.concatenate([each.temperature for each in scans]))
@@ -109,6 +108,7 @@ class BlockDispatcher:
             reports += answer.boundaries
             self.signals.note(answer.request)
         first, lent, changes = self.under_way.popleft()
+        turns = self.turns.of_block(lent, self.under_way[0].lent[0].rank if self.under_way else 0)
         with self.timer.phase(Phase.WEIGHTING):
             directions = self.coordinator.advance(first, reports)
             return [
@@ -119,14 +119,8 @@ class BlockDispatcher:
                     reported=changes.reported.during(steps.rows.start, steps.steps),
                     planned=[each.during(steps.rows.start, steps.steps) for each in changes.planned],
                 )
-                for steps, turn in zip(lent, self._turns(lent), strict=True)
+                for steps, turn in zip(lent, turns, strict=True)
             ]
-
-    def settle(self) -> None:
-        """Take back the carried state, once the orders of the last block under way have been given."""
-        for relay in self.grid.relays:
-            relay.take_from(self._last_rank)
-        self._last_rank = 0
 
     def statistics(self) -> list[WorkerStatistics]:
         """Of each rank. A meter that has never reported is taken not to exist."""
@@ -136,9 +130,3 @@ class BlockDispatcher:
             for area in self.setup.index_maps
         ]
         return self.workers.ask_all(range(self.transport.size), "statistics", exists)
-
-    def _turns(self, lent: list[LentSteps]) -> list[Turn]:
-        after_block = self.under_way[0].lent[0].rank if self.under_way else 0
-        ranks = [self._last_rank, *(steps.rank for steps in lent), after_block]
-        self._last_rank = lent[-1].rank
-        return [Turn(ranks[k], ranks[k + 2], next_is_waiting=k + 1 < len(lent)) for k in range(len(lent))]

@@ -12,7 +12,7 @@ import numpy as np
 
 from areacast.gridrun.execution.workers.orders import LentSteps
 from areacast.gridrun.setup.run_setup import RunSetup
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.model import AreaModel
 
 # These shares of a run's computing were measured with default settings. They change no result.

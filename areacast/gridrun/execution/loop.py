@@ -17,7 +17,7 @@ from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.storage.checkpoint import Checkpoint
 from areacast.gridrun.storage.folder import ResultFolder
 from areacast.gridrun.storage.probe import ranks_sharing
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 
 BLOCKS_AHEAD = 3
 FLUSH_EVERY_S = 10.0

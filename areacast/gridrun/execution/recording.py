@@ -8,7 +8,7 @@ from areacast.gridrun.execution.workers.grid_worker import RecordedSteps
 from areacast.gridrun.output.statistics import Phase
 from areacast.gridrun.output.tally import RunTally
 from areacast.gridrun.storage.folder import ResultFolder
-from areacast.parallel.remote import RemoteWorkers
+from areacast.parallel.messages.remote import RemoteWorkers
 
 
 class Recording:
@@ -34,15 +34,14 @@ class Recording:
     def record_oldest_block(self, is_overdue: bool = False) -> None:
         """It waits for the other ranks only if no other block is under way."""
         orders = self.dispatcher.gather()
-        for order in sorted(orders, key=lambda order: order.lent.rank == 0):
-            self.workers.call(order.lent.rank, "grid.record", order, is_overdue)
+        self.workers.call_each("grid.record", [(order.lent.rank, order) for order in orders], is_overdue)
         self._awaited_ranks.extend(order.lent.rank for order in orders)
         is_last = not self.dispatcher.under_way
         self.dispatcher.transport.progress()
         while self._awaited_ranks and (is_last or self.workers.has_answer(self._awaited_ranks[0])):
             self._take(self.workers.answer(self._awaited_ranks.popleft()))
         if is_last:
-            self.dispatcher.settle()
+            self.dispatcher.turns.take_back()
 
     def finish_writing(self) -> None:
         """Publish all the rows so far. No block may be under way."""

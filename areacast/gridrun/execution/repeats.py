@@ -22,7 +22,7 @@ from areacast.gridrun.sources.simulation.scenario import Scenario
 from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.storage.finished_repeats import FinishedRepeats, RepeatResult
 from areacast.gridrun.storage.folder import SCHEMA_PART, ResultFolder
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from cases.errors import RunError
 
 # A rank sends each result under the first label, and then None. Rank 0 sends the second to end it early.

@@ -16,8 +16,8 @@ from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.start import open_folder
 from areacast.gridrun.storage.export import export
 from areacast.gridrun.storage.folder import ResultFolder
-from areacast.parallel.remote import stop_workers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import stop_workers
+from areacast.parallel.messages.transport import Transport
 from cases.tabular.names import counted
 
 RELEARNING = (

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.estimation.calibration.calibrator import Calibration
 from areas.prediction.area_predictors import ExpertLosses
 from cases.arrays import Ints

@@ -185,7 +185,7 @@ class ResultFolder:
         path = self.path / MANIFEST
         with publishing(path, RunError, sync=True, advice=RESUME_ADVICE) as draft, draft.open("wb") as file:
             checkpoint.write(file)
-        self.area_files = [self.path / AREA_STATES / name for name in checkpoint.area_files]
+        self.area_files = self._area_files_of(checkpoint)
         self._changed_folders.add(self.path)
         self.sync()
         self._remove(self._uncommitted_area_files())
@@ -201,7 +201,7 @@ class ResultFolder:
                 f"cannot resume: files are missing from {self.path / lacking[0]}; "
                 f"put them back, or remove {MANIFEST} to run again from the start"
             )
-        self.area_files = [self.path / AREA_STATES / name for name in checkpoint.area_files]
+        self.area_files = self._area_files_of(checkpoint)
         for area_file in self.area_files:
             check_area_state(area_file)
         return checkpoint
@@ -211,6 +211,9 @@ class ResultFolder:
             draft.write_bytes(content)
         self._syncing.add(path)
         self._changed_folders.add(path.parent)
+
+    def _area_files_of(self, checkpoint: Checkpoint) -> list[Path]:
+        return [self.path / AREA_STATES / name for name in checkpoint.area_files]
 
     def _uncommitted_area_files(self) -> list[Path]:
         return sorted(set((self.path / AREA_STATES).glob("step-*-area-*.npz")) - set(self.area_files))

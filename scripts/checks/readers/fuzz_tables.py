@@ -27,7 +27,7 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
-from areacast.dayahead.holiday_files import read_holidays
+from areacast.dayahead.inputs.holiday_files import read_holidays
 from areacast.inspection.loads import describe
 from cases.errors import InputError
 from cases.loads.reader import read_loads

@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 import areacast
 from areacast.commands.forecast import command
-from areacast.dayahead.columns import kind_of
+from areacast.dayahead.inputs.columns import kind_of
 
 
 def msl(frame, **options):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from areacast.dayahead.holiday_files import read_holidays
+from areacast.dayahead.inputs.holiday_files import read_holidays
 from cases.errors import InputError
 
 

@@ -6,7 +6,7 @@ from pypower.api import ppoption, runpf
 import areacast
 from areacast.benchmark.snapshots import texas_snapshots
 from areacast.flow.couplings import PmuArea, coupled
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.powerflow.solver import Newton
 from areas.powerflow.subsystem import Subsystem
 from cases.bundled import case_tables

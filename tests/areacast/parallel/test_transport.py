@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from areacast.parallel.launcher import launcher_command
-from areacast.parallel.packing import packed, unpacked
+from areacast.parallel.messages.packing import packed, unpacked
 from cases.bundled import texas_loads
 from scripts.checks.cluster_jobs import AREACAST, Job, wait_until
 
 IN_PIECES = """
 import numpy as np
-from areacast.parallel import mpi
+from areacast.parallel.messages import mpi
 from areacast.parallel.job import job
 
 mpi.PIECE_BYTES = 1024

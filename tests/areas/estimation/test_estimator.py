@@ -99,8 +99,8 @@ def test_a_failed_fit_opens_no_branch_whose_meters_show_a_flow(monkeypatch):
     _, _, _, values, std, estimator = scan("case14")
     trial = estimator.model.trial
 
-    def failing_with_all_closed(unfitted, step, configuration):
-        fit = trial(unfitted, step, configuration)
+    def failing_with_all_closed(unfitted, step, configuration, **options):
+        fit = trial(unfitted, step, configuration, **options)
         return fit._replace(solved=False, cost=UNSOLVED_COST) if configuration.closed.all() else fit
 
     monkeypatch.setattr(estimator.model, "trial", failing_with_all_closed)

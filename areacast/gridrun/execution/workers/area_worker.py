@@ -11,7 +11,7 @@ from areacast.gridrun.execution.workers.orders import READINGS, REPORTS, AreaOrd
 from areacast.gridrun.output.statistics import AreaStatistics, Phase, PhaseTimer
 from areacast.gridrun.storage.checkpoint import read_area_state, write_area_state
 from areacast.gridrun.storage.format1 import upgraded
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.area import TOTAL_LOAD, Area, AreaSteps
 from areas.checkpointing import Checkpointer, StateDict
 from areas.messages import AreaInput, AreaOutput, BoundaryReport, Exchange

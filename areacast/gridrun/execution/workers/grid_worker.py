@@ -18,7 +18,7 @@ from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.sources.simulation.metering import SimulatedMeters
 from areacast.gridrun.sources.source import PlannedScans, ScanBlock
 from areacast.gridrun.storage.parts import DraftPart, PartWriter
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 from areas.messages import AreaReport
 from coordinator.conversion import LoadConverter
 from coordinator.intervals import GridIntervals

@@ -1,4 +1,4 @@
-"""All that one rank can be asked to do in a run. Rank 0 calls it through `areacast.parallel.remote`."""
+"""All that one rank can be asked to do in a run. Rank 0 calls it through `areacast.parallel.messages.remote`."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,8 +13,8 @@ from areacast.gridrun.output.statistics import (
     rank_statistics,
 )
 from areacast.gridrun.storage.probe import answer_probe
-from areacast.parallel.remote import serve
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import serve
+from areacast.parallel.messages.transport import Transport
 from areas.model import AreaModel
 from cases.arrays import Bools
 from coordinator.security.model import SecurityFindings, SecurityModel, SecurityTask

@@ -1,12 +1,12 @@
 """State that is carried from step to step, when successive steps are on different ranks."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from areacast.gridrun.execution.workers.orders import Turn
-from areacast.parallel.transport import Transport
+from areacast.gridrun.execution.workers.orders import LentSteps, Turn
+from areacast.parallel.messages.transport import Transport
 from areas.checkpointing import load_state_dict, state_dict
 
 
@@ -39,3 +39,26 @@ class StateRelay:
     def pass_to(self, rank: int) -> None:
         if rank != self.transport.rank:
             self.transport.send_object(rank, self.label, state_dict(self.thing))
+
+
+class RelayTurns:
+    """Rank 0's account of whose turn it is. Its own relays hold the state while no block is under way."""
+
+    def __init__(self, relays: Sequence[StateRelay]) -> None:
+        self._relays, self._last_rank = relays, 0
+
+    def begin_at(self, rank: int) -> None:
+        for relay in self._relays:
+            relay.pass_to(rank)
+
+    def of_block(self, lent: Sequence[LentSteps], rank_after_block: int) -> list[Turn]:
+        """Call this for each block, in their order."""
+        ranks = [self._last_rank, *(steps.rank for steps in lent), rank_after_block]
+        self._last_rank = lent[-1].rank
+        return [Turn(ranks[k], ranks[k + 2], next_is_waiting=k + 1 < len(lent)) for k in range(len(lent))]
+
+    def take_back(self) -> None:
+        """Call this once the orders of the last block under way have been given."""
+        for relay in self._relays:
+            relay.take_from(self._last_rank)
+        self._last_rank = 0

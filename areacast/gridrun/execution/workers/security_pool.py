@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import ClassVar
 
 from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
-from areacast.parallel.remote import RemoteWorkers
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.remote import RemoteWorkers
+from areacast.parallel.messages.transport import Transport
 from areas.messages import AreaReport
 from coordinator.results import CoordinatorOutput
 from coordinator.security.model import SecurityFindings, SecurityModel

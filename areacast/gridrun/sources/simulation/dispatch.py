@@ -25,11 +25,13 @@ class Dispatch(NamedTuple):
         proportional: all units follow the load alike. The operator falls back on it when the grid cannot
             carry the other.
         fixed: the P of the units that keep to a schedule, and NaN for the others.
+        is_proportional: whether nothing else is wanted, so that there is nothing to fall back on.
     """
 
     wanted: Floats
     proportional: Floats
     fixed: Floats
+    is_proportional: bool = False
 
 
 class Dispatcher:
@@ -77,7 +79,7 @@ class Dispatcher:
         fixed = np.where(is_out | self.is_slack, np.nan, np.nan if scheduled is None else scheduled)
         is_fixed = ~np.isnan(fixed)
         if not (self.in_merit_order or self.is_wind.any() or is_out.any() or is_fixed.any()):
-            return Dispatch(proportional, proportional, fixed)
+            return Dispatch(proportional, proportional, fixed, is_proportional=True)
         wanted = proportional.copy()
         wanted[:, self.is_wind] = WIND_CAPACITY / (1 + np.exp(0.6 - 1.5 * wind))
         wanted[is_out] = 0.0

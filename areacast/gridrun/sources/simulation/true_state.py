@@ -79,7 +79,7 @@ class TrueStateSolver:
             self.power_flow.set_network(self.network.configured(configuration), configuration.dead)
 
     def _solve(self, operation: Operation, rows: Ints) -> SolvedSteps:
-        can_redispatch = operation.dispatch.wanted is not operation.dispatch.proportional
+        can_redispatch = not operation.dispatch.is_proportional
         solved = self._attempt(operation, rows, 0.0, is_last=not can_redispatch)
         for share in REDISPATCH if can_redispatch else ():
             if (failed := solved.diverged).any():
@@ -99,7 +99,8 @@ class TrueStateSolver:
         attempt falls back on the slow solver that pivots.
         """
         network, generators = self.network.all_closed, self.injections.power[self.injections.generators]
-        wanted, proportional, fixed = (each[rows] for each in operation.dispatch)
+        dispatch = operation.dispatch
+        wanted, proportional, fixed = dispatch.wanted[rows], dispatch.proportional[rows], dispatch.fixed[rows]
         voltage = None
         if self.world.set_point_step:
             is_lowered = (network.kind != PQ) & (operation.level[rows, None] < self.set_point_level)

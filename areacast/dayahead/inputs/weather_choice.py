@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from areacast.dayahead.columns import LoadColumns
+from areacast.dayahead.inputs.columns import LoadColumns
+from areacast.dayahead.inputs.weather_file import DailyWeather, PlaceWeather, in_celsius, weather_ahead
 from areacast.dayahead.settings import ForecastSettings
 from areacast.dayahead.tasks import WARM_UP_DAYS, ForecastSetup, LoadTask
-from areacast.dayahead.weather_file import DailyWeather, PlaceWeather, in_celsius, weather_ahead
 from areas.dayahead.catalogue import MODELS, experts_of
 from areas.dayahead.days import HOURS, block_means, earlier
 from areas.dayahead.weather import fill_days

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from areacast.dayahead.columns import HOLIDAY_WORDS
+from areacast.dayahead.inputs.columns import HOLIDAY_WORDS
 from cases.errors import InputError
 from cases.tabular.dates.spelling import is_date, split_date_range
 from cases.tabular.names import has_words, listing

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from areacast.dayahead.columns import holiday_column
 from areacast.dayahead.day_grid import DayGrid
-from areacast.dayahead.holiday_files import read_holidays
+from areacast.dayahead.inputs.columns import holiday_column
+from areacast.dayahead.inputs.holiday_files import read_holidays
 from cases.arrays import Bools
 from cases.errors import InputError
 from cases.loads.holidays import describe_calendar, is_holiday

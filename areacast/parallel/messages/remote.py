@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
-from areacast.parallel.transport import Transport
+from areacast.parallel.messages.transport import Transport
 
 CALL, ANSWER = "call", "answer"
 
@@ -37,6 +37,15 @@ class RemoteWorkers:
         else:
             self._transport.send_object(rank, CALL, (method, arguments, None))
 
+    def call_each(self, method: str, arguments: Iterable[tuple[int, Any]], *shared: Any) -> None:
+        """Call some ranks, each with an argument of its own and then the shared ones."""
+        for rank, own in self._others_first(arguments):
+            self.call(rank, method, own, *shared)
+
+    def tell_each(self, method: str, arguments: Iterable[tuple[int, Any]]) -> None:
+        for rank, own in self._others_first(arguments):
+            self.tell(rank, method, own)
+
     def has_answer(self, rank: int) -> bool:
         """Whether `answer` would return at once."""
         if rank == self._transport.rank:
@@ -52,9 +61,13 @@ class RemoteWorkers:
     def ask_all(self, ranks: Iterable[int], method: str, *arguments: Any) -> list[Any]:
         """Make the same call on each of these ranks, and wait for all the results."""
         ranks = list(ranks)
-        for rank in sorted(ranks, key=lambda rank: rank == self._transport.rank):
-            self.call(rank, method, *arguments)
+        for rank, same in self._others_first((rank, arguments) for rank in ranks):
+            self.call(rank, method, *same)
         return [self.answer(rank) for rank in ranks]
+
+    def _others_first(self, by_rank: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
+        """Rank 0's own call returns only when it is done, and may wait for ranks that must be told first."""
+        return sorted(by_rank, key=lambda pair: pair[0] == self._transport.rank)
 
 
 def serve(transport: Transport, worker: Any) -> None:

@@ -18,9 +18,9 @@ import mpi4py
 import numpy as np
 
 from areacast.parallel.deadline import set_launcher_deadline
-from areacast.parallel.packing import packed, unpacked
+from areacast.parallel.messages.packing import packed, unpacked
+from areacast.parallel.messages.transport import Transport
 from areacast.parallel.shared_cores import ranks_per_core
-from areacast.parallel.transport import Transport
 from cases.arrays import Floats
 from cases.errors import RunError
 

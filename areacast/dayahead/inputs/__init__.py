@@ -1,0 +1,1 @@
+"""Finding the loads, holidays and weather of a forecast in the user's files."""

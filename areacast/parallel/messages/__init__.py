@@ -1,0 +1,1 @@
+"""Messages and calls between the ranks of a job."""
