@@ -13,7 +13,7 @@ LOWEST_TESTS ?= tests/test_manual.py tests/release tests/cases tests/coordinator
 
 demo: $(VENV)/.demo
 	rm -rf results/demo
-	$(BIN)/areacast run case118 --ranks 9 --hours 2016 --out results/demo
+	$(BIN)/areacast run --config cases/experiments/demo.toml --ranks 9 --out results/demo
 
 test: $(VENV)/.test
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python $(PYTEST)

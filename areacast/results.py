@@ -132,7 +132,9 @@ class Run:
     def __str__(self) -> str:
         from areacast.gridrun.output.console import closing_table
 
-        return closing_table(self.summary) if self.summary.get("kind") == "run" else repr(self)
+        if self.summary.get("kind") != "run":
+            return repr(self)
+        return closing_table(self.summary, self.table("events") if "events" in self.tables else None)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

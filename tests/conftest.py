@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from areacast.parallel.compiling import SILENCE_VARIABLE
 from areacast.parallel.launcher import launcher_command, limit_threads
+from areacast.parallel.status import SILENCE_VARIABLE
 
 limit_threads()
 # What a command prints must not depend on which tests have filled the cache before.

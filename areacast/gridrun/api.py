@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from areacast.parallel.job import START_PATIENCE_S, job
 from areacast.parallel.launcher import THREAD_VARIABLES, current_launch
 from areacast.parallel.shared_cores import taking_turns
 from areacast.parallel.spawn import call_on_ranks
+from areacast.parallel.status import telling_of
 from areas.numerics.threads import at_lower_priority
 from cases.errors import InputError, Stopped
 
@@ -133,12 +134,15 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
     with taking_part(signals, given.get("timeout"), quiet) as transport:
         if transport is None:
             return
-        with importing():
-            from areacast.gridrun.execution.root import RootProcess
+        with ExitStack() as stack:
+            with telling_of(lambda: "reading the input and planning the areas", quiet):
+                with importing():
+                    from areacast.gridrun.execution.root import RootProcess
 
-        root = RootProcess(transport, out, quiet)
-        with closing(root.folder), one_thread():
-            transport.scatter(lambda: root.open(given, config, resume, signals))
+                root = RootProcess(transport, out, quiet)
+                stack.enter_context(closing(root.folder))
+                stack.enter_context(one_thread())
+                transport.scatter(lambda: root.open(given, config, resume, signals))
             finished = root.run(signals)
     if not finished:
         raise Stopped(f"stopped on request; continue the run in {out} with --resume")
@@ -146,7 +150,8 @@ def take_part(given: Mapping[str, Any], out: Path, config: Path | None, resume: 
     if settings.report or settings.figures:
         import areacast
 
-        areacast.report(out, figures=settings.figures)
+        with telling_of(lambda: "writing the report", quiet):
+            areacast.report(out, figures=settings.figures)
 
 
 def _take_part_and_print(given: Mapping[str, Any], out: Path, *others: Any) -> None:

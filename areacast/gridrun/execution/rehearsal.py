@@ -1,14 +1,14 @@
 """Compiles a run's later kernels on a core that would be idle while the estimator's are compiled.
 
-A kernel's argument types are known only when it is called. So the predictors and the reconciler are run on a
-small grid, and their results are thrown away. The run then finds their kernels in the cache.
+A kernel's argument types are known only when it is called. So the predictors, the reconciler and the outages
+are run on a small grid, and their results are thrown away. The run then finds their kernels in the cache.
 """
 
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from areacast.parallel.launcher import current_launch, usable_cores
@@ -18,6 +18,7 @@ from areas.numerics.compiling import activity
 REHEARSED_DAYS = 12
 # A wait for a smaller kernel is soon over, and then the other ranks would wait for the rehearsal.
 FEWEST_AWAITED_FUNCTIONS = 40
+OUTAGES = "outages"
 
 
 @contextmanager
@@ -51,6 +52,12 @@ def compiling_ahead(rank: int, ranks: int) -> Iterator[None]:
         yield
 
 
+def compiling_outages_ahead() -> AbstractContextManager[None]:
+    """For rank 0 of a run with contingencies, whose kernels are needed only after all the others."""
+    is_worthwhile = usable_cores() > 1 and activity.is_first_use("coordinator.security")
+    return _rehearsing_in_child(OUTAGES) if is_worthwhile else nullcontext()
+
+
 def rehearse() -> None:
     import numpy as np
 
@@ -80,14 +87,31 @@ def rehearse() -> None:
     reconciler.reconcile(Gaussian(state, state), Gaussian(power, power))
 
 
+def rehearse_outages() -> None:
+    """The power flows come first, since the whole step has to wait for the estimator's kernels."""
+    import areacast
+    from areacast.gridrun.config.settings import checked
+    from areacast.gridrun.execution.dispatcher import BlockDispatcher
+    from areacast.gridrun.setup.inputs import read_inputs
+    from areacast.parallel.messages.transport import Transport
+
+    grid = areacast.load_case("case14")
+    areacast.contingencies(grid)
+    given = {"case": "case14", "areas": 1, "holidays": "none", "contingencies": "all", "study_ratings": 1}
+    inputs = read_inputs(checked(given), grid, None)
+    dispatcher = BlockDispatcher(Transport(), inputs.setup, inputs.source.schedule)
+    dispatcher.process(inputs.source.prepare(0, 3 * inputs.setup.clock.steps_per_day))
+    dispatcher.statistics()
+
+
 @contextmanager
-def _rehearsing_in_child() -> Iterator[None]:
+def _rehearsing_in_child(*arguments: str) -> Iterator[None]:
     """The run does not depend on the child, since it compiles whatever the child has not."""
     child = None
     with suppress(OSError):
         search_path = os.pathsep.join(str(Path(folder)) for folder in sys.path)
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, *arguments],
             env=os.environ | {"PYTHONPATH": search_path},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
@@ -102,7 +126,7 @@ def _rehearsing_in_child() -> Iterator[None]:
             child.wait()
 
 
-def _main() -> None:
+def _rehearse_from_the_start() -> None:
     """The child starts while the power flow is compiled, and so there is also time for the partitioner."""
     from cases.grids.catalogue import load_case
     from coordinator.planning.plan import make_plan
@@ -112,4 +136,7 @@ def _main() -> None:
 
 
 if __name__ == "__main__":
-    _main()
+    if OUTAGES in sys.argv:
+        rehearse_outages()
+    else:
+        _rehearse_from_the_start()

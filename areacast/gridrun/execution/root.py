@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from areacast.gridrun.execution.lending import Lending
 from areacast.gridrun.execution.loop import RunLoop
+from areacast.gridrun.execution.rehearsal import compiling_outages_ahead
 from areacast.gridrun.execution.repeats import MonteCarlo, RepeatAssignment
 from areacast.gridrun.execution.signals import Signals
 from areacast.gridrun.execution.workers.rank_worker import RankAssignment
@@ -18,6 +19,7 @@ from areacast.gridrun.storage.export import export
 from areacast.gridrun.storage.folder import ResultFolder
 from areacast.parallel.messages.remote import stop_workers
 from areacast.parallel.messages.transport import Transport
+from areacast.parallel.status import say
 from cases.tabular.names import counted
 
 RELEARNING = (
@@ -69,7 +71,10 @@ class RootProcess:
             stop_workers(transport)
             self._say(f"The run in {self.folder.path} is complete; --hours can extend it.")
             return True
-        with closing(RunLoop(transport, self.start, self.folder, signals, self.lending)) as loop:
+        with (
+            compiling_outages_ahead() if setup.run_grid.security else nullcontext(),
+            closing(RunLoop(transport, self.start, self.folder, signals, self.lending)) as loop,
+        ):
             self._announce(self.start.done)
             if loop.tally.steps < self.start.done:
                 self._say(RELEARNING)
@@ -104,7 +109,7 @@ class RootProcess:
 
     def _say(self, line: str) -> None:
         if not self.quiet:
-            console.say(line)
+            say(line)
 
     def _announce(self, done: int) -> None:
         setup, ranks = self.start.setup, self.transport.size

@@ -1,17 +1,16 @@
 """What a run shows: a progress bar on a terminal, plain lines in a log, and a closing table."""
 
-import os
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from areacast.gridrun.output.summary import cautions
-from areacast.parallel.launcher import TERMINAL_VARIABLE
+import pandas as pd
+
+from areacast.gridrun.output.summary import MOST_NAMED, cautions
+from areacast.parallel.status import is_on_terminal, say, telling_of
 from cases.tabular.names import counted
 
-LINE_EVERY_S = 30.0
 HEADINGS = f"{'Areacast':>10}{'Last reading':>14}{'Ratio':>7}{'In 90% interval':>17}"
 ROWS = {
     "Bus load, WAPE %": ("load_wape_percent", ".2f", "load_coverage_percent"),
@@ -24,36 +23,42 @@ ROWS = {
 }
 
 
-def say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
-
-
 @contextmanager
 def progress(done: int, steps: int, quiet: bool) -> Iterator[Callable[[int], None]]:
     """Yields a function to call with the number of steps done."""
     if quiet:
         yield lambda _: None
-    elif sys.stderr.isatty() or os.environ.get(TERMINAL_VARIABLE):
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(console=Console(stderr=True, force_terminal=True), transient=True) as bar:
-            task = bar.add_task("Forecasting", total=steps, completed=done)
-            yield lambda done: bar.update(task, completed=done)
     else:
-        began = said_at = time.monotonic()
-        said = done
-
-        def line(done: int) -> None:
-            nonlocal said, said_at
-            if 10 * done // steps > 10 * said // steps or time.monotonic() - said_at > LINE_EVERY_S:
-                said, said_at = done, time.monotonic()
-                say(f"{done:,} of {steps:,} steps ({done / steps:.0%}) after {said_at - began:.1f} s")
-
-        yield line
+        with (_progress_bar if is_on_terminal() else _progress_lines)(done, steps) as show:
+            yield show
 
 
-def closing_table(summary: Mapping[str, Any]) -> str:
+@contextmanager
+def _progress_bar(done: int, steps: int) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True, force_terminal=True), transient=True) as bar:
+        task = bar.add_task("Forecasting", total=steps, completed=done)
+        yield lambda done: bar.update(task, completed=done)
+
+
+@contextmanager
+def _progress_lines(done: int, steps: int) -> Iterator[Callable[[int], None]]:
+    began = time.monotonic()
+
+    def show(now_done: int) -> None:
+        nonlocal done
+        has_passed_a_tenth, done = 10 * now_done // steps > 10 * done // steps, now_done
+        if has_passed_a_tenth:
+            say(f"{done:,} of {steps:,} steps ({done / steps:.0%}) after {time.monotonic() - began:.1f} s")
+
+    with telling_of(lambda: f"forecasting, with {done:,} of {steps:,} steps done", quiet=False):
+        yield show
+
+
+def closing_table(summary: Mapping[str, Any], events: pd.DataFrame | None = None) -> str:
     against = "the truth" if summary["scored_against"] == "truth" else "the estimated state"
     lines = [f"{summary['case']}: errors against {against}, from {summary['scored_from'][:10]}"]
     for horizon, scores in summary["scores"].items():
@@ -69,4 +74,21 @@ def closing_table(summary: Mapping[str, Any]) -> str:
                     "" if covered is None else f"{covered:.1f}%",
                 )
                 lines.append(f"{label:<24}{ours:>10{style}}{last:>14{style}}{ratio:>7}{inside:>17}".rstrip())
-    return "\n".join([*lines, "", *cautions(summary)]).rstrip()
+    return "\n".join(
+        [*lines, "", *cautions(summary), *_about_found_outages(events, summary["timezone"])]
+    ).rstrip()
+
+
+def _about_found_outages(events: pd.DataFrame | None, timezone: str | None) -> Iterator[str]:
+    """The latest come first, since they may still last."""
+    if events is None:
+        return
+    found = events.query("kind == 'status' and source == 'inferred' and value == 0")[::-1]
+    if len(found):
+        times = found.time.dt.tz_convert(timezone) if timezone else found.time
+        named = [
+            f"branch {branch} at {time:%Y-%m-%d %H:%M}"
+            for branch, time in zip(found.element, times, strict=True)
+        ]
+        more = f"; and {len(named) - MOST_NAMED:,} earlier" if len(named) > MOST_NAMED else ""
+        yield f"The areas found openings that nobody had reported: {'; '.join(named[:MOST_NAMED])}{more}."

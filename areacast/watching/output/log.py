@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from areacast.gridrun.output import console
 from areacast.gridrun.output.block_result import BlockResult
 from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
+from areacast.parallel.status import say
 from areas.quantities import P
 from cases.arrays import Ints
 from cases.tabular.names import counted
@@ -30,13 +30,13 @@ class WatchLog:
 
     def say(self, line: str) -> None:
         if not self._quiet:
-            console.say(line)
+            say(line)
 
     def notify(self, text: str) -> None:
         """Report a fault of the input. Even a quiet watch does that."""
         # The name of a file may hold a line break, or bytes that are no text.
         text = "".join(letter if letter.isprintable() else "?" for letter in text)
-        console.say(text)
+        say(text)
         self.notices.append({"time": datetime.now(UTC).isoformat(timespec="seconds"), "text": text})
         self.has_news = True
 

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from areacast.gridrun.execution import rehearsal
-from areacast.parallel import compiling
+from areacast.parallel import compiling, status
 from areacast.parallel.launcher import TERMINAL_VARIABLE
 from areas.estimation.tracking import estimate_scans
 from areas.numerics.compiling import activity
@@ -37,7 +37,7 @@ assert "scipy.optimize" not in sys.modules and "sklearn" not in sys.modules
 
 @pytest.fixture
 def spoken(monkeypatch):
-    monkeypatch.delenv(compiling.SILENCE_VARIABLE)
+    monkeypatch.delenv(status.SILENCE_VARIABLE)
     monkeypatch.setattr(compiling, "LINE_EVERY_S", 0.02)
     monkeypatch.setattr(compiling, "LOOK_EVERY_S", 0.01)
 
@@ -69,6 +69,21 @@ def test_a_captured_commands_compiling_is_passed_on_and_kept_out_of_its_error(ca
         ended = compiling.run_captured([sys.executable, "-c", f"print('table'); raise SystemExit({said!r})"])
     assert (ended.returncode, ended.stdout, ended.stderr) == (1, "table\n", "areacast: no such case\n")
     assert capsys.readouterr().err == ("" if quiet else "Compiling wls.fit, after 2 s\n")
+
+
+@pytest.mark.parametrize("quiet", [False, True])
+def test_a_silence_is_broken_by_what_is_being_done(capsys, monkeypatch, spoken, quiet):
+    monkeypatch.setattr(status, "SHORTEST_SILENCE_S", 0.02)
+    monkeypatch.setattr(status, "SHORTEST_TASK_S", 0.0)
+    monkeypatch.setattr(status, "LOOK_EVERY_S", 0.01)
+    written = ""
+    with status.telling_of(lambda: "planning", quiet):
+        for _ in range(10 if quiet else 10_000):
+            time.sleep(0.01)
+            written += capsys.readouterr().err
+            if written.count("\n") >= 2:
+                break
+    assert written.count("Still planning, after ") >= 2 if not quiet else written == ""
 
 
 def test_a_quiet_command_says_nothing(capsys, monkeypatch, tmp_path, spoken):

@@ -1,4 +1,4 @@
-"""All that one rank can be asked to do in a run. Rank 0 calls it through `areacast.parallel.messages.remote`."""
+"""All that one rank can be asked to do in a run. Rank 0 calls it through `RemoteWorkers`."""
 
 from collections.abc import Sequence
 from pathlib import Path
