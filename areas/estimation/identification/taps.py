@@ -10,12 +10,14 @@ from areas.estimation.identification.inference import Evidence, Posterior, poste
 from areas.estimation.scan import Scan
 from areas.estimation.screening import TAP_ALARM
 from cases.arrays import Bools, Floats, Ints
+from cases.measurements.meters import VOLTAGE_MAGNITUDES
 from cases.switching.configuration import RATIO, Configuration
 
 # These are relative changes of a ratio.
 MOVE_STD, DRIFT_STD = 0.015, 0.0003
 SMALLEST_LISTED_MOVE = 0.005  # The usual tap changers step by 0.625% or more.
-LISTED_DEVIATIONS = 4.0
+# A ratio that is still the case's needs more, since most never move and each is tested in every scan.
+LISTED_DEVIATIONS, FIRST_LISTED_DEVIATIONS = 4.0, 6.0
 # The log of the Bayes factor that a move needs, while ratios are being followed and while they are not.
 MOVE_FACTOR, FIRST_MOVE_FACTOR = 1.5, 15.0
 AMBIGUITY = 5.0  # Transformers in one loop explain a move about equally well.
@@ -42,8 +44,8 @@ class TapTracker:
 
     A ratio is the configuration's `tap_ratio` times one plus its correction. Once the correction is certain
     and as large as a tap step, it passes into `tap_ratio`, which lists it as an event. Wrong readings can
-    mimic a move in one scan, so a later scan must confirm it first, with no reading of that transformer
-    dropped.
+    mimic a move in one scan, so a later scan must confirm it first, with no reading of that transformer or
+    of its voltages dropped.
     """
 
     remembers: ClassVar = {"covariance": "covariance", "follow_until": "follow_until"}
@@ -58,6 +60,7 @@ class TapTracker:
         self.follow_until = 0
         self._effects = BranchEffects(model, self.transformers)
         self._move_variance = np.full(len(self.transformers), MOVE_STD**2)
+        self._is_witness = self._witnesses()
 
     def is_following(self, step: int) -> bool:
         return step < self.follow_until
@@ -85,7 +88,8 @@ class TapTracker:
                 moved = self.model.trial(
                     unfitted, step, self._corrected(present.configuration, guess.found.change)
                 )
-                if moved.cost + 2 * least * guess.found.jumped.sum() < present.cost:
+                departure = self._departure(moved.configuration) - self._departure(present.configuration)
+                if moved.cost + 2 * least * guess.found.jumped.sum() + max(departure, 0.0) < present.cost:
                     best, update = moved, self._update(moved, present, least)
         if update is None or not (is_following or update.found.jumped.any()):
             return present
@@ -101,6 +105,21 @@ class TapTracker:
             # Left unchecked, a jump from a wrong reading would stay, and pass for a bias of that meter.
             self.follow_until = max(self.follow_until, step + 1 + CONFIRMING_STEPS)
         return best._replace(configuration=configuration)
+
+    def _witnesses(self) -> Bools:
+        """(channels, transformers) the meters on each transformer, and the voltmeters at its ends."""
+        layout, ends = self.model.layout, self.model.network.all_closed.ends[self.transformers]
+        is_witness: Bools = layout.channels.branch[:, None] == self.transformers
+        nodes = layout.meters.element[layout.voltmeters]
+        is_witness[layout.channels_of(*VOLTAGE_MAGNITUDES)] = (nodes[:, None, None] == ends).any(axis=2)
+        return is_witness
+
+    def _departure(self, configuration: Configuration) -> float:
+        """What the ratios' distances from those that are listed add to a fit's cost.
+
+        Behind a radial transformer, some ratio explains any reading of the one voltmeter, however wrong.
+        """
+        return float(np.sum(configuration.correction[self.transformers, RATIO] ** 2)) / MOVE_STD**2
 
     def _update(self, fit: TrialFit, before: TrialFit, least_log_factor: float) -> _Update:
         """The change of the ratios from those of `before`. The problem must be linearised at `fit`."""
@@ -120,16 +139,22 @@ class TapTracker:
 
     def _with_moves_listed(self, configuration: Configuration, update: _Update) -> Configuration:
         correction = configuration.correction[self.transformers, RATIO]
-        is_certain = correction**2 > LISTED_DEVIATIONS**2 * self.covariance.diagonal()
+        is_as_in_case = (configuration.tap_ratio == self.model.network.tap_ratio)[self.transformers]
+        deviations = np.where(is_as_in_case, FIRST_LISTED_DEVIATIONS, LISTED_DEVIATIONS)
+        is_certain = correction**2 > deviations**2 * self.covariance.diagonal()
         is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE)
         if not is_moved.any():
             return configuration
-        is_contradicted = (self.transformers == self.model.layout.channels.branch[update.dropped, None]).any(
-            axis=0
-        )
-        is_moved &= ~update.found.jumped & ~is_contradicted
-        change, log_likelihood = update.found.change, update.evidence.log_likelihood
-        if log_likelihood(change) < log_likelihood(change - correction * is_moved) + CONFIRMING_FACTOR:
+        is_moved &= ~update.found.jumped & ~self._is_witness[update.dropped].any(axis=0)
+
+        def is_confirmed(which: Bools) -> bool:
+            change, log_likelihood = update.found.change, update.evidence.log_likelihood
+            return log_likelihood(change) >= log_likelihood(change - correction * which) + CONFIRMING_FACTOR
+
+        # Each must be confirmed on its own, or one whose voltmeter is missing would pass along with another.
+        for row in np.flatnonzero(is_moved):
+            is_moved[row] = is_confirmed(np.arange(len(is_moved)) == row)
+        if not is_confirmed(is_moved):
             return configuration
         moved = self.transformers[is_moved]
         listed = configuration.copy()

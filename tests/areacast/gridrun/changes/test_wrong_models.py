@@ -134,3 +134,15 @@ def test_many_wrong_readings_open_no_branch(replay):
     measurements.loc[is_wrong, "value"] -= 400
     run = replay(measurements, "case118", areas=8)
     assert "status" not in set(run.events.kind)
+
+
+def test_wrong_voltages_behind_radial_transformers_move_no_tap(replay):
+    """Each of these generators' voltmeters is the only reading that shows its transformer's ratio."""
+    truth = simulate("case300", 120, Departures())
+    measurements = measure(truth, pmu_buses("case300", 4), Metering(wrong=0.02, missing=0.05))
+    random = np.random.default_rng(0)
+    is_radial = (measurements.kind == "vm") & measurements.element.between(7001, 7166)
+    is_wrong = is_radial & (random.random(len(measurements)) < 0.1)
+    measurements.loc[is_wrong, "value"] += random.uniform(0.1, 0.4, is_wrong.sum())
+    run = replay(measurements, "case300", areas=4)
+    assert run.events.empty
