@@ -131,10 +131,15 @@ class Run:
 
     def __str__(self) -> str:
         from areacast.gridrun.output.console import closing_table
+        from areacast.gridrun.output.summary import FoundOpening
 
         if self.summary.get("kind") != "run":
             return repr(self)
-        return closing_table(self.summary, self.table("events") if "events" in self.tables else None)
+        found = []
+        if "events" in self.tables:
+            rows = self.events.query("kind == 'status' and source == 'inferred' and value == 0")
+            found = list(map(FoundOpening, rows["element"], rows["time"]))
+        return closing_table(self.summary, found)
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

@@ -96,9 +96,11 @@ class ReportBlock:
     Attributes:
         wide: whether it takes the whole width of the page. Otherwise it takes half.
         horizon: if given, the block is shown only while the reader has chosen this horizon.
+        on_page: false for a chart that is drawn only on request.
     """
 
     wide: bool = False
+    on_page: bool = True
     horizon: int | None = None
 
 

@@ -1,7 +1,7 @@
 """Writes a report as one self-contained HTML file. The scripts in assets/ draw its charts and map."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from pathlib import Path
@@ -23,6 +23,7 @@ from areacast.reporting.packing import as_json
 
 SCRIPTS = ("unpack.js", "elements.js", "axes.js", "events.js", "chart.js", "map.js", "page.js")
 MOST_ROWS_WITHOUT_SCROLLING = 24
+LONGEST_UNBROKEN_CELL = 32
 NUMERIC = re.compile(r"-?|[-+]?[\d,.]+(e[-+]\d+)?[%×]?( ± [\d,.]+)?")
 
 
@@ -35,7 +36,7 @@ def write_page(document: Document, path: Path) -> None:
         kind=escape(document.kind),
         title=escape(document.title),
         facts=_tagged("li", document.facts),
-        cautions=_tagged("p", document.cautions),
+        cautions=_tagged("li", document.cautions),
         links="".join(f'<a href="#{_anchor(each)}">{escape(each.title)}</a>' for each in document.sections),
         horizons="".join(
             f'<button value="{key}">{escape(words)}</button>' for key, words in horizons.items()
@@ -65,7 +66,7 @@ def _anchor(section: ReportSection) -> str:
 def _section(section: ReportSection, picture_index: dict[int, int]) -> str:
     heading = _tagged("h2", [section.title]) + _tagged("p", [section.introduction])
     chooser = _chooser(section.chooser) if section.chooser else ""
-    blocks = "".join(_block(block, picture_index) for block in section.blocks)
+    blocks = "".join(_block(block, picture_index) for block in section.blocks if block.on_page)
     return (
         f'<section id="{_anchor(section)}"><header><div>{heading}</div>{chooser}</header>'
         f'<div class="blocks">{blocks}</div></section>'
@@ -99,8 +100,15 @@ def _tile(tile: Tile) -> str:
     return f'<div>{words}<div class="bars">{bars}</div></div>'
 
 
+def _column_class(cells: Sequence[str]) -> str:
+    """Names and times stay on one line, however narrow the screen. Sentences may wrap."""
+    if all(map(NUMERIC.fullmatch, cells)):
+        return "number"
+    return "name" if max(map(len, cells)) <= LONGEST_UNBROKEN_CELL else "text"
+
+
 def _table(table: ReportTable) -> str:
-    aligned = [' class="number"' * all(map(NUMERIC.fullmatch, cells)) for cells in table.columns.values()]
+    aligned = [f' class="{_column_class(cells)}"' for cells in table.columns.values()]
     head = "".join(
         f"<th{alignment}>{escape(name)}</th>" for alignment, name in zip(aligned, table.columns, strict=True)
     )

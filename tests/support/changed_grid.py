@@ -42,7 +42,12 @@ def change_grid(folder):
 
     events = pd.DataFrame(EVENTS, columns=["time", "kind", "element", "value", "source"])
     events["time"] = start + events.time * hour
-    replace("events", events[:0], events[:5], events[5:])
+    replace(
+        "events",
+        events[:0].astype(dict.fromkeys(["kind", "element", "source"], "string")),
+        events[:5],
+        events[5:],
+    )
 
     branches = pd.read_parquet(folder / "branches").assign(closed_in_case=True)
     area = pd.read_parquet(folder / "buses").set_index("bus").area

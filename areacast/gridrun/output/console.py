@@ -1,13 +1,11 @@
 """What a run shows: a progress bar on a terminal, plain lines in a log, and a closing table."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import pandas as pd
-
-from areacast.gridrun.output.summary import MOST_NAMED, cautions
+from areacast.gridrun.output.summary import FoundOpening, cautions
 from areacast.parallel.status import is_on_terminal, say, telling_of
 from cases.tabular.names import counted
 
@@ -58,7 +56,7 @@ def _progress_lines(done: int, steps: int) -> Iterator[Callable[[int], None]]:
         yield show
 
 
-def closing_table(summary: Mapping[str, Any], events: pd.DataFrame | None = None) -> str:
+def closing_table(summary: Mapping[str, Any], found: Sequence[FoundOpening] = ()) -> str:
     against = "the truth" if summary["scored_against"] == "truth" else "the estimated state"
     lines = [f"{summary['case']}: errors against {against}, from {summary['scored_from'][:10]}"]
     for horizon, scores in summary["scores"].items():
@@ -74,21 +72,4 @@ def closing_table(summary: Mapping[str, Any], events: pd.DataFrame | None = None
                     "" if covered is None else f"{covered:.1f}%",
                 )
                 lines.append(f"{label:<24}{ours:>10{style}}{last:>14{style}}{ratio:>7}{inside:>17}".rstrip())
-    return "\n".join(
-        [*lines, "", *cautions(summary), *_about_found_outages(events, summary["timezone"])]
-    ).rstrip()
-
-
-def _about_found_outages(events: pd.DataFrame | None, timezone: str | None) -> Iterator[str]:
-    """The latest come first, since they may still last."""
-    if events is None:
-        return
-    found = events.query("kind == 'status' and source == 'inferred' and value == 0")[::-1]
-    if len(found):
-        times = found.time.dt.tz_convert(timezone) if timezone else found.time
-        named = [
-            f"branch {branch} at {time:%Y-%m-%d %H:%M}"
-            for branch, time in zip(found.element, times, strict=True)
-        ]
-        more = f"; and {len(named) - MOST_NAMED:,} earlier" if len(named) > MOST_NAMED else ""
-        yield f"The areas found openings that nobody had reported: {'; '.join(named[:MOST_NAMED])}{more}."
+    return "\n".join([*lines, "", *cautions(summary, found)]).rstrip()

@@ -4,7 +4,9 @@ import platform
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from areacast.gridrun.output.security.log import SecurityLog
 from areacast.gridrun.output.security.sentences import security_sentences
@@ -20,6 +22,13 @@ from areas.prediction.area_predictors import ExpertLosses
 from cases.tabular.names import counted, listing
 
 MOST_NAMED = 5
+
+
+class FoundOpening(NamedTuple):
+    """A row of the `events` table in which a branch opened without a report."""
+
+    branch: str
+    time: pd.Timestamp
 
 
 def heading(setup: RunSetup, steps: int, notes: list[str]) -> dict[str, Any]:
@@ -85,11 +94,14 @@ def findings(setup: RunSetup, areas: Sequence[AreaStatistics]) -> dict[str, Any]
     }
 
 
-def cautions(summary: Mapping[str, Any], *, counts_flags: bool = True) -> list[str]:
+def cautions(
+    summary: Mapping[str, Any], found: Sequence[FoundOpening] = (), *, counts_flags: bool = True
+) -> list[str]:
     """The findings that the user should hear of, as sentences."""
     sentences = [
         *_about_failed_steps(summary),
         *_about_misfits(summary.get("misfits", [])),
+        *_about_openings(found, summary.get("timezone")),
         *_about_suspects(summary.get("suspects", [])),
         *security_sentences(summary),
         *_about_input(summary.get("watch", {}).get("notices", [])),
@@ -147,6 +159,17 @@ def _about_misfits(misfits: Sequence[Mapping[str, Any]]) -> Iterator[str]:
         )
     if len(misfits) > MOST_NAMED:
         yield f"summary.json lists {len(misfits) - MOST_NAMED:,} earlier misfits."
+
+
+def _about_openings(found: Sequence[FoundOpening], timezone: str | None) -> Iterator[str]:
+    """The latest come first, in local time."""
+    named = [
+        f"branch {branch} at {time.tz_convert(timezone) if timezone else time:%Y-%m-%d %H:%M}"
+        for branch, time in found[::-1][:MOST_NAMED]
+    ]
+    if named:
+        more = f"; the events table has {len(found) - MOST_NAMED:,} more" if len(found) > MOST_NAMED else ""
+        yield f"The areas found outages that nobody had reported: {'; '.join(named)}{more}."
 
 
 def _about_suspects(found: Sequence[Mapping[str, str]]) -> Iterator[str]:

@@ -259,6 +259,7 @@ class MapView {
       drag = null;
       if (bus !== null) this.page.choose(this.map.keys[bus]);
     };
+    canvas.onpointercancel = () => (drag = null);
     canvas.onpointerleave = () => this.readout.hide();
     canvas.ondblclick = (event) => this.zoom(2, pointerIn(canvas, event));
   }

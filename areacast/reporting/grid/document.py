@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from areacast.gridrun.config.settings import LARGE_TABLES
-from areacast.gridrun.output.summary import cautions
+from areacast.gridrun.output.summary import FoundOpening, cautions
 from areacast.reporting.content import Chooser, Document, GridMap, ReportBlock, ReportSection
 from areacast.reporting.formatting import date, duration, settings_section, settings_table
 from areacast.reporting.grid import errors, totals
@@ -65,7 +65,7 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     settings = settings_section(summary["settings"], summary["notes"], versions)
     if not len(read_elements(folder / "totals", ["p_mw"])) or not timeline.recent_steps:
         waiting = "There are no forecasts yet. They begin after two days of readings."
-        warnings = [*_cautions(summary), waiting]
+        warnings = [*_cautions(summary, EventLog(folder, timeline)), waiting]
         return Document("Grid run", summary["case"], _facts(timeline), [settings], warnings)
 
     buses, branches = read_static_table(folder / "buses"), read_static_table(folder / "branches")
@@ -100,7 +100,7 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     ]
     facts = [f"{len(buses):,} buses", *_facts(timeline)]
     horizon_labels = {shown: timeline.ahead(shown) for shown in timeline.horizons}
-    return Document("Grid run", summary["case"], facts, sections, _cautions(summary), horizon_labels)
+    return Document("Grid run", summary["case"], facts, sections, _cautions(summary, events), horizon_labels)
 
 
 def scores(summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
@@ -174,18 +174,25 @@ def _featured_bus(buses: pd.DataFrame, experts: pd.DataFrame, loads: BusSeries) 
 def _facts(timeline: ReportTimeline) -> list[str]:
     summary, settings = timeline.summary, timeline.summary["settings"]
     first, last = timeline.times(np.array([0, max(timeline.steps_done - 1, 0)]))
+    is_realistic = settings.get("world", {}).get("preset") == "realistic"
+    simulated = "Simulated meters, realistic world" if is_realistic else "Simulated meters"
     return [
         counted(len(summary["areas"]), "area"),
         f"{date(first)} to {date(last)}",
         f"{counted(timeline.steps_done, 'step')} of {duration(summary['step_minutes'])}",
         f"{settings['model'].upper()} model, {settings['method']}",
-        "Simulated meters" if summary["scored_against"] == "truth" else "Recorded measurements",
+        simulated if summary["scored_against"] == "truth" else "Recorded measurements",
     ]
 
 
-def _cautions(summary: Mapping[str, Any]) -> list[str]:
+def _cautions(summary: Mapping[str, Any], events: EventLog) -> list[str]:
     """Return the run's cautions, except the counts of flags, which have a section of their own."""
-    found = cautions(summary, counts_flags=False)
+    openings = [
+        FoundOpening(each.element.name, each.time)
+        for each in events.switchings
+        if each.source == "inferred" and not each.value
+    ]
+    found = cautions(summary, openings, counts_flags=False)
     if summary["complete"]:
         return found
     progress = f"{summary['steps_done']:,} of {summary['steps']:,} steps are done"
@@ -236,7 +243,11 @@ def _errors_section(
 ) -> ReportSection:
     summary = timeline.summary
     tables = [errors.scores_table(summary, horizon) for horizon in timeline.horizons]
-    blocks: list[ReportBlock] = [*tables, replace(errors.by_horizon(timeline), wide=tables[0].wide)]
+    by_horizon = replace(errors.by_horizon(timeline), wide=tables[0].wide)
+    if len(by_horizon.x) == 1:
+        # The table says the same, so only `Run.plot` and the figure files have this chart.
+        tables, by_horizon = [replace(tables[0], wide=True)], replace(by_horizon, on_page=False)
+    blocks: list[ReportBlock] = [*tables, by_horizon]
     blocks += totals.error_over_time(folder, timeline)
     if "repeats" in summary:
         blocks += totals.repeats_curves(folder, timeline)

@@ -27,7 +27,8 @@ def timing_section(timings: Mapping[str, Any]) -> ReportSection:
     }
     return ReportSection(
         "Time",
-        f"The run took {number(timings['wall_s'])} s, and its steps ran on {counted(len(ranks), 'rank')}.",
+        f"The run took {number(timings['wall_s'])} s, and its steps ran on {counted(len(ranks), 'rank')}. "
+        "The first run after installing includes compiling, on whichever rank needs a kernel first.",
         [
             Chart("time_per_rank", "Time per rank", "Time (s)", names, shares, "Rank", stacked=True),
             Chart("time_per_part", "Computing time by part", "Time (s)", parts, computing),

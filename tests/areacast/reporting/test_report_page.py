@@ -158,6 +158,29 @@ def test_narrow_screens_break_no_word_and_need_no_scrolling_sideways(visit, fold
         assert tab.evaluate("document.documentElement.scrollWidth") == width
 
 
+def test_a_phone_keeps_the_links_and_each_event_on_one_line(visit, folders):
+    tab = visit(areacast.report(folders["changed"]))
+    tab.set_viewport_size({"width": 360, "height": 700})
+    assert tab.locator("nav").bounding_box()["height"] < 65
+    taps = tab.get_by_role("figure", name="Taps and shunts that moved")
+    assert taps.locator("tbody tr").first.bounding_box()["height"] < 35
+
+
+def test_the_page_and_the_closing_lines_name_the_outages_that_were_found(visit, folders):
+    run = areacast.open_run(folders["changed"])
+    found = run.events.query("kind == 'status' and source == 'inferred' and value == 0").iloc[-1]
+    local_time = found.time.tz_convert(run.summary["timezone"])
+    words = f"nobody had reported: branch {found.element} at {local_time:%Y-%m-%d %H:%M}"
+    assert words in str(run)
+    expect(visit(areacast.report(run.path)).locator("main > .cautions")).to_contain_text(words)
+
+
+def test_one_horizon_is_not_charted_on_the_page_but_can_be_plotted(visit, tmp_path):
+    run = areacast.run("case14", hours=60, out=tmp_path, quiet=True)
+    assert figure(visit(tmp_path / "report.html"), "error_by_horizon").count() == 0
+    assert "error_by_horizon" in run.plots
+
+
 def test_events_are_marked_at_their_times_and_read_out_as_text(visit, folders):
     tab = visit(areacast.report(folders["changed"]))
     total = figure(tab, "total_load")

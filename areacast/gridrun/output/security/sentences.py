@@ -26,8 +26,8 @@ def security_sentences(summary: Mapping[str, Any]) -> Iterator[str]:
             f"{words} at {f'{times:,}' if times else 'none'}" for words, checked, times in kinds if checked
         ]:
             yield (
-                f"Of {counted(found['times'], 'target time')} {counted(int(horizon), 'step')} ahead, "
-                f"some outage more likely than not leads to {', and to '.join(counts)}."
+                f"{counted(int(horizon), 'step')} ahead, some outage would probably cause "
+                f"{' and '.join(counts)} of the {counted(found['times'], 'time')} forecast."
             )
     if security["study_ratings"]:
         yield f"The ratings of {security['study_ratings']:,} branches are study ratings, not real ones."

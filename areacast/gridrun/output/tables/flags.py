@@ -142,6 +142,8 @@ class FlagTable:
 
     def _in_grid(self, result: BlockResult) -> Iterator[_Raised]:
         unreconciled = np.max([forecast.unreconciled for forecast in result.output.forecasts], axis=0) > 0
+        # The forecasts of the warm-up are never issued.
+        unreconciled[: max(WARM_UP_DAYS * self.clock.steps_per_day - result.scans.first, 0)] = False
         yield _Raised("unreconciled", WHOLE_GRID, unreconciled)
         yield _Raised("diverged", WHOLE_GRID, _diverged(result))
 

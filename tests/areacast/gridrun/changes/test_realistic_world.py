@@ -92,4 +92,4 @@ def test_forecasts_far_from_any_power_flow_are_reconciled_to_possible_voltages(r
     """In the first days, the states' forecasts contradict the schedule and each other."""
     world = {"preset": "realistic", "forced_outages": 10, "missing": 0.01}
     assert run(hours=76, areas=2, world=world).states.query("vm_true_pu > 0").vm_pu.between(0.6, 1.3).all()
-    assert run("case118", hours=76, horizons=[24], world="realistic").summary["flags"]["unreconciled"] < 8
+    assert run("case118", hours=76, horizons=[24], world="realistic").summary["flags"]["unreconciled"] == 0

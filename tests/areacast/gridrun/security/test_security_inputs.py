@@ -17,7 +17,7 @@ def test_the_command_reads_both_files_and_says_what_is_cut_off(cli, tmp_path):
     done = cli("run", "case14", "--hours", 60, "--no-report", "--out", tmp_path / "out", *files)
     assert done.returncode == 0, done.stderr
     assert "Overloads were not checked on 19 of 20 branches" in done.stderr
-    assert "more likely than not leads to an overload at 11" in done.stdout
+    assert "would probably cause an overload at 11" in done.stdout
     assert "buses cut off by 1 outage" in done.stdout
     run = areacast.open_run(tmp_path / "out")
     assert set(zip(run.security.outage, run.security.branch, run.security.rating_mva, strict=True)) == {
