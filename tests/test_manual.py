@@ -21,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 )
 def test_the_examples_run(page, tmp_path):
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
-    # The tests themselves run under make, and CI runs the demo.
+    # The tests themselves run under make, and the demo's config is among the example configs.
     blocks = [(language, code) for language, code in blocks if not code.startswith(("make ", "pip "))]
     assert blocks
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -1,15 +1,14 @@
 """Where the exponential weights on the areas matter: IEEE 118 in 8 areas, of which one is worse.
 
-    python -m scripts.accuracy.area_weights [--loads FILE] [--area 4] [--weeks 16]
+    python -m scripts.accuracy.area_weights [--loads FILE] [--spoilt 4 2] [--weeks 16]
 
-It scores the mixed predictions of the states that this area shares, before they are reconciled, one hour
-ahead, against the truth and after eight weeks. The areas' own predictions do not depend on the rule, so one
-run gives both mixes.
+It scores the mixed predictions of the states that the spoilt area shares, before they are reconciled, one
+hour ahead, against the truth and after eight weeks. The areas' own predictions do not depend on the rule, so
+one run gives both mixes.
 """
 
 import argparse
 import tempfile
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,6 +16,7 @@ from sklearn.dummy import DummyRegressor
 
 import areacast
 from areacast.results import Run
+from scripts.figures.markdown import print_table
 
 TRUE_COLUMNS = {"va_deg": "va_true_deg", "vm_pu": "vm_true_pu"}
 TRIALS: dict[str, dict[str, Any]] = {
@@ -43,29 +43,28 @@ def weighted_over_equal(run: Run, area: int, first: pd.Timestamp) -> dict[str, f
     return ratios
 
 
+def trial(area: int, label: str, loads: str | None, weeks: int) -> list[object]:
+    with tempfile.TemporaryDirectory() as folder:
+        settings: dict[str, Any] = {
+            "areas": 8,
+            "loads": loads,
+            "hours": 168 * weeks,
+            "area": {area: TRIALS[label]},
+        }
+        areacast.run("case118", out=folder, quiet=True, report=False, **settings)
+        run = areacast.open_run(folder)
+        first = pd.Timestamp(run.summary["start"]) + pd.Timedelta(weeks=min(8, weeks / 2))
+        return [area, label, *(f"{ratio:.2f}" for ratio in weighted_over_equal(run, area, first).values())]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--loads", help="by default the bundled Texas loads")
-    parser.add_argument("--area", type=int, default=4)
+    parser.add_argument("--spoilt", type=int, nargs="+", default=[4, 2], help="each area is tried in turn")
     parser.add_argument("--weeks", type=int, default=16)
-    arguments = parser.parse_args()
-    print("| One area | Angles | Voltage magnitudes |\n|---|---|---|")
-    for label, changes in TRIALS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            run = areacast.run(
-                "case118",
-                out=Path(folder, "run"),
-                areas=8,
-                loads=arguments.loads,
-                hours=168 * arguments.weeks,
-                area={arguments.area: changes},
-                quiet=True,
-                report=False,
-            )
-            assert run is not None
-            first = pd.Timestamp(run.summary["start"]) + pd.Timedelta(weeks=min(8, arguments.weeks / 2))
-            ratios = weighted_over_equal(run, arguments.area, first)
-        print(f"| {label} | {ratios['va_deg']:.2f} | {ratios['vm_pu']:.2f} |", flush=True)
+    given = parser.parse_args()
+    rows = (trial(area, label, given.loads, given.weeks) for area in given.spoilt for label in TRIALS)
+    print_table(["Area", "Its condition", "Angles", "Voltage magnitudes"], rows)
 
 
 if __name__ == "__main__":

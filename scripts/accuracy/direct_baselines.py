@@ -42,7 +42,9 @@ from cases.weather.reader import read_weather
 from scripts.accuracy import direct_models, direct_readings, direct_weather
 from scripts.accuracy.direct_models import MODELS, Settings
 from scripts.accuracy.direct_readings import BusWeather, MeteredLoads, earlier, filled
+from scripts.figures.markdown import print_table
 
+COMPARED = ["Last reading", *MODELS, "Areacast", "Ratio to the better"]
 # "near" serves horizons up to four hours. direct_models.py explains each setting.
 SETTINGS: dict[str, dict[str, Settings]] = {
     "ridge": {
@@ -136,7 +138,6 @@ class ScoredRun:
         self.first = int(meters.index.searchsorted(pd.Timestamp(summary["scored_from"])))
         self.horizons = [int(horizon) for horizon in np.unique(self.loads["horizon"])]
         grid = areacast.load_case(summary["settings"]["case"])
-        self.without_generator = ~self.meters.columns.isin(grid.bus_ids[grid.has_generator])
 
         clock = local_clock(meters.index, summary["timezone"])
         country = summary["settings"]["holidays"]
@@ -214,22 +215,29 @@ def wape(forecast: Floats, true: Floats) -> float:
     return float(np.abs(forecast - true)[known].sum() / np.abs(true[known]).sum())
 
 
-def compare(run: ScoredRun, given: str, cache: Path | None) -> None:
-    for horizon in run.horizons:
-        forecasts = [earlier(filled(run.readings.p_mw), horizon)]
-        forecasts += [run.forecast(model, horizon, run.settings(model, horizon), cache) for model in MODELS]
-        forecasts += [run.column("p_mw", horizon)]
-        true = run.scored(horizon)
-        for label, buses in (("all", slice(None)), ("without generators", run.without_generator)):
-            errors = [wape(forecast[:, buses], true[:, buses]) for forecast in forecasts]
-            cells = " | ".join(f"{error:.3%}" for error in errors)
-            ratio = errors[-1] / min(errors[1:-1])
-            print(
-                f"| {run.folder.name} | {horizon} | {given} | {label} | {cells} | {ratio:.3f} |", flush=True
-            )
+def without_runaways(forecast: Floats, p_mw: Floats, horizon: int) -> Floats:
+    """The last reading replaces a forecast that leaves the range of the past readings by over half of it.
+
+    The baselines work on logarithms, which run away now and then where a load passes through zero.
+    """
+    last = earlier(filled(p_mw), horizon)
+    low, high = np.fmin.accumulate(last), np.fmax.accumulate(last)
+    return np.where(np.abs(forecast - (low + high) / 2) > high - low, last, forecast)
 
 
-def tune(run: ScoredRun, model: str, horizon: int, cache: Path | None) -> None:
+def comparison(run: ScoredRun, horizon: int, cache: Path | None) -> list[str]:
+    """The cells under `COMPARED`. The errors are WAPEs over all load buses."""
+    forecasts = [earlier(filled(run.readings.p_mw), horizon)]
+    for model in MODELS:
+        forecast = run.forecast(model, horizon, run.settings(model, horizon), cache)
+        forecasts.append(without_runaways(forecast, run.readings.p_mw, horizon))
+    last, *baselines, ours = (
+        wape(each, run.scored(horizon)) for each in [*forecasts, run.column("p_mw", horizon)]
+    )
+    return [*(f"{error:.3%}" for error in (last, *baselines, ours)), f"**{ours / min(baselines):.3f}**"]
+
+
+def tune(run: ScoredRun, model: str, horizon: int, cache: Path | None) -> list[object]:
     """Step each setting in turn to its neighbouring choices, for as long as that lowers the error."""
     true = run.scored(horizon)
 
@@ -250,7 +258,7 @@ def tune(run: ScoredRun, model: str, horizon: int, cache: Path | None) -> None:
                 best, least, place = trial, error, place + direction
             if place != start:
                 break
-    print(f"| {run.folder.name} | {horizon} | {model} | {least:.3%} | {best} |", flush=True)
+    return [model, f"{least:.3%}", best]
 
 
 def main() -> None:
@@ -262,27 +270,32 @@ def main() -> None:
     parser.add_argument("--weather-file", help="the baselines' weather, in place of the run's")
     parser.add_argument("--estimated", action="store_true", help="also give them the estimated loads")
     arguments = parser.parse_args()
-    tunes = arguments.tune or arguments.tune_early
-    compared = [
-        "Baselines given",
-        "Load buses",
-        "Last reading",
-        *MODELS,
-        "Areacast",
-        "Ratio to the better baseline",
-    ]
-    header = ["Run", "Horizon", *(["Model", "WAPE", "Settings"] if tunes else compared)]
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for folder in arguments.folders:
-        run = ScoredRun(folder, arguments.weather_file)
-        if not tunes:
-            compare(run, "meters", arguments.cache)
-            if arguments.estimated:
-                compare(run.with_estimates(), "estimates", arguments.cache)
-            continue
-        for horizon in run.horizons:
-            for model in MODELS:
-                tune(run.early() if arguments.tune_early else run, model, horizon, arguments.cache)
+    runs = (ScoredRun(folder, arguments.weather_file) for folder in arguments.folders)
+    if arguments.tune or arguments.tune_early:
+        searches = (
+            [
+                run.folder.name,
+                horizon,
+                *tune(run.early() if arguments.tune_early else run, model, horizon, arguments.cache),
+            ]
+            for run in runs
+            for horizon in run.horizons
+            for model in MODELS
+        )
+        print_table(["Run", "Horizon", "Model", "WAPE", "Settings"], searches)
+        return
+    comparisons = (
+        [
+            run.folder.name,
+            horizon,
+            given,
+            *comparison(run if given == "meters" else run.with_estimates(), horizon, arguments.cache),
+        ]
+        for run in runs
+        for given in (["meters", "estimates"] if arguments.estimated else ["meters"])
+        for horizon in run.horizons
+    )
+    print_table(["Run", "Horizon", "Baselines given", *COMPARED], comparisons)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
-"""How good the probabilities of overloads after outages are, and what they cost.
+"""How good the probabilities of overloads after outages are.
 
-    OMP_NUM_THREADS=1 python -m scripts.accuracy.security scores --world realistic
-    OMP_NUM_THREADS=1 python -m scripts.accuracy.security cost
+    python -m scripts.accuracy.security [--weeks 26 8] [--seed 3]
 
 IEEE 118 runs in 8 areas with every single outage. Each branch is rated at the 90th percentile of its true
 flows after those outages, over the whole run.
@@ -9,7 +8,6 @@ flows after those outages, over the whole run.
 
 import argparse
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,11 +21,12 @@ from areacast.gridrun.setup.inputs import read_inputs
 from areacast.gridrun.sources.simulation.simulator import Simulator
 from areacast.gridrun.sources.simulation.true_outages import TrueOutages
 from cases.arrays import Bools, Floats, Ints
+from scripts.figures.markdown import print_table
 
 CASE = "case118"
+HORIZONS = (1, 24)
 UNSCORED_STEPS = 336
 BANDS = ((0.1, 0.4), (0.6, 0.9))
-MONTH_HOURS = 744
 NAMES = ["outage", "branch"]
 
 
@@ -84,8 +83,7 @@ def scores(out: Path, horizon: int, is_overload: Bools, is_solved: Bools) -> dic
     repeating = (is_overload != np.roll(is_overload, horizon, axis=0))[is_scored].mean()
     found = {
         "Brier score": f"{brier:.4f}",
-        "Repeating": f"{repeating:.4f}",
-        "Ratio": f"{brier / repeating:.2f}",
+        "Over the baseline's": f"**{brier / repeating:.2f}**",
     }
     for low, high in BANDS:
         band = (probability >= low) & (probability <= high)
@@ -97,47 +95,32 @@ def scores(out: Path, horizon: int, is_overload: Bools, is_solved: Bools) -> dic
     return found | {"Without a row": f"{unlisted / overloads.sum():.2%}"}
 
 
-def print_scores(settings: dict[str, Any], folder: Path) -> None:
+def trial(world: str, weeks: int, seed: int) -> Iterator[dict[str, object]]:
+    settings: dict[str, Any] = {"case": CASE, "areas": 8, "world": world, "seed": seed, "hours": 168 * weeks}
     flows = true_flows_mva(settings)
     ratings = ratings_of(flows)
     is_overload, is_solved = flows > np.array(ratings), ~np.isnan(flows[..., 0])
-    areacast.run(**settings, contingencies="all", ratings=ratings, out=folder, quiet=True, report=False)
-    by_horizon = {each: scores(folder, each, is_overload, is_solved) for each in settings["horizons"]}
-    print(pd.DataFrame(by_horizon).T.rename_axis("Horizon").to_string())
-
-
-def print_cost(settings: dict[str, Any], folder: Path, rounds: int = 3) -> None:
-    """The two runs take turns, and each one's least processor time counts."""
-    kinds = {"without": {}, "with": {"contingencies": "all", "ratings": ratings_of(true_flows_mva(settings))}}
-    for report in (False, True):
-        seconds = dict.fromkeys(kinds, np.inf)
-        for turn in range(rounds):
-            for kind, more in kinds.items():
-                began = time.process_time()
-                out = folder / f"{kind}-{report}-{turn}"
-                areacast.run(**settings | more, out=out, quiet=True, report=report)
-                seconds[kind] = min(seconds[kind], time.process_time() - began)
-        print(
-            f"{'With' if report else 'Without'} the report: {seconds['with']:.2f} s with outages and "
-            f"{seconds['without']:.2f} s without, a ratio of {seconds['with'] / seconds['without']:.2f}"
-        )
+    del flows
+    with tempfile.TemporaryDirectory() as out:
+        settings |= {"horizons": HORIZONS, "contingencies": "all", "ratings": ratings}
+        areacast.run(**settings, out=out, quiet=True, report=False)
+        for horizon in HORIZONS:
+            found = scores(Path(out), horizon, is_overload, is_solved)
+            yield {"Weeks": weeks, "World": world.capitalize(), "Hours ahead": horizon, **found}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("what", choices=["scores", "cost"])
-    parser.add_argument("--world", default="ideal", choices=["ideal", "realistic"])
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seed", type=int, default=3)
-    parser.add_argument("--weeks", type=int, default=26, help="for the scores")
+    parser.add_argument("--weeks", type=int, nargs="+", default=[26, 8])
     given = parser.parse_args()
-    settings = {"case": CASE, "areas": 8, "world": given.world, "seed": given.seed}
-    with tempfile.TemporaryDirectory() as folder:
-        if given.what == "scores":
-            print_scores(settings | {"hours": 168 * given.weeks, "horizons": [1, 24]}, Path(folder))
-        else:
-            print_cost(settings | {"hours": MONTH_HOURS}, Path(folder))
+    rows = [
+        row
+        for weeks in given.weeks
+        for world in ("ideal", "realistic")
+        for row in trial(world, weeks, given.seed)
+    ]
+    print_table(list(rows[0]), (list(row.values()) for row in rows))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ import tempfile
 from pathlib import Path
 
 from areacast.gridrun.execution.lending import usual_block
-from scripts.checks.cluster_jobs import checkpoint_mb, print_table, run_to_end
+from scripts.checks.cluster_jobs import checkpoint_mb, run_to_end
+from scripts.figures.markdown import print_table
 
 
 def measure(run: str, ranks: int) -> tuple[object, ...]:
@@ -30,7 +31,6 @@ def measure(run: str, ranks: int) -> tuple[object, ...]:
         hours,
         f"{size_mb:.0f}",
         f"{each_s:.2f}",
-        f"{timings['wall_s']:.0f}",
         *map("{:.1%}".format, shares),
     )
 
@@ -42,7 +42,7 @@ def main() -> None:
     )
     parser.add_argument("--ranks", type=int, default=3)
     given = parser.parse_args()
-    heading = ("Case", "Hours", "Checkpoint, MB", "Checkpoint, s", "Run, s", "Share", "Share of a long run")
+    heading = ("Case", "Hours", "Checkpoint, MB", "Checkpoint, s", "Share of this run", "Share of a long run")
     print_table(heading, (measure(run, given.ranks) for run in given.runs))
 
 

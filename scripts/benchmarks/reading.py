@@ -17,6 +17,7 @@ from pyarrow import csv
 from cases.loads.reader import read_loads
 from cases.measurements.reader import read_measurements
 from cases.measurements.table import KINDS
+from scripts.figures.markdown import print_table
 
 HOURS = pd.date_range("2023-01-01", periods=8760, freq="h", tz="UTC")
 Reader = Callable[[Path], object]
@@ -63,12 +64,17 @@ def cpu_seconds(read: Reader, path: Path) -> float:
 
 
 def main() -> None:
-    print("| File | MB | Areacast, CPU s | pandas, cells only, CPU s |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table"
-        for name, *readers in files(path):
-            ours, theirs = (cpu_seconds(read, path) for read in readers)
-            print(f"| {name} | {path.stat().st_size / 1e6:.0f} | {ours:.2f} | {theirs:.2f} |", flush=True)
+        rows = (
+            [
+                name,
+                f"{path.stat().st_size / 1e6:.0f}",
+                *(f"{cpu_seconds(read, path):.2f}" for read in readers),
+            ]
+            for name, *readers in files(path)
+        )
+        print_table(["File", "MB", "Areacast, CPU s", "pandas, cells only, CPU s"], rows)
 
 
 if __name__ == "__main__":

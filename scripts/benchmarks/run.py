@@ -1,9 +1,9 @@
 """The speed and memory of whole runs, with default settings, on an otherwise idle machine.
 
-    python -m scripts.benchmarks.run [--only pandapower speedup size release] [--release CHECKOUT]
+    python -m scripts.benchmarks.run {year,compiling,speedup,size} [--release CHECKOUT]
 
 Wall times are those of the whole command, from the start of Python to the written report. Kernels are
-compiled beforehand. CHECKOUT is a clone at the commit of an earlier release, to compare with.
+compiled beforehand. CHECKOUT is a clone at the commit of an earlier release, for `year` and `compiling`.
 """
 
 import argparse
@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,10 @@ import areacast
 from areacast.parallel.launcher import launcher_command
 from cases.arrays import Floats
 from cases.tabular.names import counted
+from scripts.figures.markdown import print_table
 
 YEAR_HOURS = 8784
-TRIALS = 3
+TRIALS = 5
 
 
 def timed(case: str, ranks: int, *words: object, **variables: str) -> tuple[float, Mapping[str, Any]]:
@@ -84,35 +85,36 @@ def pandapower_hour_s(hours: int = 40) -> float:
     return float(np.median(seconds[1:]))
 
 
-def against_pandapower() -> None:
-    theirs, (ours, _) = pandapower_hour_s(), timed("case118", 3, "--areas", 8)
-    print("| A year of IEEE 118 | Seconds |\n|---|---|")
-    print(f"| pandapower, projected from {theirs:.4f} s an hour | {theirs * YEAR_HOURS:.0f} |")
-    print(f"| Areacast, 3 ranks | {ours:.1f} |\n| Ratio | {theirs * YEAR_HOURS / ours:.1f} |\n", flush=True)
+def both_s(checkout: Path, cache: Path, ranks: int, *words: object) -> Floats:
+    """IEEE 118 by that release and by this one. They take turns, so a slow spell falls on both."""
+    theirs = {"PYTHONPATH": str(checkout.resolve()), "NUMBA_CACHE_DIR": str(cache / "theirs")}
+    ours = {"NUMBA_CACHE_DIR": str(cache / "ours")}
+    return np.array([timed("case118", ranks, "--areas", 8, *words, **each)[0] for each in (theirs, ours)])
 
 
-def against_release(checkout: Path) -> None:
-    """The two take turns, so that a change in the machine's speed falls on both."""
-    print("| IEEE 118 | That release, s | Now, s | Ratio |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
+def year(checkout: Path) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        both_s(checkout, Path(cache), 3)
+        release_s, ours_s = np.median([both_s(checkout, Path(cache), 3) for _ in range(TRIALS)], axis=0)
+    realistic = (timed("case118", 3, "--areas", 8, "--world", "realistic")[0] for _ in range(TRIALS))
+    seconds = {
+        "Areacast": ours_s,
+        "Areacast, realistic world": np.median(list(realistic)),
+        "The first release": release_s,
+        "pandapower's `runpp` and `estimate` alone, projected": pandapower_hour_s() * YEAR_HOURS,
+    }
+    rows = ([label, f"{each:.1f}", f"{ours_s / each:.3f}"] for label, each in seconds.items())
+    print_table(["IEEE 118, on 3 ranks", "Seconds", "The first row over this"], rows)
 
-        def both(cache: str, ranks: int, *words: object) -> Floats:
-            environments = [{"PYTHONPATH": str(checkout.resolve())}, {}]
-            for number, environment in enumerate(environments):
-                environment["NUMBA_CACHE_DIR"] = str(Path(folder, f"{cache}-{number}"))
-            return np.array([timed("case118", ranks, "--areas", 8, *words, **env)[0] for env in environments])
 
-        def show(label: str, seconds: Floats) -> None:
-            print(
-                f"| {label} | {seconds[0]:.1f} | {seconds[1]:.1f} | {seconds[1] / seconds[0]:.2f} |",
-                flush=True,
-            )
+def compiling(checkout: Path) -> None:
+    def row(ranks: int) -> list[str]:
+        with tempfile.TemporaryDirectory() as cache:
+            first, second = (both_s(checkout, Path(cache), ranks, "--hours", 336) for _ in range(2))
+        release_s, ours_s = first - second
+        return [counted(ranks, "rank"), f"{release_s:.1f}", f"{ours_s:.1f}", f"{ours_s / release_s:.2f}"]
 
-        for ranks in (1, 3):
-            first, second = (both(str(ranks), ranks, "--hours", 336) for _ in range(2))
-            show(f"Compiling on first use, {counted(ranks, 'rank')}", first - second)
-        show("A year, 3 ranks", np.median([both("3", 3) for _ in range(TRIALS)], axis=0))
-    print()
+    print_table(["Compiling for IEEE 118", "The first release, s", "This one, s", "Ratio"], map(row, (1, 3)))
 
 
 def speedup() -> None:
@@ -125,41 +127,41 @@ def speedup() -> None:
         with ThreadPoolExecutor(2) as pool:
             return np.asarray(np.max(list(pool.map(measure, (1, 1))), axis=0) / 2)
 
-    trials = [[measure(1), measure(3), measure(5), two_at_once()] for _ in range(TRIALS)]
-    seconds, labels = (
-        np.median(np.array(trials), axis=0),
-        ("1 rank", "3 ranks", "5 ranks", "Two runs at once"),
+    trials = [[measure(1), measure(3), two_at_once()] for _ in range(TRIALS)]
+    seconds, labels = np.median(np.array(trials), axis=0), ("1 rank", "3 ranks", "Two runs at once")
+    rows = (
+        [label, f"{wall_s:.1f}", f"{wall:.2f}", f"{loop_s:.1f}", f"{loop:.2f}"]
+        for label, (wall_s, loop_s), (wall, loop) in zip(labels, seconds, seconds[0] / seconds, strict=True)
     )
-    print("| A year of IEEE 300 | Wall, s | Speedup | Loop alone, s | Its speedup |\n|---|---|---|---|---|")
-    for label, (wall_s, loop_s), (wall, loop) in zip(labels, seconds, seconds[0] / seconds, strict=True):
-        print(f"| {label} | {wall_s:.1f} | {wall:.2f} | {loop_s:.1f} | {loop:.2f} |")
-    print(flush=True)
+    print_table(["A year of IEEE 300", "Wall, s", "Speedup", "Loop alone, s", "Its speedup"], rows)
 
 
 def size() -> None:
-    print("| Case, 3 ranks | Areas | Hours | Wall, s | Compute per bus and hour, µs | Largest rank, MB |")
-    print("|---|---|---|---|---|---|")
-    for buses, areas, hours in ((300, 16, 672), (300, 16, 4032), (1354, 32, 672), (9241, 64, 672)):
-        case = f"case{buses}" + "pegase" * (buses > 300)
-        wall, timings = timed(case, 3, "--areas", areas, "--hours", hours)
-        each = 1e6 * sum(rank["compute_s"] for rank in timings["ranks"]) / (buses * hours)
-        memory = max(rank["peak_memory_mb"] for rank in timings["ranks"])
-        print(f"| {case} | {areas} | {hours:,} | {wall:.1f} | {each:.1f} | {memory:,.0f} |", flush=True)
+    def rows() -> Iterator[list[object]]:
+        for buses, areas, hours in ((300, 16, 672), (300, 16, 4032), (1354, 32, 672), (9241, 64, 672)):
+            case = f"case{buses}" + "pegase" * (buses > 300)
+            wall, timings = timed(case, 3, "--areas", areas, "--hours", hours)
+            each = 1e6 * sum(rank["compute_s"] for rank in timings["ranks"]) / (buses * hours)
+            memory = max(rank["peak_memory_mb"] for rank in timings["ranks"])
+            yield [case, areas, f"{hours:,}", f"{wall:.1f}", f"{each:.1f}", f"{memory:,.0f}"]
+
+    measured = ["Wall, s", "Compute per bus and hour, µs", "Largest rank, MB"]
+    print_table(["Case, 3 ranks", "Areas", "Hours", *measured], rows())
 
 
 def main() -> None:
-    parts = {"pandapower": against_pandapower, "speedup": speedup, "size": size}
+    comparisons, others = {"year": year, "compiling": compiling}, {"speedup": speedup, "size": size}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", nargs="+", choices=[*parts, "release"], default=[*parts, "release"])
+    parser.add_argument("what", choices=[*comparisons, *others])
     parser.add_argument("--release", type=Path, metavar="CHECKOUT")
     given = parser.parse_args()
-    if given.release:
-        parts["release"] = lambda: against_release(given.release)
-    elif given.only == ["release"]:
+    if given.what in others:
+        timed("case118", 1, "--hours", 336)  # This compiles the kernels.
+        others[given.what]()
+    elif given.release:
+        comparisons[given.what](given.release)
+    else:
         parser.error("give --release CHECKOUT")
-    timed("case118", 1, "--hours", 240)
-    for name in (name for name in given.only if name in parts):
-        parts[name]()
 
 
 if __name__ == "__main__":

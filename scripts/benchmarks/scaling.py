@@ -16,7 +16,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from areacast.parallel.launcher import launcher_command
-from scripts.checks.cluster_jobs import Job, print_table
+from scripts.checks.cluster_jobs import Job
+from scripts.figures.markdown import print_table
 
 HOURS = (336, 1344)
 TRIALS = 3  # A rank's start-up takes several times as long as those steps, and so makes one trial noisy.

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 from areas.learning.svr import OnlineSvr
 from cases.arrays import Floats
 from cases.bundled import texas_loads
+from scripts.figures.markdown import print_table
 
 WINDOW, UPDATES, REFIT_EVERY = 336, 1000, 50
 LAGS = (1, 2, 3, 24, 25, 48, 168, 169)
@@ -80,12 +81,17 @@ def main() -> None:
     x, y = lagged_loads()
     header = ["Kernel", "C", "Tube", "Update (µs)", "Refit (µs)", "Ratio", "100 predictions (µs)"]
     header += ["Fallbacks", "Largest difference", "In double precision"]
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for kernel, degree in KERNELS:
-        for c, tube in C_AND_TUBE:
-            name = "RBF" if kernel == "rbf" else f"degree {degree}"
-            cells = measure(x, y, c, tube, kernel=kernel, degree=degree)
-            print(f"| {name} | {c:g} | {tube:g} | {' | '.join(cells)} |", flush=True)
+    rows = (
+        [
+            "RBF" if kernel == "rbf" else f"degree {degree}",
+            f"{c:g}",
+            tube,
+            *measure(x, y, c, tube, kernel=kernel, degree=degree),
+        ]
+        for kernel, degree in KERNELS
+        for c, tube in C_AND_TUBE
+    )
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from areacast.parallel.launcher import launcher_command
+from scripts.figures.markdown import print_table
 
 TOLERANCE = 1e-4
 RANK_VARIABLES = (b"OMPI_COMM_WORLD_RANK", b"PMI_RANK", b"PMI_ID", b"PMIX_RANK")
@@ -147,7 +148,7 @@ def largest_difference(out: Path, reference: Path, tolerance: float = TOLERANCE)
     return largest
 
 
-def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"| {' | '.join(heading)} |\n|{'---|' * len(heading)}", flush=True)
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
+def print_trials(trials: Iterable[tuple[str, str]]) -> None:
+    """Each trial has a description and an outcome."""
+    launcher = "Open MPI" if "--oversubscribe" in launcher_command(2) else "MPICH"
+    print_table(["MPI", "Trial", "Outcome"], ([launcher, *trial] for trial in trials))

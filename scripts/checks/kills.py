@@ -12,6 +12,7 @@ import os
 import random
 import shutil
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ from scripts.checks.cluster_jobs import (
     Job,
     is_writing_checkpoint,
     largest_difference,
-    print_table,
+    print_trials,
     read_tables,
     run_command,
     run_to_end,
@@ -36,7 +37,7 @@ MOMENTS = ("at start-up", "in a checkpoint", "in the loop", "as it resumes", "in
 
 
 class Kill(NamedTuple):
-    """One row of the printed table."""
+    """One line of the log."""
 
     number: int
     ranks: int
@@ -114,23 +115,18 @@ def main() -> None:
         whole, out, began = Path(name, "whole"), Path(name, "killed"), time.monotonic()
         loop_s = run_to_end(whole, *options, "--hours", given.hours)["timings"]["loop_s"]
         start_s = time.monotonic() - began - loop_s
-        heading = (
-            "Kill",
-            "Ranks",
-            "Victim",
-            "Moment",
-            "Steps saved",
-            "Left half a checkpoint",
-            "Gone after, s",
-        )
+        made, difference = list[Kill](), 0.0
         for done in range(0, given.kills, KILLS_OF_A_RUN):
             count, seed = min(KILLS_OF_A_RUN, given.kills - done), given.seed + done
-            print_table(heading, kills(out, options, given.hours, count, seed, given.most_ranks, start_s))
+            for kill in kills(out, options, given.hours, count, seed, given.most_ranks, start_s):
+                print(kill, file=sys.stderr, flush=True)
+                made.append(kill)
             run_to_end(out, "--resume", *options, "--hours", given.hours, "--block", 168)
-            print(
-                f"\nAll tables have the same rows. Largest difference: {largest_difference(out, whole):.1e}\n"
-            )
+            difference = max(difference, largest_difference(out, whole))
             shutil.rmtree(out)
+    halves = sum(kill.left_half_a_checkpoint for kill in made)
+    trial = f"{len(made)} kills on 1 to {given.most_ranks} ranks, of which {halves} left half a checkpoint"
+    print_trials([(trial, f"the same rows; largest difference {difference:.1g}")])
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 
 from areacast.parallel.job import job
 from areacast.parallel.launcher import current_launch, launcher_command
+from scripts.checks.cluster_jobs import print_trials
 
 NUMBERS = 2**28 + 2**20
 
@@ -23,7 +24,7 @@ def main() -> None:
         if transport.rank == 1:
             transport.send(0, "numbers", np.arange(NUMBERS, dtype=float))
         elif np.array_equal(transport.receive(1, "numbers"), np.arange(NUMBERS, dtype=float)):
-            print(f"{8 * NUMBERS / 2**30:.3f} GiB arrived intact")
+            print_trials([(f"One message of {8 * NUMBERS / 2**30:.3f} GiB", "intact")])
         else:
             raise AssertionError("the numbers changed on the way")
 

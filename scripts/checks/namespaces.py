@@ -1,11 +1,12 @@
 """Run across three hosts over TCP, cut one off, and resume.
 
-    sudo python -m scripts.checks.namespaces
+    sudo python -m scripts.checks.namespaces [--only-run]
 
 The hosts are network namespaces, joined to each other and to nothing else. It needs iproute2. On the second
 and third host an empty folder hides the input and the results, as if there were no shared file system.
 """
 
+import argparse
 import json
 import os
 import re
@@ -23,7 +24,7 @@ from scripts.checks.cluster_jobs import (
     AREACAST,
     Job,
     largest_difference,
-    print_table,
+    print_trials,
     run_command,
     run_to_end,
     summary_of,
@@ -100,7 +101,7 @@ def finish(job: Job) -> None:
             raise RuntimeError(f"the run failed:\n{job.output()}")
 
 
-def trials(folder: Path) -> Iterator[tuple[str, str]]:
+def trials(folder: Path, only_run: bool) -> Iterator[tuple[str, str]]:
     files, shell = folder / "files", folder / "ssh"
     files.mkdir()
     shell.write_text(REMOTE_SHELL.format(prefix=PREFIX, files=files))
@@ -114,7 +115,10 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
     if sent < 1e6:
         raise AssertionError("the messages did not cross the network")
     difference = largest_difference(files / "three", files / "one")
-    yield "Three hosts", f"the third sent {sent / 1e6:.0f} MB; largest difference {difference:.1e}"
+    yield (
+        "Three hosts over TCP, two of them without the files",
+        f"the third sent {sent / 1e6:.0f} MB; largest difference {difference:.1g}",
+    )
 
     # With a single area, the third host is lent steps, and its tables must go through rank 0.
     one_area = [*options, "--areas", 1]
@@ -124,7 +128,7 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
         raise AssertionError("the third host was lent no steps")
     yield (
         "The third is lent steps",
-        f"largest difference {largest_difference(files / 'lent', files / 'unlent'):.1e}",
+        f"largest difference {largest_difference(files / 'lent', files / 'unlent'):.1g}",
     )
 
     out = files / "cut"
@@ -134,8 +138,10 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
         yield f"The third is cut off, with --timeout {TIMEOUT_S}", cut_off_third_host(job)
 
     finish(across_hosts(shell, run_command(out, "--resume", "--block", 168)))
-    yield "Resumed", f"largest difference {largest_difference(out, files / 'one'):.1e}"
+    yield "Resumed", f"largest difference {largest_difference(out, files / 'one'):.1g}"
 
+    if only_run:
+        return
     out = files / "back-test"
     options = [files / "loads.csv", "--test-from", "2016-02-01", "--timeout", TIMEOUT_S, "--out", out]
     with across_hosts(shell, [*AREACAST, "forecast", *map(str, options)]) as job:
@@ -144,11 +150,14 @@ def trials(folder: Path) -> Iterator[tuple[str, str]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only-run", action="store_true", help="leave out the load forecast")
+    given = parser.parse_args()
     if os.geteuid() or not shutil.which("ip"):
         raise SystemExit("this check needs root and iproute2")
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         make_hosts(stack)
-        print_table(("Trial", "Outcome"), trials(Path(name)))
+        print_trials(trials(Path(name), given.only_run))
 
 
 if __name__ == "__main__":

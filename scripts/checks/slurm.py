@@ -22,11 +22,11 @@ from pathlib import Path
 from scripts.checks.cluster_jobs import (
     Job,
     largest_difference,
-    print_table,
     run_to_end,
     summary_of,
     wait_until,
 )
+from scripts.figures.markdown import print_table
 
 JOBS = Path(__file__).resolve().parents[1] / "slurm"
 RUN = ["case14", "--areas", "4", "--hours", "2016", "--no-report"]
@@ -123,21 +123,21 @@ def interruptions() -> Iterator[tuple[str, str]]:
     await_rows(job, out, 0)
     output_of("sbatch", "--partition=high", "--ntasks=3", "--wrap", "sleep 1")
     saved = await_checkpoint(out, 0)
-    yield "Pre-empted by a job of higher priority", f"saved step {saved}, and was requeued"
+    yield "Pre-empted by a job of higher priority", "saved, and was requeued"
 
     await_rows(job, out, 1)
     output_of("scancel", "--signal=TERM", job)  # This is what --signal=TERM@120 sends.
     saved = await_checkpoint(out, saved)
-    yield "The warning before the time limit", f"saved step {saved}, and requeued itself"
+    yield "The warning before the time limit", "saved, and requeued itself"
 
     await_rows(job, out, 2)
     output_of("scancel", job)
-    saved = await_checkpoint(out, saved)
+    await_checkpoint(out, saved)
     await_end(job, "CANCELLED")
-    yield "scancel", f"saved step {saved}, and stayed cancelled"
+    yield "scancel", "saved, and stayed cancelled"
 
     await_end(output_of(*submit, "--block", 168), "COMPLETED")
-    yield "Submitted again", f"finished; largest difference {largest_difference(out, whole):.1e}"
+    yield "Submitted again", f"finished; largest difference {largest_difference(out, whole):.1g}"
 
 
 def sweep() -> Iterator[tuple[str, str]]:
@@ -160,7 +160,7 @@ def repeats() -> Iterator[tuple[str, str]]:
     if job_field(job, "Restarts") != "1" or summary_of(out)["repeats"] != summary_of(whole)["repeats"]:
         raise AssertionError("the Monte Carlo job was not requeued, or its scores changed")
     difference = largest_difference(out, whole)
-    yield "--repeats, warned of the time limit", f"requeued itself; largest difference {difference:.1e}"
+    yield "--repeats, warned of the time limit", f"requeued itself; largest difference {difference:.1g}"
 
 
 def in_terminal(*command: str, typed: str = "") -> str:
@@ -189,7 +189,7 @@ def sessions() -> Iterator[tuple[str, str]]:
     ):
         if expected not in (shown := in_terminal("bash", typed=f"{line}; exit\n")):
             raise AssertionError(f"{line} failed in an interactive shell:\n{shown}")
-        yield f"At the prompt of srun --pty: {line.split(';')[0]}", expected
+        yield f"At the prompt of `srun --pty`: `{line.split(';')[0]}`", "works"
     if "3 ranks on" not in (shown := in_terminal("areacast", "doctor")):
         raise AssertionError(f"srun --pty areacast was not one job:\n{shown}")
     yield "srun --pty areacast doctor", "one job of three ranks"
@@ -220,8 +220,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         os.chdir(folder)
         start_cluster(Path(folder), stack)
-        print(output_of("sinfo", "--version"), end="\n\n")
-        print_table(("Trial", "Outcome"), (row for name in given.only for row in trials[name]()))
+        heading = (f"Under {output_of('sinfo', '--version')}, with {given.mpi}", "Outcome")
+        print_table(heading, (row for name in given.only for row in trials[name]()))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import argparse
 import os
 import random
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -28,12 +29,12 @@ from scripts.checks.cluster_jobs import (
     Job,
     is_writing_checkpoint,
     largest_difference,
-    print_table,
     read_tables,
     run_to_end,
     summary_of,
     wait_until,
 )
+from scripts.figures.markdown import print_table
 
 # The areas of a watch have room for every possible meter. That changes the rounding of the intervals.
 WATCH_TOLERANCE = 1e-3
@@ -41,7 +42,7 @@ MOMENTS = ("as a file arrives", "in a step", "in a checkpoint", "as it starts", 
 
 
 class WatchKill(NamedTuple):
-    """One row of the printed table."""
+    """One line of the log."""
 
     number: int
     ranks: int
@@ -157,45 +158,36 @@ def resident_mb(job: Job) -> float:
     )
 
 
-def measure_delay(trial: WatchTrial, scans: int) -> None:
+def delay_findings(trial: WatchTrial, scans: int) -> Iterator[tuple[str, str]]:
     files = list(trial.files(1))
     history = len(files) - scans
     for day in range(0, history, 24):
         pieces = [content.split(b"\n", 1)[1] for content in files[day + 1 : min(day + 24, history)]]
         trial.deliver(day, b"".join([files[day], *pieces]))
-    before, began = os.times().children_user + os.times().children_system, time.monotonic()
+    began = time.monotonic()
     run_to_end(trial.folder / "run", *trial.options, "--measurements", trial.inbox)
-    run_s = time.monotonic() - began, os.times().children_user + os.times().children_system - before
-    began, delays, costs = time.monotonic(), [], []
+    run_s = time.monotonic() - began
+    began, delays = time.monotonic(), []
     with Job(trial.command()) as job:
         job.await_steps(trial.out, history)
-        watch_s = time.monotonic() - began, processor_s(job)
-        print_table(
-            (f"{history:,} steps of history", "Wall, s", "CPU, s"),
-            [
-                (name, f"{wall:.1f}", f"{cpu:.1f}")
-                for name, (wall, cpu) in (("run", run_s), ("watch", watch_s))
-            ],
+        yield (
+            f"Learning from {history // 24} days of daily files, realistic world",
+            f"{time.monotonic() - began:.1f} s, against {run_s:.1f} s for `run`",
         )
         for step in range(history, len(files)):
             time.sleep(0.3 + random.random() / 10)
-            began, before = time.monotonic(), processor_s(job)
+            began = time.monotonic()
             trial.deliver(step, files[step])
             job.await_steps(trial.out, step + 1)
             delays.append(time.monotonic() - began)
-            costs.append(processor_s(job) - before)
         before = processor_s(job)
         time.sleep(10)
         idle_percent = 10 * (processor_s(job) - before)
-    print()
-    print_table(
-        (f"From file to forecasts, {scans} scans", "Median", "Longest"),
-        [
-            (name, f"{np.median(each):.2f}", f"{max(each):.2f}")
-            for name, each in (("Wall, s", delays), ("CPU, s", costs))
-        ],
+    yield (
+        f"From a scan's file to its forecasts on disk, over the next {scans} scans",
+        f"{np.median(delays):.2f} s in the median, and {max(delays):.2f} s at most",
     )
-    print(f"\nIdle, it takes {idle_percent:.1f}% of a core.")
+    yield "Waiting for files", f"{idle_percent:.0f}% of a core"
 
 
 def memory_by_day(trial: WatchTrial) -> Iterator[tuple[float, float, int]]:
@@ -208,6 +200,27 @@ def memory_by_day(trial: WatchTrial) -> Iterator[tuple[float, float, int]]:
             files = sum(len(names) for _, _, names in os.walk(trial.out))
             yield resident_mb(job), (now := processor_s(job)) - before, files
             before = now
+
+
+def memory_findings(trial: WatchTrial) -> Iterator[tuple[str, str]]:
+    days = pd.DataFrame(memory_by_day(trial), columns=["mb", "cpu_s", "files"])
+    periods = days.groupby(days.index // 28).agg({"mb": "max", "cpu_s": "median"})
+    for label, column, style in (
+        (f"Most memory over {len(days)} days of the ideal world, without the report", "mb", "{:.0f} MB"),
+        ("Median CPU time for one of those days", "cpu_s", "{:.2f} s"),
+    ):
+        first, last, most = map(style.format, (*periods[column].iloc[[0, -1]], periods[column].max()))
+        yield label, f"{first} in the first four weeks, {last} in the last four, and {most} in the worst"
+    yield "Files in the folder after those days", f"{days['files'].iloc[-1]:,}"
+
+
+def kill_findings(trial: WatchTrial, count: int, most_ranks: int, seed: int) -> Iterator[tuple[str, str]]:
+    for kill in kills(trial, count, most_ranks, seed):
+        print(kill, file=sys.stderr, flush=True)
+    yield (
+        f"{trial.options[0]}, fed day by day, and killed {count} times on 1 to {most_ranks} ranks",
+        f"The rows of one `run`; largest difference {trial.difference_from_a_run():.1g}",
+    )
 
 
 def main() -> None:
@@ -229,20 +242,12 @@ def main() -> None:
     world = "ideal" if given.what == "memory" else "realistic"
     with tempfile.TemporaryDirectory() as name:
         trial = WatchTrial(Path(name), given.case or case, given.areas or areas, days, world)
-        if given.what == "kills":
-            rows = kills(trial, given.kills, given.most_ranks, given.seed)
-            print_table(("Kill", "Ranks", "Moment", "Steps done", "Steps saved"), rows)
-            difference = trial.difference_from_a_run()
-            print(f"\nAll tables have the rows of one run. Largest difference: {difference:.1e}")
-        elif given.what == "delay":
-            measure_delay(trial, given.scans)
-        else:
-            table = pd.DataFrame(memory_by_day(trial), columns=["mb", "cpu_s", "files"])
-            periods = table.groupby(table.index // 28).agg({"mb": "max", "cpu_s": "median", "files": "max"})
-            heading = ("Four weeks", "Most memory, MB", "CPU s a day, median", "Files")
-            print_table(
-                heading, [(n + 1, f"{mb:.0f}", f"{s:.2f}", files) for n, mb, s, files in periods.itertuples()]
-            )
+        findings = {
+            "kills": kill_findings(trial, given.kills, given.most_ranks, given.seed),
+            "delay": delay_findings(trial, given.scans),
+            "memory": memory_findings(trial),
+        }
+        print_table(("What", "Measured"), findings[given.what])
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Injections are exact. Each boundary phasor and each tie line's current is read o
 """
 
 import argparse
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from areacast.benchmark.flow_timing import SolvedHours
 from areas.powerflow.subsystem import References, Subsystem
 from cases.arrays import Complexes, Floats
 from coordinator.planning.plan import Plan, make_plan
+from scripts.figures.markdown import print_table
 
 MAGNITUDE_NOISE, ANGLE_NOISE = 1e-3, 5e-4
 HOURS = 1000
@@ -58,16 +60,19 @@ def cell(error: Floats) -> str:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["case118", "case300"])
-    print(f"| Case | Areas | Noise | {' | '.join(METHODS)} |\n{'| --- ' * (3 + len(METHODS))}|")
-    for name in parser.parse_args().cases:
+def rows(cases: list[str]) -> Iterator[list[object]]:
+    for name in cases:
         grid = areacast.load_case(name)
         series, plan = SolvedHours(grid, HOURS), make_plan(grid)
         for scale in (0, 0.1, 1):
             cells = [cell(errors(series, plan, scale, *method)) for method in METHODS.values()]
-            print(f"| {name} | {plan.areas} | × {scale} | {' | '.join(cells)} |")
+            yield [name, plan.areas, f"× {scale}", *cells]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["case118", "case300"])
+    print_table(["Case", "Areas", "Noise", *METHODS], rows(parser.parse_args().cases))
 
 
 if __name__ == "__main__":

@@ -9,10 +9,12 @@ import json
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 
 import networkx as nx
 
 from cases import bundled
+from scripts.figures.markdown import print_table
 
 # For each case and number of areas, the thesis gives the largest area and the number of PMUs, first for the
 # spectral and then for the multilevel method.
@@ -46,24 +48,19 @@ def checked_plan(case: str, areas: int, *options: str) -> tuple[list[int], int, 
     return [len(area) for area in plan["areas"]], len(pmus), seconds
 
 
-def main() -> None:
-    print(
-        "| Case | Areas | Method | Thesis | Same method here | `fewest-pmus` | Its smallest area | Seconds |"
-    )
-    print("|---|--:|---|--:|--:|--:|--:|--:|")
-    met = fewer = 0
-    for (case, areas), rows in THESIS.items():
-        for method, (limit, thesis_pmus) in zip(("spectral", "multilevel"), rows, strict=True):
+def rows() -> Iterator[list[object]]:
+    for (case, areas), thesis in THESIS.items():
+        for method, (limit, thesis_pmus) in zip(("spectral", "multilevel"), thesis, strict=True):
             plain_sizes, plain_pmus, _ = checked_plan(case, areas, "--partitioner", method)
             sizes, pmus, seconds = checked_plan(case, areas, "--max-size", str(limit))
-            met += max(sizes) <= limit and pmus <= thesis_pmus
-            fewer += max(sizes) <= limit and pmus < thesis_pmus
-            print(
-                f"| {case} | {areas} | {method} | {limit}, {thesis_pmus} | {max(plain_sizes)}, {plain_pmus} "
-                f"| {max(sizes)}, {pmus} | {min(sizes)} | {seconds:.1f} |",
-                flush=True,
-            )
-    print(f"\n{met} of {2 * len(THESIS)} rows are met, {fewer} with fewer PMUs.")
+            plans = f"{limit}, {thesis_pmus}", f"{max(plain_sizes)}, {plain_pmus}", f"{max(sizes)}, {pmus}"
+            yield [case, areas, method, *plans, min(sizes), f"{seconds:.1f}"]
+
+
+def main() -> None:
+    checked_plan("case14", 2)  # This compiles the search.
+    plans = ["Thesis", "Same method here", "`fewest-pmus`", "Its smallest area", "Seconds"]
+    print_table(["Case", "Areas", "Method", *plans], rows())
 
 
 if __name__ == "__main__":

@@ -70,6 +70,11 @@ def test_a_baseline_gains_from_its_place_s_weather_and_uses_no_later_issue(scrip
         assert (edited[24] != plain[24]).all()
 
 
+def test_only_a_runaway_baseline_gives_way_to_the_last_reading(script):
+    p_mw, forecast = np.array([[2.0, 4, 3, 3, 3, 900]]).T, np.array([[np.nan, 2, 4.9, 5.1, 1.1, 900]]).T
+    assert script.without_runaways(forecast, p_mw, 1)[1:, 0].tolist() == [2, 4.9, 3, 1.1, 3]
+
+
 def test_the_weather_s_errors_have_their_size_and_memory_and_differ_by_place():
     times = pd.date_range("2021-01-01", periods=20_000, freq="3h")
     rows = pd.DataFrame({"time": times.repeat(2), "place": ["a", "b"] * len(times), "temperature": 10.0})

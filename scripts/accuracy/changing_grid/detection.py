@@ -1,12 +1,13 @@
 """How many unreported outages are named, and how many events are named where there are none.
 
-    python -m scripts.accuracy.changing_grid.detection outages [--silent] [--seed 0] [CASE ...]
-    python -m scripts.accuracy.changing_grid.detection quiet-year [--seed 0] [CASE ...]
+    python -m scripts.accuracy.changing_grid.detection [--silent] [--seed 5] [CASE ...]
 
-The outages follow each other in one run. With --silent, an open branch's own meters give no readings.
+The outages follow each other in one run. With --silent, an open branch's own meters give no readings. The
+quiet year has no change, but 2% wrong and 5% missing readings.
 """
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import pandas as pd
 from scripts.accuracy.changing_grid.meters import Metering, measure
 from scripts.accuracy.changing_grid.ratios import forecast, pmu_buses
 from scripts.accuracy.changing_grid.true_grid import Departures, Outage, Truth, simulate
+from scripts.figures.markdown import print_table
 
 AREAS = {"case14": 4, "case118": 8, "case300": 16}
 FIRST_HOUR, EVERY_HOURS, OUTAGE_HOURS = 96, 9, 4
@@ -61,37 +63,39 @@ def missed(outages: list[Outage], named: set[tuple[int, int, float]]) -> list[Ou
     ]
 
 
+def outage_trial(case: str, seed: int, is_silent: bool, out: Path) -> list[object]:
+    outages, truth = random_outages(case, 200, seed)
+    measurements = measure(truth, pmu_buses(case, AREAS[case]), Metering(seed=seed))
+    if is_silent:
+        measurements = without_meters_of_open_branches(measurements, truth)
+    named = inferred_statuses(forecast(case, measurements, out, areas=AREAS[case]).events, truth)
+    wrongly = sum(not value and truth.closed[hour, branch - 1] for hour, branch, value in named)
+    return [len(outages), len(outages) - len(missed(outages, named)), wrongly]
+
+
+def quiet_year(case: str, seed: int, out: Path) -> list[object]:
+    truth = simulate(case, 8760, Departures(seed=seed))
+    measurements = measure(truth, pmu_buses(case, AREAS[case]), Metering(wrong=0.02, missing=0.05, seed=seed))
+    run = forecast(case, measurements, out, areas=AREAS[case], tables="none")
+    if len(run.events):
+        print(run.events.head(20), file=sys.stderr)
+    return [len(run.events), len(run.summary["suspects"]), len(run.summary["misfits"])]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("trial", choices=["outages", "quiet-year"])
-    parser.add_argument("cases", nargs="*", metavar="CASE")
+    parser.add_argument("cases", nargs="*", metavar="CASE", default=list(AREAS))
     parser.add_argument("--silent", action="store_true")
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_intermixed_args()
-    for case in arguments.cases or AREAS:
-        pmus, seed = pmu_buses(case, AREAS[case]), arguments.seed
+    parser.add_argument("--seed", type=int, default=5)
+    given = parser.parse_args()
+
+    def row(case: str) -> list[object]:
         with tempfile.TemporaryDirectory() as folder:
-            if arguments.trial == "quiet-year":
-                truth = simulate(case, 8760, Departures(seed=seed))
-                measurements = measure(truth, pmus, Metering(wrong=0.02, missing=0.05, seed=seed))
-                run = forecast(case, measurements, Path(folder, "run"), areas=AREAS[case])
-                counts = {name: len(run.summary[name]) for name in ("suspects", "misfits")}
-                print(f"{case}: {len(run.events)} false events, {counts}\n{run.events.head(20)}", flush=True)
-                continue
-            outages, truth = random_outages(case, 200, seed)
-            measurements = measure(truth, pmus, Metering(seed=seed))
-            if arguments.silent:
-                measurements = without_meters_of_open_branches(measurements, truth)
-            named = inferred_statuses(
-                forecast(case, measurements, Path(folder, "run"), areas=AREAS[case]).events, truth
-            )
-            lost = [each.branch for each in missed(outages, named)]
-            wrongly = sum(not value and truth.closed[hour, branch - 1] for hour, branch, value in named)
-            print(
-                f"{case}: {len(outages) - len(lost)} of {len(outages)} named; missed {lost}; "
-                f"{wrongly} closed branches taken for open",
-                flush=True,
-            )
+            found = outage_trial(case, given.seed, given.silent, Path(folder, "outages"))
+            return [case, *found, *quiet_year(case, given.seed, Path(folder, "quiet"))]
+
+    outages = ["Outages", "Named within two scans", "Closed branches taken for open"]
+    print_table(["Case", *outages, "Quiet year: events", "Suspects", "Misfits"], map(row, given.cases))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """The errors on IEEE 118 in 8 areas under each kind of change, over those with nothing unusual.
 
-    python -m scripts.accuracy.changing_grid.ratios [--seed 0] [NAME ...]
+    python -m scripts.accuracy.changing_grid.ratios [--seed 0] [WORD ...]
 
 Seven weeks are run one hour ahead, and the last ten days are scored. The outages lie within those days.
+With words, only the trials whose description contains one of them are made.
 """
 
 import argparse
 import tempfile
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -20,6 +22,7 @@ from areacast.results import Run
 from scripts.accuracy.changing_grid.errors import errors, scored_hours
 from scripts.accuracy.changing_grid.meters import Metering, measure
 from scripts.accuracy.changing_grid.true_grid import Departures, Outage, simulate
+from scripts.figures.markdown import print_table
 
 CASE, AREAS, HOURS, FIRST_SCORED = "case118", 8, 7 * 168, 7 * 168 - 240
 # Branch 8 is the most loaded transformer, and 96 is a line of 345 kV. Their outages overlap.
@@ -31,15 +34,18 @@ OUTAGES = (
 OUT = [outage.branch for outage in OUTAGES]
 
 TRIALS = {
-    "reported-outages": (Departures(OUTAGES), Metering(["status"])),
-    "unreported-outages": (Departures(OUTAGES), Metering()),
-    "unmetered-outages": (Departures(OUTAGES), Metering(unmetered=OUT)),
-    "turning-angles": (Departures(), Metering(turning_angles=True)),
-    "wrong-parameters": (Departures(parameter_error=0.05), Metering()),
-    "reported-taps": (Departures(stepping_taps=True), Metering(["tap"])),
-    "unreported-taps": (Departures(stepping_taps=True), Metering()),
-    "wind": (Departures(wind=True), Metering()),
-    "everything": (
+    "Three outages of two to four days, two of them overlapping, reported": (
+        Departures(OUTAGES),
+        Metering(["status"]),
+    ),
+    "Those outages, unreported": (Departures(OUTAGES), Metering()),
+    "Those outages, unreported, on branches without meters": (Departures(OUTAGES), Metering(unmetered=OUT)),
+    "A new common PMU angle in every scan": (Departures(), Metering(turning_angles=True)),
+    "5% errors in r, x and b": (Departures(parameter_error=0.05), Metering()),
+    "Taps that step with the load, reported": (Departures(stepping_taps=True), Metering(["tap"])),
+    "Those taps, unreported": (Departures(stepping_taps=True), Metering()),
+    "Wind": (Departures(wind=True), Metering()),
+    "All at once, with nothing reported": (
         Departures(OUTAGES, parameter_error=0.05, stepping_taps=True, wind=True),
         Metering(turning_angles=True),
     ),
@@ -65,36 +71,39 @@ def forecast(case: Any, measurements: pd.DataFrame, out: Path, **settings: Any) 
     return run
 
 
+def trials(words: list[str], seed: int, folder: Path) -> Iterator[list[str]]:
+    truth_of, pmus = cache(simulate), pmu_buses(CASE, AREAS)
+    plain_truth = truth_of(CASE, HOURS, Departures(seed=seed))
+    plain = forecast(CASE, measure(plain_truth, pmus, Metering(seed=seed)), folder / "plain", areas=AREAS)
+    usual = errors(plain, plain_truth, scored_hours(plain_truth, FIRST_SCORED))
+    cells = (
+        f"{usual.load:.2f}%",
+        f"{usual.flow:.2f}%",
+        f"{usual.angle_deg:.3f}°",
+        f"{usual.estimated_vm_pu:.5f} pu",
+    )
+    yield ["Nothing unusual: the errors themselves", *cells]
+    for number, (label, (departures, metering)) in enumerate(TRIALS.items()):
+        if words and not any(word.lower() in label.lower() for word in words):
+            continue
+        truth = truth_of(CASE, HOURS, replace(departures, seed=seed))
+        assert np.isfinite(truth.voltage).all()
+        run = forecast(
+            CASE, measure(truth, pmus, replace(metering, seed=seed)), folder / str(number), areas=AREAS
+        )
+        hours = scored_hours(truth, FIRST_SCORED)
+        ratios = errors(run, truth, hours).over(errors(plain, plain_truth, hours))
+        yield [label, *(f"{ratio:.3f}" for ratio in ratios)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(TRIALS))
+    parser.add_argument("words", nargs="*", metavar="WORD")
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    truth_of, pmus, seed = cache(simulate), pmu_buses(CASE, AREAS), arguments.seed
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        plain_truth = truth_of(CASE, HOURS, Departures(seed=seed))
-        plain = forecast(
-            CASE, measure(plain_truth, pmus, Metering(seed=seed)), Path(folder, "plain"), areas=AREAS
-        )
-        print("nothing unusual:", errors(plain, plain_truth, scored_hours(plain_truth, FIRST_SCORED)))
-        print(
-            f"{'':20}{'load':>8}{'flow':>8}{'angle':>8}{'est. vm':>8}"
-            f"{'flags':>8}{'inferred':>10}{'suspects':>10}"
-        )
-        for name in arguments.names or TRIALS:
-            departures, metering = TRIALS[name]
-            truth = truth_of(CASE, HOURS, replace(departures, seed=seed))
-            run = forecast(
-                CASE, measure(truth, pmus, replace(metering, seed=seed)), Path(folder, name), areas=AREAS
-            )
-            hours, summary = scored_hours(truth, FIRST_SCORED), run.summary
-            assert np.isfinite(truth.voltage).all()
-            ratios = "".join(
-                f"{ratio:8.3f}" for ratio in errors(run, truth, hours).over(errors(plain, plain_truth, hours))
-            )
-            counts = f"{sum(summary['flags'].values()):8}{summary['events']['inferred']:10}"
-            counts += f"{len(summary['suspects']):10}"
-            print(f"{name:20}{ratios}{counts}", flush=True)
+        heading = ["In the measurements", "Loads", "Flows", "Angles", "Estimated voltages"]
+        print_table(heading, trials(given.words, given.seed, Path(folder)))
 
 
 if __name__ == "__main__":

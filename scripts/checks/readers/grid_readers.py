@@ -22,6 +22,7 @@ from pypower.idx_bus import BASE_KV, BUS_TYPE, NONE, PD, QD, VA, VM
 import areacast
 from cases.arrays import Complexes
 from cases.grid import Grid
+from scripts.figures.markdown import print_table
 
 MAX_BUSES = 25_000
 TOLERANCE_PU = 1e-6
@@ -111,15 +112,13 @@ def pandapower_comparisons() -> Iterator[CaseComparison]:
         yield compare(name, net, (solved.vm_pu * np.exp(1j * np.radians(solved.va_degree))).to_numpy())
 
 
-def summary(source: str, reference: str, results: list[CaseComparison]) -> str:
+def summary(source: str, reference: str, results: list[CaseComparison]) -> list[object]:
     matched = [result for result in results if result.deviation_pu <= TOLERANCE_PU]
     refused = sum(bool(result.refusal) for result in results)
     largest = max(results, key=lambda result: result.buses)
     worst_pu = max(result.deviation_pu for result in matched)
-    return (
-        f"| {source} | {reference} | {len(results)} | {len(matched)} | {refused} "
-        f"| {worst_pu:.0e} | {largest.buses:,} | {largest.reading_s:.1f} |"
-    )
+    counts = len(results), len(matched), refused
+    return [source, reference, *counts, f"{worst_pu:.0e}", f"{largest.buses:,}", f"{largest.reading_s:.1f}"]
 
 
 def main() -> None:
@@ -139,8 +138,8 @@ def main() -> None:
                 if options.each or not result.deviation_pu <= TOLERANCE_PU:
                     print(f"{result.name}: {result.refusal or format(result.deviation_pu, '.1e')}")
             rows.append(summary(source, reference, results))
-    print("| From | Reference | Cases | Within 1e-6 pu | Refused | Worst, pu | Most buses | Read in, s |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|", *rows, sep="\n")
+    counts = ["Cases", "Within 1e-6 pu", "Refused"]
+    print_table(["From", "Reference", *counts, "Worst, pu", "Most buses", "Read in, s"], rows)
 
 
 if __name__ == "__main__":

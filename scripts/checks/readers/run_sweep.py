@@ -1,7 +1,7 @@
 """Make a short run on many grids, in the ideal world, and print one line for each.
 
-python -m scripts.checks.readers.run_sweep [CASE_OR_FOLDER ...] [--pandapower] [--hours 100]
-    [--max-buses 3100]
+python -m scripts.checks.readers.run_sweep [CASE_OR_FOLDER ...] [--pglib] [--pandapower]
+    [--hours 168] [--max-buses 3100]
 
 Nothing changes and no meter is faulty in that world. So the check fails on an inferred event or a suspect,
 on a misfit, on loads that are forecast 10% worse than by the last reading, and on any error but a refusal.
@@ -13,15 +13,18 @@ import sys
 import tempfile
 import time
 import traceback
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import areacast
 from cases.errors import InputError
+from scripts.checks.readers.optimiser_cases import pglib_folder
+from scripts.figures.markdown import print_table
 
 FLAGS = ("diverged", "unsolved", "unreconciled", "misfit")
 WORST_RATIO = 1.1
+MOST_NAMED = 5
 FAILED = "FAILED"
 
 
@@ -62,8 +65,8 @@ def outcome(case: str, settings: dict[str, Any], out: Path) -> tuple[str, str]:
     return verdict(summary, ours / last), ", ".join(figures)
 
 
-def cases_of(given: list[str], with_pandapower: bool) -> list[str]:
-    cases = []
+def cases_of(given: list[str], with_pglib: bool, with_pandapower: bool) -> list[str]:
+    cases = sorted(map(str, pglib_folder().glob("*.m"))) if with_pglib else []
     for name in given:
         cases += sorted(map(str, Path(name).iterdir())) if Path(name).is_dir() else [name]
     if with_pandapower:
@@ -76,8 +79,9 @@ def cases_of(given: list[str], with_pandapower: bool) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*")
+    parser.add_argument("--pglib", action="store_true", help="add the typical cases of PGLib-OPF")
     parser.add_argument("--pandapower", action="store_true", help="add every network of pandapower")
-    parser.add_argument("--hours", type=int, default=100)
+    parser.add_argument("--hours", type=int, default=168)
     parser.add_argument("--areas", type=int)
     parser.add_argument("--model", choices=("ac", "dc"))
     parser.add_argument("--seed", type=int)
@@ -86,14 +90,14 @@ def main() -> None:
     parser.add_argument("--keep", type=Path, help="an empty folder in which to keep the results")
     options = parser.parse_args()
     settings = {name: getattr(options, name) for name in ("hours", "areas", "model", "seed")}
-    counts: Counter[str] = Counter()
+    by_result: defaultdict[str, list[str]] = defaultdict(list)
 
     def record(case: str, result: str, details: str) -> None:
         print(f"{Path(case).name}: {result} ({details})", flush=True)
-        counts[result] += 1
+        by_result[result].append(f"`{Path(case).stem}`")
 
     with tempfile.TemporaryDirectory() as scratch:
-        for case in cases_of(options.cases, options.pandapower):
+        for case in cases_of(options.cases, options.pglib, options.pandapower):
             try:
                 buses = len(areacast.load_case(case).bus_ids)
             except InputError as error:
@@ -105,8 +109,12 @@ def main() -> None:
             out = (options.keep or Path(scratch)) / Path(case).name
             result, details = outcome(case, settings, out)
             record(case, result, f"{buses} buses, {details}")
-    print(*(f"{count} {result}" for result, count in counts.most_common()), sep="\n")
-    sys.exit(not counts or any(result.startswith(FAILED) for result in counts))
+    rows = (
+        [result[0].upper() + result[1:], len(names), ", ".join(names) * (len(names) <= MOST_NAMED)]
+        for result, names in sorted(by_result.items(), key=lambda pair: -len(pair[1]))
+    )
+    print_table(["Outcome", "Grids", "Which"], rows)
+    sys.exit(not by_result or any(result.startswith(FAILED) for result in by_result))
 
 
 if __name__ == "__main__":
