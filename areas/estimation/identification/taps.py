@@ -60,7 +60,6 @@ class TapTracker:
         self.follow_until = 0
         self._effects = BranchEffects(model, self.transformers)
         self._move_variance = np.full(len(self.transformers), MOVE_STD**2)
-        self._is_witness = self._witnesses()
 
     def is_following(self, step: int) -> bool:
         return step < self.follow_until
@@ -106,13 +105,12 @@ class TapTracker:
             self.follow_until = max(self.follow_until, step + 1 + CONFIRMING_STEPS)
         return best._replace(configuration=configuration)
 
-    def _witnesses(self) -> Bools:
-        """(channels, transformers) the meters on each transformer, and the voltmeters at its ends."""
+    def _are_metered_by(self, channels: Bools) -> Bools:
+        """(transformers,) whether one of these channels is a meter on it, or a voltmeter at its ends."""
         layout, ends = self.model.layout, self.model.network.all_closed.ends[self.transformers]
-        is_witness: Bools = layout.channels.branch[:, None] == self.transformers
-        nodes = layout.meters.element[layout.voltmeters]
-        is_witness[layout.channels_of(*VOLTAGE_MAGNITUDES)] = (nodes[:, None, None] == ends).any(axis=2)
-        return is_witness
+        nodes = layout.meters.element[layout.voltmeters][channels[layout.channels_of(*VOLTAGE_MAGNITUDES)]]
+        has_meter: Bools = np.isin(self.transformers, layout.channels.branch[channels])
+        return has_meter | np.isin(ends, nodes).any(axis=1)
 
     def _departure(self, configuration: Configuration) -> float:
         """What the ratios' distances from those that are listed add to a fit's cost.
@@ -145,7 +143,7 @@ class TapTracker:
         is_moved = is_certain & (np.abs(correction) > SMALLEST_LISTED_MOVE)
         if not is_moved.any():
             return configuration
-        is_moved &= ~update.found.jumped & ~self._is_witness[update.dropped].any(axis=0)
+        is_moved &= ~update.found.jumped & ~self._are_metered_by(update.dropped)
 
         def is_confirmed(which: Bools) -> bool:
             change, log_likelihood = update.found.change, update.evidence.log_likelihood
