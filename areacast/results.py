@@ -131,15 +131,11 @@ class Run:
 
     def __str__(self) -> str:
         from areacast.gridrun.output.console import closing_table
-        from areacast.gridrun.output.summary import FoundOpening
+        from areacast.reporting.grid.events.openings import found_openings
 
         if self.summary.get("kind") != "run":
             return repr(self)
-        found = []
-        if "events" in self.tables:
-            rows = self.events.query("kind == 'status' and source == 'inferred' and value == 0")
-            found = list(map(FoundOpening, rows["element"], rows["time"]))
-        return closing_table(self.summary, found)
+        return closing_table(self.summary, found_openings(self.path, self.summary))
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

@@ -98,13 +98,14 @@ def cautions(
     summary: Mapping[str, Any], found: Sequence[FoundOpening] = (), *, counts_flags: bool = True
 ) -> list[str]:
     """The findings that the user should hear of, as sentences."""
+    timezone = summary.get("timezone")
     sentences = [
         *_about_failed_steps(summary),
-        *_about_misfits(summary.get("misfits", [])),
-        *_about_openings(found, summary.get("timezone")),
+        *_about_misfits(summary.get("misfits", []), timezone),
+        *_about_openings(found, timezone),
         *_about_suspects(summary.get("suspects", [])),
         *security_sentences(summary),
-        *_about_input(summary.get("watch", {}).get("notices", [])),
+        *_about_input(summary.get("watch", {}).get("notices", []), timezone),
     ]
     if buses := summary.get("unobservable_buses"):
         names = listing(buses, 20).replace("'", "")
@@ -144,12 +145,12 @@ def _about_failed_steps(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def _about_misfits(misfits: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def _about_misfits(misfits: Sequence[Mapping[str, Any]], timezone: str | None) -> Iterator[str]:
     """The latest come first, since they may still last."""
     for misfit in misfits[::-1][:MOST_NAMED]:
-        buses, since = listing(misfit["buses"], 20).replace("'", ""), _minute(misfit["since"])
+        buses, since = listing(misfit["buses"], 20).replace("'", ""), _minute(misfit["since"], timezone)
         when = (
-            f"did not fit from {since} to {_minute(misfit['until'])}"
+            f"did not fit from {since} to {_minute(misfit['until'], timezone)}"
             if misfit["until"]
             else f"has not fitted since {since}"
         )
@@ -162,11 +163,8 @@ def _about_misfits(misfits: Sequence[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _about_openings(found: Sequence[FoundOpening], timezone: str | None) -> Iterator[str]:
-    """The latest come first, in local time."""
-    named = [
-        f"branch {branch} at {time.tz_convert(timezone) if timezone else time:%Y-%m-%d %H:%M}"
-        for branch, time in found[::-1][:MOST_NAMED]
-    ]
+    """The latest come first."""
+    named = [f"branch {branch} at {_minute(time, timezone)}" for branch, time in found[::-1][:MOST_NAMED]]
     if named:
         more = f"; the events table has {len(found) - MOST_NAMED:,} more" if len(found) > MOST_NAMED else ""
         yield f"The areas found outages that nobody had reported: {'; '.join(named)}{more}."
@@ -179,14 +177,18 @@ def _about_suspects(found: Sequence[Mapping[str, str]]) -> Iterator[str]:
         yield f"These are suspect, and the estimates allow for it: {'; '.join(named)}{more}."
 
 
-def _about_input(notices: Sequence[Mapping[str, str]]) -> Iterator[str]:
+def _about_input(notices: Sequence[Mapping[str, str]], timezone: str | None) -> Iterator[str]:
     """The latest notices of a watch."""
     for notice in notices[::-1][:MOST_NAMED]:
-        yield f"{_minute(notice['time'])}: {notice['text']}"
+        yield f"{_minute(notice['time'], timezone)}: {notice['text']}"
 
 
-def _minute(time: str) -> str:
-    return time[:16].replace("T", " ") + (" UTC" if time.endswith("+00:00") else "")
+def _minute(time: str | pd.Timestamp, timezone: str | None) -> str:
+    """In the run's local time, as in the report's charts. The zone is named, since the tables are in UTC."""
+    instant = pd.Timestamp(time)
+    return (
+        f"{instant.tz_convert(timezone) if timezone and instant.tz else instant:%Y-%m-%d %H:%M %Z}".rstrip()
+    )
 
 
 def _expert_scores(losses: Sequence[ExpertLosses], base_mva: float) -> dict[str, dict[str, float]]:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from areacast.gridrun.config.settings import LARGE_TABLES
-from areacast.gridrun.output.summary import FoundOpening, cautions
+from areacast.gridrun.output.summary import cautions
 from areacast.reporting.content import Chooser, Document, GridMap, ReportBlock, ReportSection
 from areacast.reporting.formatting import date, duration, settings_section, settings_table
 from areacast.reporting.grid import errors, totals
 from areacast.reporting.grid.buses import ANGLE, LOAD, VOLTAGE, BusSeries, scoring_reference, voltage_limits
 from areacast.reporting.grid.events.log import EventLog
 from areacast.reporting.grid.events.marks import time_marks, with_map_marks, with_time_marks
+from areacast.reporting.grid.events.openings import found_openings
 from areacast.reporting.grid.events.section import events_sections
 from areacast.reporting.grid.flags import flags_section, read_flags
 from areacast.reporting.grid.limits import limits_section
@@ -65,7 +66,7 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     settings = settings_section(summary["settings"], summary["notes"], versions)
     if not len(read_elements(folder / "totals", ["p_mw"])) or not timeline.recent_steps:
         waiting = "There are no forecasts yet. They begin after two days of readings."
-        warnings = [*_cautions(summary, EventLog(folder, timeline)), waiting]
+        warnings = [*_cautions(folder, summary), waiting]
         return Document("Grid run", summary["case"], _facts(timeline), [settings], warnings)
 
     buses, branches = read_static_table(folder / "buses"), read_static_table(folder / "branches")
@@ -100,7 +101,7 @@ def document(folder: Path, summary: Mapping[str, Any], horizon: int | None = Non
     ]
     facts = [f"{len(buses):,} buses", *_facts(timeline)]
     horizon_labels = {shown: timeline.ahead(shown) for shown in timeline.horizons}
-    return Document("Grid run", summary["case"], facts, sections, _cautions(summary, events), horizon_labels)
+    return Document("Grid run", summary["case"], facts, sections, _cautions(folder, summary), horizon_labels)
 
 
 def scores(summary: Mapping[str, Any]) -> dict[ScoreName, float | None]:
@@ -185,14 +186,9 @@ def _facts(timeline: ReportTimeline) -> list[str]:
     ]
 
 
-def _cautions(summary: Mapping[str, Any], events: EventLog) -> list[str]:
+def _cautions(folder: Path, summary: Mapping[str, Any]) -> list[str]:
     """Return the run's cautions, except the counts of flags, which have a section of their own."""
-    openings = [
-        FoundOpening(each.element.name, each.time)
-        for each in events.switchings
-        if each.source == "inferred" and not each.value
-    ]
-    found = cautions(summary, openings, counts_flags=False)
+    found = cautions(summary, found_openings(folder, summary), counts_flags=False)
     if summary["complete"]:
         return found
     progress = f"{summary['steps_done']:,} of {summary['steps']:,} steps are done"

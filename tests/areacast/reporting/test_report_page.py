@@ -170,7 +170,7 @@ def test_the_page_and_the_closing_lines_name_the_outages_that_were_found(visit, 
     run = areacast.open_run(folders["changed"])
     found = run.events.query("kind == 'status' and source == 'inferred' and value == 0").iloc[-1]
     local_time = found.time.tz_convert(run.summary["timezone"])
-    words = f"nobody had reported: branch {found.element} at {local_time:%Y-%m-%d %H:%M}"
+    words = f"nobody had reported: branch {found.element} at {local_time:%Y-%m-%d %H:%M %Z}"
     assert words in str(run)
     expect(visit(areacast.report(run.path)).locator("main > .cautions")).to_contain_text(words)
 
