@@ -135,6 +135,14 @@ def selected(rows: Rows, which: Ints | slice) -> Rows:
     return type(rows)(*(column[which] for column in rows))
 
 
+def rows_by_step(rows: Rows) -> tuple[Ints, Ints]:
+    """Every step from the first row's to the last row's, and the row at which each step's rows begin."""
+    if not len(rows.step):
+        return np.empty(0, int), np.empty(0, int)
+    steps = np.arange(rows.step[0], rows.step[-1] + 1, dtype=rows.step.dtype)
+    return steps, np.searchsorted(rows.step, steps)
+
+
 def in_order(given: Sequence[Rows]) -> Rows:
     """Join rows, and sort them by step. Within a step they keep their order."""
     parts = [each for each in given if len(each.step)] or given[:1]

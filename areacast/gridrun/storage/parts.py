@@ -11,6 +11,9 @@ from areacast.files.syncing import BackgroundSync
 from areacast.gridrun.storage.checkpoint import RESUME_ADVICE
 from cases.errors import RunError
 
+# These repeat one number for each element, in the longest tables of all.
+LIMIT_COLUMNS = ("rating_mva", "limit_pu")
+
 
 class DraftPart(NamedTuple):
     """The rows of a table from step `first` on: a draft in the result folder, or else the file's bytes."""
@@ -25,13 +28,13 @@ def part_path(folder: Path, table: str, first: int) -> Path:
 
 
 def as_parquet(table: pa.Table) -> pa.Buffer:
-    """Measured numbers hardly compress, so only the keys are encoded."""
+    """Measured numbers hardly compress, so only the keys and the limits are encoded."""
     texts = [
         each.name for each in table.schema if pa.types.is_dictionary(each.type) or each.type == pa.string()
     ]
     integers = [each.name for each in table.schema if pa.types.is_integer(each.type) or each.name == "time"]
     options: dict[str, Any] = {
-        "use_dictionary": texts,
+        "use_dictionary": [*texts, *LIMIT_COLUMNS],
         "column_encoding": dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         "compression": "none",
         "store_schema": False,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from areas.numerics.threads import in_threads
 from cases.arrays import Floats, Ints
 from cases.errors import InputError
 
-BATCH_BYTES = 6 * 2**20
+BATCH_BYTES, SLICE_ROWS = 6 * 2**20, 2**16
 
 
 class HorizonRows(NamedTuple):
@@ -39,15 +39,28 @@ def parts(table: Path) -> list[Path]:
     return sorted(table.glob("part-*.parquet"), key=str)
 
 
-def read_part(part: Path, columns: Sequence[str] | None = None, coded: Sequence[str] = ()) -> pa.Table:
-    """The text columns that are `coded` come as dictionaries, which is quicker for a long table."""
+@contextmanager
+def _opened(part: Path, coded: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
     try:
         with pa.memory_map(os.fsencode(part)) as file:
-            return pq.ParquetFile(file, read_dictionary=coded).read(
-                columns, use_threads=False, use_pandas_metadata=False
-            )
+            yield pq.ParquetFile(file, read_dictionary=coded)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {part}: {error}") from None
+
+
+def read_part(part: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    with _opened(part) as file:
+        return file.read(columns, use_threads=False, use_pandas_metadata=False)
+
+
+def read_slices(table: Path, coded: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    """Yield a long table's rows in order, so few at a time that they stay in the processor's cache.
+
+    The text columns that are `coded` come as dictionaries.
+    """
+    for part in parts(table):
+        with _opened(part, coded) as file:
+            yield from file.iter_batches(SLICE_ROWS, use_threads=False)
 
 
 def read_parts(table: Path) -> Iterator[pa.Table]:

@@ -102,9 +102,9 @@ class ReportTimeline:
     def local(self, time: pd.Timestamp) -> pd.Timestamp:
         return time.tz_convert(self.summary["timezone"]) if self.summary["timezone"] and time.tz else time
 
-    def steps(self, times: pa.ChunkedArray, every: int = 1) -> Ints:
+    def steps(self, times: pa.Array | pa.ChunkedArray, every: int = 1) -> Ints:
         """Convert a table's column of times to steps, taking one row in `every`."""
-        nanoseconds = times.to_numpy()[::every].astype("datetime64[ns]").view(np.int64)
+        nanoseconds = times.to_numpy()[::every].astype("datetime64[ns]", copy=False).view(np.int64)
         steps: Ints = (nanoseconds - self.start.value) // self.step_length.value
         return steps
 

@@ -11,7 +11,14 @@ from areacast.gridrun.output.security.sentences import LIKELY
 from areacast.gridrun.output.tables.security import SecurityTables
 from areacast.gridrun.setup.run_setup import WARM_UP_DAYS, RunSetup
 from areacast.gridrun.setup.security import SecuritySetup
-from coordinator.security.model import NO_OUTAGE, SECURITY_FLAGS, Doubts, Exceedances, SecurityFindings
+from coordinator.security.model import (
+    NO_OUTAGE,
+    SECURITY_FLAGS,
+    Doubts,
+    Exceedances,
+    SecurityFindings,
+    rows_by_step,
+)
 
 NEVER = 2**31 - 1
 
@@ -69,7 +76,9 @@ class _HorizonLog:
 
 
 def _likely_steps(rows: Exceedances) -> int:
-    return int(np.count_nonzero(np.diff(rows.step[rows.probability >= LIKELY], prepend=-1)))
+    _, starts = rows_by_step(rows)
+    # A step without rows begins where the next one does.
+    return int(np.count_nonzero(np.logical_or.reduceat(rows.probability >= LIKELY, np.unique(starts))))
 
 
 class SecurityLog:

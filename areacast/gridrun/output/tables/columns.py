@@ -12,7 +12,8 @@ from cases.arrays import Ints
 
 def text_column(texts: list[str], rows: Ints) -> pa.Array:
     """`texts[rows]` as a dictionary, which is quicker to write. Parquet returns it as plain text."""
-    return pa.DictionaryArray.from_arrays(rows.astype(np.int32), pa.array(texts, pa.string()), safe=False)
+    positions = rows.astype(np.int32, copy=False)
+    return pa.DictionaryArray.from_arrays(positions, pa.array(texts, pa.string()), safe=False)
 
 
 def count_texts(column: pa.ChunkedArray) -> Ints:
@@ -25,8 +26,8 @@ def time_column(times: pd.DatetimeIndex, rows: Ints) -> pa.Array:
     return _timestamps(times, times.as_unit("ns").asi8[rows])
 
 
-def repeated_times(times: pd.DatetimeIndex, count: int) -> pa.Array:
-    """Each of the times, this many times over."""
+def repeated_times(times: pd.DatetimeIndex, count: int | Ints) -> pa.Array:
+    """Each of the times, this many times over. The count may differ from one time to the next."""
     return _timestamps(times, np.repeat(times.as_unit("ns").asi8, count))
 
 

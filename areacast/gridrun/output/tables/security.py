@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from areacast.gridrun.output.tables.columns import table_of, text_column, time_column
+from areacast.gridrun.output.tables.columns import repeated_times, table_of, text_column
 from areacast.gridrun.setup.run_setup import RunSetup
 from areacast.gridrun.setup.security import SecuritySetup
 from areas.powerflow.outages.topology import INTACT_NAME
@@ -17,6 +17,7 @@ from coordinator.security.model import (
     Exceedances,
     Rows,
     SecurityFindings,
+    rows_by_step,
     selected,
 )
 
@@ -41,9 +42,10 @@ class SecurityTables:
             rows = type(rows)(*map(np.concatenate, zip(*by_horizon, strict=True)))
             order = np.argsort(rows.step, kind="stable")
             rows, horizon = selected(rows, order), horizon[order]
-        first, last = rows.step[[0, -1]].tolist() if len(rows.step) else (0, 0)
+        steps, starts = rows_by_step(rows)
+        times = self.clock.times(int(steps[0]) if len(steps) else 0, len(steps))
         return rows, {
-            "time": time_column(self.clock.times(first, last - first + 1), rows.step - first),
+            "time": repeated_times(times, np.diff(starts, append=len(rows.step))),
             "horizon": horizon,
             "outage": text_column([INTACT_NAME, *self.security.names], rows.outage - NO_OUTAGE),
         }
@@ -52,7 +54,7 @@ class SecurityTables:
         columns = {
             "branch": text_column(list(self.grid.branch_ids), rows.element),
             "s_mva": rows.value * self.grid.base_mva,
-            "rating_mva": self.security.rating_mva[rows.element],
+            "rating_mva": np.take(self.security.rating_mva, rows.element),
             "probability": rows.probability,
         }
         return table_of(keys | columns)

@@ -1,4 +1,4 @@
-"""Sums the probabilities of a run's exceedances by time, by outage and by element, one part at a time."""
+"""Sums the probabilities of a run's exceedances by time, by outage and by element, a slice at a time."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from areacast.reporting.grid.table_parts import parts, read_part
+from areacast.reporting.grid.table_parts import read_slices
 from areacast.reporting.grid.timeline import ReportTimeline
 from cases.arrays import Floats, Ints
 
@@ -48,11 +48,10 @@ class NameIndex:
     def __init__(self) -> None:
         self._position: dict[str, int] = {}
 
-    def of(self, column: pa.ChunkedArray) -> Ints:
-        coded = column.dictionary_encode().combine_chunks()
-        known = self._position
+    def of(self, column: pa.Array) -> Ints:
+        coded, known = column.dictionary_encode(), self._position
         positions = [known.setdefault(str(name), len(known)) for name in coded.dictionary.to_pylist()]
-        found: Ints = np.array(positions, int)[coded.indices.to_numpy()]
+        found: Ints = np.take(positions, coded.indices.to_numpy())
         return found
 
     def names(self, positions: Ints) -> list[str]:
@@ -73,7 +72,7 @@ class RiskTally:
     def add(self, key: Ints, rows: RiskRows, severity: Floats) -> None:
         self.expected += np.bincount(key, rows.probability, len(self.expected))
         np.maximum.at(self._severity, key, severity)
-        worst = np.flatnonzero(severity == self._severity[key])
+        worst = np.flatnonzero(severity == np.take(self._severity, key))
         for kept, column in zip(self.worst, rows, strict=True):
             kept[key[worst]] = column[worst]
 
@@ -99,18 +98,16 @@ class TableRisks:
             horizon: HorizonRisks(*map(RiskTally, (timeline.end(horizon), outages, elements)))
             for horizon in timeline.horizons
         }
-        for part in parts(folder / columns.table):
-            for horizon, rows, severity in self._read(part, columns, timeline):
+        coded = ["outage", "branch" if columns is OVERLOADS else "kind"]
+        for table in read_slices(folder / columns.table, coded):
+            for horizon, rows, severity in self._by_horizon(table, columns, timeline):
                 keys = rows.step, rows.outage, rows.element
                 for tally, key in zip(self.of_horizon[horizon], keys, strict=True):
                     tally.add(key, rows, severity)
 
-    def _read(
-        self, part: Path, columns: RiskColumns, timeline: ReportTimeline
+    def _by_horizon(
+        self, table: pa.RecordBatch, columns: RiskColumns, timeline: ReportTimeline
     ) -> Iterator[tuple[int, RiskRows, Floats]]:
-        table = read_part(part, coded=["outage", "branch"] if columns is OVERLOADS else [])
-        if not len(table):
-            return
         rows = RiskRows(
             timeline.steps(table["time"]),
             self.outages.of(table["outage"]),
@@ -119,7 +116,7 @@ class TableRisks:
         )
         excess = rows.value / rows.limit - 1
         if columns is VOLTAGES:
-            excess[table["kind"].to_numpy() == "vm_min_pu"] *= -1
+            excess[table["kind"].to_numpy(zero_copy_only=False) == "vm_min_pu"] *= -1
         severity, horizons = rows.probability + EXCESS_WEIGHT * excess, table["horizon"].to_numpy()
         for horizon in timeline.horizons:
             # While a run is under way, its tables may hold more steps than its summary counts.
