@@ -6,19 +6,18 @@ Each rank speaks for itself, since rank 0 cannot know what another is doing.
 import os
 import subprocess
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from areacast.parallel.launcher import TERMINAL_VARIABLE, current_launch
-from areacast.parallel.status import STILL, is_silent, say
+from areacast.parallel.status import STILL, is_silent, looking_regularly, say
 from areas.numerics.compiling import activity
 
 FIRST_USE = "First use: code is compiled as it is needed, and kept for later runs."
-LINE_EVERY_S, LOOK_EVERY_S = 2.0, 0.1
+LINE_EVERY_S = 2.0
 # The ranks after these would only repeat that they are waiting.
 RANKS_THAT_TELL_OF_WAITING, WAITING_LINE_AFTER_S = 2, 3.0
 COMPILING, WAITING = "Compiling", "Waiting for another process to compile"
@@ -73,30 +72,28 @@ class CompilationLines:
         self._launch, self._began = current_launch(), time.monotonic()
         self._current: activity.Compilation | None = None
         self._changed_at = self._said_at = self._began - LINE_EVERY_S
-        self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._keep_writing, name="compilation lines", daemon=True)
+        self._writing: ExitStack | None = None
 
     def note(self, compilation: activity.Compilation | None) -> None:
         self._changed_at, self._current = time.monotonic(), compilation
-        if self._thread.ident is None:
-            self._thread.start()
+        if self._writing is None:
+            self._writing = ExitStack()
+            self._writing.enter_context(looking_regularly(self._write_if_due))
 
     def close(self) -> None:
-        self._closed.set()
-        if self._thread.ident is not None:
-            self._thread.join()
+        if self._writing is not None:
+            self._writing.close()
 
-    def _keep_writing(self) -> None:
-        while not self._closed.wait(LOOK_EVERY_S):
-            current, now = self._current, time.monotonic()
-            if current is None or now - self._said_at < LINE_EVERY_S:
-                continue
-            if current.is_waiting and (
-                self._launch.rank >= RANKS_THAT_TELL_OF_WAITING
-                or now - max(self._changed_at, self._said_at) < WAITING_LINE_AFTER_S
-            ):
-                continue
-            doing = WAITING if current.is_waiting else COMPILING
-            place = "" if self._launch.stated_tasks == 1 else f" on rank {self._launch.rank}"
-            say(f"{doing} {current.kernel}{place}, after {now - self._began:.0f} s")
-            self._said_at = now
+    def _write_if_due(self) -> None:
+        current, now = self._current, time.monotonic()
+        if current is None or now - self._said_at < LINE_EVERY_S:
+            return
+        if current.is_waiting and (
+            self._launch.rank >= RANKS_THAT_TELL_OF_WAITING
+            or now - max(self._changed_at, self._said_at) < WAITING_LINE_AFTER_S
+        ):
+            return
+        doing = WAITING if current.is_waiting else COMPILING
+        place = "" if self._launch.stated_tasks == 1 else f" on rank {self._launch.rank}"
+        say(f"{doing} {current.kernel}{place}, after {now - self._began:.0f} s")
+        self._said_at = now

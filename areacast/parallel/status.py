@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from areacast.parallel.launcher import TERMINAL_VARIABLE
 
@@ -40,24 +40,31 @@ def say(line: str) -> None:
 
 
 @contextmanager
-def telling_of(doing: Callable[[], str], quiet: bool) -> Iterator[None]:
-    """Within this block, say what is being done whenever this process has been silent for some seconds."""
-    began, finished = time.monotonic(), threading.Event()
+def looking_regularly(look: Callable[[], None]) -> Iterator[None]:
+    """Within this block, a thread makes this call several times a second."""
+    finished = threading.Event()
 
-    def keep_telling() -> None:
+    def keep_looking() -> None:
         while not finished.wait(LOOK_EVERY_S):
-            now = time.monotonic()
-            allowed_s = min(max(SILENCE_SHARE * (now - began), SHORTEST_SILENCE_S), LONGEST_SILENCE_S)
-            if now - _said_at > allowed_s and now - began > SHORTEST_TASK_S:
-                say(f"{STILL} {doing()}, after {now - began:.0f} s")
+            look()
 
-    if is_silent(quiet):
-        yield
-        return
-    thread = threading.Thread(target=keep_telling, name="status lines", daemon=True)
+    thread = threading.Thread(target=keep_looking, name="status lines", daemon=True)
     thread.start()
     try:
         yield
     finally:
         finished.set()
         thread.join()
+
+
+def telling_of(doing: Callable[[], str], quiet: bool) -> AbstractContextManager[None]:
+    """Within this block, say what is being done whenever this process has been silent for some seconds."""
+    began = time.monotonic()
+
+    def break_silence() -> None:
+        now = time.monotonic()
+        allowed_s = min(max(SILENCE_SHARE * (now - began), SHORTEST_SILENCE_S), LONGEST_SILENCE_S)
+        if now - _said_at > allowed_s and now - began > SHORTEST_TASK_S:
+            say(f"{STILL} {doing()}, after {now - began:.0f} s")
+
+    return nullcontext() if is_silent(quiet) else looking_regularly(break_silence)

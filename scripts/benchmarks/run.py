@@ -28,7 +28,7 @@ from cases.tabular.names import counted
 from scripts.figures.markdown import print_table
 
 YEAR_HOURS = 8784
-TRIALS = 5
+TRIALS, COMPILING_TRIALS = 5, 3
 
 
 def timed(case: str, ranks: int, *words: object, **variables: str) -> tuple[float, Mapping[str, Any]]:
@@ -108,10 +108,13 @@ def year(checkout: Path) -> None:
 
 
 def compiling(checkout: Path) -> None:
-    def row(ranks: int) -> list[str]:
+    def first_use_s(ranks: int) -> Floats:
         with tempfile.TemporaryDirectory() as cache:
             first, second = (both_s(checkout, Path(cache), ranks, "--hours", 336) for _ in range(2))
-        release_s, ours_s = first - second
+        return first - second
+
+    def row(ranks: int) -> list[str]:
+        release_s, ours_s = np.median([first_use_s(ranks) for _ in range(COMPILING_TRIALS)], axis=0)
         return [counted(ranks, "rank"), f"{release_s:.1f}", f"{ours_s:.1f}", f"{ours_s / release_s:.2f}"]
 
     print_table(["Compiling for IEEE 118", "The first release, s", "This one, s", "Ratio"], map(row, (1, 3)))

@@ -1,7 +1,8 @@
 """Compiles a run's later kernels on a core that would be idle while the estimator's are compiled.
 
-A kernel's argument types are known only when it is called. So the predictors, the reconciler and the outages
-are run on a small grid, and their results are thrown away. The run then finds their kernels in the cache.
+A kernel's argument types are known only when it is called. So the predictors, the reconciler, the test of
+observability and the outages are run on a small grid, and their results are thrown away. The run then finds
+their kernels in the cache.
 """
 
 import os
@@ -64,6 +65,7 @@ def rehearse() -> None:
     from areacast.gridrun.config.settings import checked
     from areacast.gridrun.setup.inputs import read_inputs
     from areas.ahead import KnownAhead
+    from areas.estimation.estimator import Estimator
     from areas.prediction.area_predictors import AreaPredictors
     from areas.prediction.calendar import Conditions
     from areas.quantities import Gaussian
@@ -85,6 +87,11 @@ def rehearse() -> None:
     state, power = (np.ones((1, count, settings.components)) for count in (nodes, len(setup.injections)))
     reconciler = Reconciler(setup.network, setup.injections, settings.components)
     reconciler.reconcile(Gaussian(state, state), Gaussian(power, power))
+
+    # A run asks for these at its very end, when no other work could hide the compiling.
+    Estimator(
+        model.network, model.own_nodes, model.injections, model.meters, model.options
+    ).unobservable_nodes()
 
 
 def rehearse_outages() -> None:

@@ -20,7 +20,7 @@ import areacast
 from areacast.gridrun.execution.rehearsal import rehearse
 from areas.numerics.compiling.dispatcher import KernelDispatcher
 
-REHEARSED = ("areas.prediction", "areas.learning", "coordinator.reconcile")
+REHEARSED = ("areas.prediction", "areas.learning", "coordinator.reconcile", "areas.estimation.wls")
 
 def compiled():
     modules = [each for name, each in sys.modules.items() if name.startswith(REHEARSED)]
@@ -39,7 +39,7 @@ assert "scipy.optimize" not in sys.modules and "sklearn" not in sys.modules
 def spoken(monkeypatch):
     monkeypatch.delenv(status.SILENCE_VARIABLE)
     monkeypatch.setattr(compiling, "LINE_EVERY_S", 0.02)
-    monkeypatch.setattr(compiling, "LOOK_EVERY_S", 0.01)
+    monkeypatch.setattr(status, "LOOK_EVERY_S", 0.01)
 
 
 def test_only_the_first_use_tells_of_compiling(cli, tmp_path, spoken):
@@ -75,7 +75,6 @@ def test_a_captured_commands_compiling_is_passed_on_and_kept_out_of_its_error(ca
 def test_a_silence_is_broken_by_what_is_being_done(capsys, monkeypatch, spoken, quiet):
     monkeypatch.setattr(status, "SHORTEST_SILENCE_S", 0.02)
     monkeypatch.setattr(status, "SHORTEST_TASK_S", 0.0)
-    monkeypatch.setattr(status, "LOOK_EVERY_S", 0.01)
     written = ""
     with status.telling_of(lambda: "planning", quiet):
         for _ in range(10 if quiet else 10_000):
