@@ -39,11 +39,11 @@ class RemoteWorkers:
 
     def call_each(self, method: str, arguments: Iterable[tuple[int, Any]], *shared: Any) -> None:
         """Call some ranks, each with an argument of its own and then the shared ones."""
-        for rank, own in self._others_first(arguments):
+        for rank, own in sorted(arguments, key=lambda pair: self._is_local(pair[0])):
             self.call(rank, method, own, *shared)
 
     def tell_each(self, method: str, arguments: Iterable[tuple[int, Any]]) -> None:
-        for rank, own in self._others_first(arguments):
+        for rank, own in sorted(arguments, key=lambda pair: self._is_local(pair[0])):
             self.tell(rank, method, own)
 
     def has_answer(self, rank: int) -> bool:
@@ -61,13 +61,13 @@ class RemoteWorkers:
     def ask_all(self, ranks: Iterable[int], method: str, *arguments: Any) -> list[Any]:
         """Make the same call on each of these ranks, and wait for all the results."""
         ranks = list(ranks)
-        for rank, same in self._others_first((rank, arguments) for rank in ranks):
-            self.call(rank, method, *same)
+        for rank in sorted(ranks, key=self._is_local):
+            self.call(rank, method, *arguments)
         return [self.answer(rank) for rank in ranks]
 
-    def _others_first(self, by_rank: Iterable[tuple[int, Any]]) -> list[tuple[int, Any]]:
-        """Rank 0's own call returns only when it is done, and may wait for ranks that must be told first."""
-        return sorted(by_rank, key=lambda pair: pair[0] == self._transport.rank)
+    def _is_local(self, rank: int) -> bool:
+        """The local call goes last. It returns only when it is done, and may wait for the other ranks."""
+        return rank == self._transport.rank
 
 
 def serve(transport: Transport, worker: Any) -> None:

@@ -104,8 +104,7 @@ class FlagTable:
 
         So is a step that the simulator could not solve, which is no fault of the model.
         """
-        steps = result.scans.first + np.arange(len(result.scans.times))
-        counts = (steps >= WARM_UP_DAYS * self.clock.steps_per_day) & ~_diverged(result)
+        counts = self._is_past_warm_up(result) & ~_diverged(result)
         return result.output.misfit & counts[:, None]
 
     def empty(self) -> pa.Table:
@@ -143,9 +142,12 @@ class FlagTable:
     def _in_grid(self, result: BlockResult) -> Iterator[_Raised]:
         unreconciled = np.max([forecast.unreconciled for forecast in result.output.forecasts], axis=0) > 0
         # The forecasts of the warm-up are never issued.
-        unreconciled[: max(WARM_UP_DAYS * self.clock.steps_per_day - result.scans.first, 0)] = False
-        yield _Raised("unreconciled", WHOLE_GRID, unreconciled)
+        yield _Raised("unreconciled", WHOLE_GRID, unreconciled & self._is_past_warm_up(result))
         yield _Raised("diverged", WHOLE_GRID, _diverged(result))
+
+    def _is_past_warm_up(self, result: BlockResult) -> Bools:
+        steps = result.scans.first + np.arange(len(result.scans.times))
+        return steps >= WARM_UP_DAYS * self.clock.steps_per_day
 
     def _rows(self, raised: _Raised) -> _FlagRows:
         if raised.elements is None:
